@@ -1,0 +1,1 @@
+"""From observations to site-years, fitted parameters and scores."""

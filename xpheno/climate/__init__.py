@@ -1,0 +1,1 @@
+"""Whatever users open becomes daily fields with known names, units, calendar and latitude."""

@@ -1,0 +1,1 @@
+"""The daily and seasonal equations, on plain (day, cell) arrays."""

@@ -1,0 +1,1 @@
+"""The catalogue of models, their parameters and their kernels."""
