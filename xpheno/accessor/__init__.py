@@ -1,0 +1,22 @@
+"""The `.pheno` accessor: a thin face that imports what it needs when it is called.
+
+In the examples, `ds` is daily weather at three sites for 2001–2004, `obs` their observed dates,
+`p` a set of parameters, `maps` its dates, and `runs` a tree of scenarios.
+"""
+
+import xarray as xr
+
+from xpheno.accessor.calibration import CalibrationMethods
+from xpheno.accessor.drivers import DriverMethods
+from xpheno.accessor.projection import ProjectionMethods
+from xpheno.accessor.results import ResultMethods
+
+
+@xr.register_dataset_accessor("pheno")
+class DatasetAccessor(DriverMethods, ProjectionMethods, CalibrationMethods, ResultMethods):
+    """Drivers, projection and calibration for a climate; summaries and storage for its maps."""
+
+
+@xr.register_datatree_accessor("pheno")
+class TreeAccessor(ProjectionMethods):
+    """Projection of every run in a tree of `/scenario/member`."""

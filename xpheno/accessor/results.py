@@ -1,0 +1,122 @@
+"""Summaries, figures and storage of maps."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from xpheno.accessor.base import Accessor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ResultMethods(Accessor):
+    def change(
+        self,
+        baseline: tuple[int, int],
+        future: tuple[int, int],
+        *,
+        min_valid: float = 0.8,
+        max_not_reached: float = 0.1,
+    ) -> xr.Dataset:
+        """`change` in days between two periods' means, and each one's share of years not reached.
+
+        A cell is masked if under `min_valid` of a period's years have a date, or if the date is
+        not reached in over `max_not_reached` of its years with input.
+
+        >>> list(maps.pheno.change(baseline=(2001, 2002), future=(2003, 2004)))
+        ['change', 'not_reached_baseline', 'not_reached_future']
+        """
+        from xpheno.projection.summaries import Masking, change
+
+        return change(self._data, baseline, future, Masking(min_valid, max_not_reached))
+
+    def trend(
+        self,
+        period: tuple[int, int] | None = None,
+        *,
+        min_valid: float = 0.8,
+        max_not_reached: float = 0.1,
+    ) -> xr.Dataset:
+        """The least-squares `trend` in days per decade, masked as `change` is.
+
+        >>> list(maps.pheno.trend())
+        ['trend', 'not_reached']
+        """
+        from xpheno.projection.summaries import Masking, trend
+
+        return trend(self._data, period, Masking(min_valid, max_not_reached))
+
+    def season_length(self) -> xr.Dataset:
+        """`season_length`, the days from leaf-out to senescence, of maps that hold both.
+
+        >>> maps.assign(leaf_out=120).pheno.season_length().season_length.attrs["units"]
+        'd'
+        """
+        from xpheno.projection.summaries import season_length
+
+        return season_length(self._data)
+
+    def ensemble(
+        self, quantiles: Sequence[float] = (0.05, 0.5, 0.95), *, min_valid: float = 0.8
+    ) -> xr.Dataset:
+        """`mean`, `quantiles` and sign `agreement` over members and models, and `variance_share`.
+
+        It works on a change, a trend, or yearly values. A cell is masked if under `min_valid`
+        of the runs with input have a value there.
+
+        >>> change = runs.pheno.senescence([p]).pheno.change((2001, 2002), (2003, 2004))
+        >>> change.pheno.ensemble().source.values.tolist()
+        ['scenario', 'member', 'model', 'interaction']
+        """
+        from xpheno.projection.spread import ensemble
+
+        return ensemble(self._data, quantiles, min_valid)
+
+    def regional_mean(
+        self, mask: xr.DataArray | None = None, *, max_not_reached: float = 0.1
+    ) -> xr.Dataset:
+        """The area-weighted mean, within a mask of booleans or of shares of cells.
+
+        A year is masked if the date is not reached on over `max_not_reached` of the area.
+
+        >>> maps.pheno.regional_mean(mask=maps.lat > 45).senescence.dims
+        ('year',)
+        """
+        from xpheno.projection.regions import regional_mean
+
+        return regional_mean(self._data, mask, max_not_reached)
+
+    def plot(self) -> Figure:
+        """A figure of dates, a change, a trend, an ensemble, extrapolation or a regional series.
+
+        >>> maps.pheno.plot().savefig("dates.png")
+        """
+        from xpheno.plot import plot_maps
+
+        return plot_maps(self._data)
+
+    def to_zarr(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        zarr_format: int = 3,
+        storage_options: dict[str, Any] | None = None,
+    ) -> None:
+        """Compute the maps into a Zarr store, at a path or an fsspec URL.
+
+        Work goes to `<path>.partial` until it is whole. After an interruption, the same call
+        finishes what is missing. `overwrite` replaces a store, or another job's unfinished work.
+
+        >>> maps.pheno.to_zarr("dates.zarr")
+        >>> xr.open_zarr("dates.zarr").attrs["model"]
+        'TPMp'
+        """
+        from xpheno.projection.store import write_zarr
+
+        write_zarr(self._data, path, overwrite, zarr_format, storage_options)

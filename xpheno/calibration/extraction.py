@@ -1,0 +1,209 @@
+"""Reads the observed site-years out of a climate, in one pass, keeping nothing else."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xpheno._errors import InputError
+from xpheno._kernels import f32
+from xpheno.calibration.site_years import DAYS, SiteYears
+from xpheno.calibration.sites import match
+from xpheno.climate.blocks import Block
+from xpheno.climate.calendar import DAY
+from xpheno.climate.chunking import even_lengths, slices
+from xpheno.climate.dataset import Climate
+from xpheno.climate.graph import Graph, Tiling, call
+from xpheno.climate.grid import elevation_of
+from xpheno.climate.products import KNOWN, TEMPERATURES
+from xpheno.drivers.constants import Constants
+from xpheno.projection import drought
+
+
+def _nearest_with_data(
+    block: Block, days: slice, cells: np.ndarray
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """For each row of candidate `cells`, the rank of the first with data, and its fields."""
+    unique, where = np.unique(
+        np.maximum(cells, cells.max(axis=1, keepdims=True) * (cells < 0)), return_inverse=True
+    )
+    block, where, slabs = block.of_cells(unique), where.reshape(cells.shape), defaultdict(list)
+    spans = list(block.slabs(days.start, days.stop))
+    for span in spans:
+        for name in block.window.fields:
+            slabs[name].append(block.read_compact(name, span))
+    fields, has_data = {}, np.ones(unique.size, bool)
+    for name, parts in slabs.items():
+        if name not in KNOWN and all(
+            np.array_equal(p, parts[0][:1], equal_nan=True) for p in parts
+        ):
+            fields[name] = parts[0]
+            continue
+        shaped = (
+            np.broadcast_to(p, (s.stop - s.start, unique.size))
+            for p, s in zip(parts, spans, strict=True)
+        )
+        fields[name] = np.concatenate(list(shaped))
+        if name in KNOWN:
+            has_data &= np.isfinite(fields[name]).any(axis=0)
+    usable = has_data[where] & (cells >= 0)
+    rank = usable.argmax(axis=1)
+    chosen = where[np.arange(len(cells)), rank]
+    return np.where(usable.any(axis=1), rank, cells.shape[1]), {
+        k: v[:, chosen] for k, v in fields.items()
+    }
+
+
+class _Reader:
+    def __init__(self, climate: Climate, names: Sequence[str], tiling: Tiling) -> None:
+        self.climate, self.names, self.tiling, self.tiles = climate, names, tiling, tiling.tiles
+        self.graph = Graph(climate.is_lazy(names))
+        self.tasks: list[Any] = []
+        self.targets: list[tuple[np.ndarray, slice]] = []
+
+    def _in_tiles(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The tile of each cell (−1 for none), and its flat index there."""
+        tile, local = np.zeros(cells.shape, int), np.zeros(cells.shape, int)
+        index = (
+            np.unravel_index(np.maximum(cells, 0), self.tiling.grid.shape)
+            if self.tiling.chunks
+            else ()
+        )
+        for along, sizes in zip(index, self.tiling.chunks, strict=True):
+            number, within = np.divmod(along, sizes[0])
+            tile, local = tile * len(sizes) + number, local * np.array(sizes)[number] + within
+        return np.where(cells >= 0, tile, -1), local
+
+    def ask(
+        self, rows: np.ndarray, cells: np.ndarray, first_day: int, span: slice, year: int | None
+    ) -> None:
+        tiles, local = self._in_tiles(cells)
+        days = first_day + np.arange(span.start, span.stop)
+        for number in np.unique(tiles[tiles >= 0]):
+            here = (tiles == number).any(axis=1)
+            block = self.graph.block(
+                self.climate,
+                self.names,
+                self.tiling.grid,
+                self.tiles[number],
+                days,
+                span.start,
+                year,
+            )
+            candidates = self.graph.data(np.where(tiles == number, local, -1)[here])
+            self.tasks.append(
+                self.graph.task("sites", call(_nearest_with_data, block, span, candidates))
+            )
+            self.targets.append((rows[here], span))
+
+    def collect(
+        self, days: int, rows: int, candidates: int
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The rank of each row's cell, and each field as (day, row), or one day if constant."""
+        results = self.graph.results(self.tasks, "Reading sites") if self.tasks else []
+        best = np.full(rows, candidates)
+        for (ranks, _), (at, _) in zip(results, self.targets, strict=True):
+            best[at] = np.minimum(best[at], ranks)
+        fields = {}
+        for name in self.names:
+            constant = name not in KNOWN and all(len(found[name]) == 1 for _, found in results)
+            fields[name] = whole = np.full((1 if constant else days, rows), np.nan, f32)
+            for (ranks, found), (at, span) in zip(results, self.targets, strict=True):
+                wins = (ranks == best[at]) & (ranks < candidates)
+                whole[slice(None) if constant else span, at[wins]] = found[name][:, wins]
+            for _, found in results:
+                found.pop(name, None)
+        return best, fields
+
+
+def _warming(
+    table: pd.DataFrame, tiling: Tiling, cells: np.ndarray, lapse_rate: float | None
+) -> np.ndarray:
+    """What to add to the temperature of each row's cell to get its site's."""
+    if not lapse_rate:
+        return np.zeros(len(table), f32)
+    if "elevation" not in table:
+        raise InputError("A lapse rate needs the sites' elevation. Add that column, in metres.")
+    heights = tiling.grid.spread(elevation_of(tiling.grid, "A lapse rate")).ravel()
+    return ((heights[cells] - table["elevation"].to_numpy(float)) * lapse_rate / 1000).astype(f32)
+
+
+def _kbdi(
+    climate: Climate,
+    tiling: Tiling,
+    data: SiteYears,
+    cells: np.ndarray,
+    warming: np.ndarray,
+    constants: Constants,
+) -> np.ndarray:
+    """KBDI remembers, so it takes the whole record of each site, not just its observed years."""
+    places, column = np.unique(
+        np.column_stack([cells, np.nan_to_num(warming)]), axis=0, return_inverse=True
+    )
+    names, days = drought.INPUTS["meier2025"], np.arange(climate.days[0], climate.days[-1] + 1)
+    reader = _Reader(climate, names, tiling)
+    for span in slices(even_lengths(days.size, 366)):
+        reader.ask(np.arange(len(places)), places[:, :1].astype(int), days[0], span, None)
+    fields = reader.collect(days.size, len(places), 1)[1]
+    variables = {
+        name: (
+            ("time", "site"),
+            values + f32(places[:, 1]) * (name in TEMPERATURES),
+            {"units": KNOWN[name].quantity.units},
+        )
+        for name, values in fields.items()
+    }
+    series = Climate(xr.Dataset(variables, {"time": climate.calendar.stamps(days * DAY)}))
+    index = np.pad(
+        drought.kbdi_days(series, "meier2025", constants)[1].values,
+        [(0, 1), (0, 0)],
+        constant_values=np.nan,
+    )
+    result = np.full((DAYS, len(cells)), np.nan, f32)
+    for season, rows in data.by_season():
+        at = season.first_day - days[0] + np.arange(season.length)
+        at = np.where((at >= 0) & (at < days.size), at, -1)
+        result[: season.length, rows] = index[at][:, column.ravel()[rows]]
+    return result
+
+
+def extract(
+    climate: Climate,
+    table: pd.DataFrame,
+    names: Sequence[str],
+    after_day: int,
+    lapse_rate: float | None,
+    constants: Constants,
+) -> SiteYears:
+    """Fields from the day past `after_day` on. The table gains a `reason` for rows with none."""
+    kbdi = [name for name in names if name.startswith("kbdi")]
+    names = [name for name in names if name not in kbdi]
+    tiling = Tiling.of(climate, [*names, *(drought.INPUTS["meier2025"] if kbdi else ())])
+    sites = table.groupby("site", sort=False)[["lat", "lon"]].first().reset_index()
+    matches = match(tiling.grid, sites)
+    site = pd.Index(sites["site"]).get_indexer(table["site"])
+    table = table.assign(lat=matches.latitude[site], reason=matches.reasons[site])
+    data, candidates = (
+        SiteYears(table, {}, climate.calendar, matches.station_dim),
+        matches.cells[site],
+    )
+
+    reader = _Reader(climate, names, tiling)
+    for season, rows in data.by_season():
+        span = slice(season.index_after(after_day), season.length)
+        reader.ask(rows, candidates[rows], season.first_day, span, season.year)
+    rank, fields = reader.collect(DAYS, len(table), candidates.shape[1])
+    found = rank < candidates.shape[1]
+    cells = np.where(found, candidates[np.arange(len(table)), np.where(found, rank, 0)], -1)
+    warming = _warming(table, tiling, cells, lapse_rate)
+    for name in set(TEMPERATURES) & set(fields):
+        fields[name] += warming
+    for name in kbdi:
+        fields[name] = _kbdi(climate, tiling, data, cells, warming, constants)
+    reason = table["reason"].to_numpy(object, copy=True)
+    reason[(reason == "") & ~found] = "no weather for this site and year"
+    reason[(reason == "") & np.isnan(warming)] = "no elevation for the lapse rate"
+    return SiteYears(table.assign(reason=reason), fields, climate.calendar, matches.station_dim)

@@ -1,0 +1,75 @@
+"""Sites' mean dates regressed on their position (Meier et al. 2025, S1.1.2), as a map."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from xpheno._errors import InputError
+from xpheno.calibration.preparing import table_of
+from xpheno.climate.dataset import Climate
+from xpheno.climate.grid import elevation_of
+
+
+def mean_senescence_map(dataset: xr.Dataset, observations: Any) -> xr.DataArray:
+    table, grid = table_of(observations), Climate(dataset).grid([])
+    terms = [
+        "lat",
+        "lon",
+        *(["elevation"] if "elevation" in table and table["elevation"].notna().any() else []),
+    ]
+    table = table.dropna(subset=["doy", *terms])
+    south = bool((table["lat"] < 0).any())
+    if south and (table["lat"] >= 0).any():
+        raise InputError("One regression cannot serve both hemispheres. Give the sites of one.")
+    dates = table["doy"].mask(south & (table["doy"] > 182), table["doy"] - 365)
+    sites = table.assign(doy=dates).groupby("site")[["doy", *terms]].mean()
+    centre = np.degrees(np.angle(np.exp(1j * np.radians(sites["lon"])).sum()))
+
+    def near_sites(longitude: Any) -> Any:
+        return (longitude - centre + 180) % 360 - 180 + centre
+
+    design = np.column_stack(
+        [np.ones(len(sites)), sites.assign(lon=near_sites(sites["lon"]))[terms]]
+    )
+    if (freedom := len(sites) - design.shape[1]) < 1 or np.linalg.matrix_rank(
+        design
+    ) < design.shape[1]:
+        raise InputError(
+            f"The regression needs at least {design.shape[1] + 1} sites that differ in "
+            f"{', '.join(terms)}; {len(sites)} have them all. Use ds.assign(mean_senescence=...)."
+        )
+    inverse, observed = np.linalg.pinv(design), sites["doy"].to_numpy()
+    estimates = inverse @ observed
+    variance = np.sum((observed - design @ estimates) ** 2) / freedom
+    errors = np.sqrt(variance * (inverse**2).sum(axis=1))
+
+    latitude = grid.latitude.astype(float)
+    values = (
+        estimates[0]
+        + estimates[1] * latitude
+        + estimates[2] * near_sites(grid.longitude.astype(float))
+    )
+    if "elevation" in terms:
+        values = values + estimates[3] * elevation_of(
+            grid, "With the sites' elevation, the regression"
+        )
+    first, last = (-183, 182) if south else (1, 366)
+    values = values.where(((latitude < 0) == south) & (values >= first) & (values <= last))
+    coords = {
+        name: coord for name, coord in grid.coords().items() if set(coord.dims) <= set(values.dims)
+    }
+    with np.errstate(divide="ignore", invalid="ignore"):
+        attrs = grid.attrs(
+            long_name="mean day of year of senescence, by regression on the sites' means",
+            units="1",
+            terms=" ".join(["intercept", *terms]),
+            estimates=estimates,
+            standard_errors=errors,
+            p_values=2 * special.stdtr(freedom, -np.abs(estimates / errors)),
+            adjusted_r2=float(1 - variance / observed.var(ddof=1)),
+            sites=len(sites),
+        )
+    values = values.where(values >= 0.5, values + 365)
+    return xr.DataArray(values.values, coords, values.dims, "mean_senescence", attrs)

@@ -1,0 +1,171 @@
+"""Searches for the parameters with the least cost."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from xpheno._errors import InputError, require_choice
+from xpheno._running import progress
+from xpheno.calibration.costs import COARSE, FINE, Cost
+
+Values = dict[str, float]
+Optimiser = Callable[..., Any]
+_SCOUTING_ROWS = 2000  # more are searched on a sample first, and then refined on all
+
+
+@dataclass(frozen=True)
+class Search:
+    method: str | Optimiser = "evolution"
+    controls: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not callable(self.method):
+            require_choice("search", self.method, ("evolution", "annealing"))
+        if self.method == "evolution":
+            for name in self.controls:
+                require_choice("control of the evolution search", name, ["effort"])
+            if (
+                not isinstance(effort := self.controls.get("effort", 1), int | float)
+                or not effort > 0
+            ):
+                raise InputError(f"effort must be a positive number, not {effort!r}.")
+
+    def __call__(self, cost: Cost, seed: int, starts: Sequence[Values]) -> list[Values]:
+        """Good candidates, best first. `starts` are worth looking around."""
+        if self.method == "evolution":
+            return _Evolution(
+                cost, np.random.default_rng(seed), self.controls.get("effort", 1)
+            ).run(starts)
+        return [self._over_all_parameters(cost, seed)]
+
+    def _over_all_parameters(self, cost: Cost, seed: int) -> Values:
+        space, names = cost.space, cost.space.free
+        bounds = [space.bounds[name] for name in names]
+        with progress("Searching", "call") as bar:
+
+            def rmse(point: Any) -> float:
+                bar.update()
+                return float(cost(space.values(names, np.array([point], float)), 0)[0][0])
+
+            if not names:
+                found: Any = []
+            elif callable(self.method):
+                found = self.method(rmse, bounds, **self.controls)
+            else:
+                from scipy.optimize import dual_annealing
+
+                # Gradients are zero on a staircase, so a local search only wastes calls.
+                controls = {"no_local_search": True, **self.controls}
+                try:
+                    found = dual_annealing(rmse, bounds, rng=seed, **controls)
+                except TypeError as error:
+                    raise InputError(
+                        f"controls must be those of scipy's dual_annealing ({error})."
+                    ) from error
+        point = np.asarray(getattr(found, "x", found), float)
+        if point.shape != (len(names),) or not np.isfinite(point).all():
+            raise InputError(
+                f"The optimiser must return a value for each of {names}, not {found!r:.80}."
+            )
+        return {name: float(value[0]) for name, value in space.values(names, point[None]).items()}
+
+
+class _Evolution:
+    """Differential evolution on islands, of which the worse half is dropped round by round.
+
+    One population tends to settle in the widest basin, which is often not the deepest. Each
+    pair of whole exponents gets an island of its own.
+    """
+
+    def __init__(self, cost: Cost, random: np.random.Generator, effort: float) -> None:
+        self.whole_cost, self.cost, self.random, self.effort = cost, cost, random, effort
+        self.space, self.names = cost.space, cost.searched
+        self.low, self.high = np.array([self.space.bounds[n] for n in self.names]).reshape(-1, 2).T
+        self.choices = [
+            at for at, n in enumerate(self.names) if n in self.space.model.integers and n != "t0"
+        ]
+        self.dims = len(self.names) - len(self.choices)
+        if (rows := cost.observed.shape[-1]) > _SCOUTING_ROWS:
+            self.cost = cost.of_rows(np.sort(random.choice(rows, _SCOUTING_ROWS, replace=False)))
+
+    def _rmse(self, points: np.ndarray) -> np.ndarray:
+        flat = points.reshape(-1, len(self.names))
+        self.bar.update(len(flat))
+        return self.cost(self.space.values(self.names, flat), COARSE)[0].reshape(points.shape[:-1])
+
+    def _settle(self, starts: Sequence[Values]) -> tuple[np.ndarray, np.ndarray]:
+        """Each island keeps the best of a Latin hypercube that reaches a little past the bounds."""
+        ranges = (range(int(self.low[at]), int(self.high[at]) + 1) for at in self.choices)
+        kinds = np.array(list(itertools.product(*ranges)), float)
+        wanted = math.ceil(self.effort * min(2 * self.dims, 8)) if self.dims > 1 else 1
+        kinds = np.repeat(kinds, math.ceil(wanted / len(kinds)), axis=0)
+        size = min(4 + 3 * self.dims, 28)
+        tries = size * 4 if self.dims > 1 else max(math.ceil(96 * self.effort), size)
+        strata = self.random.permuted(
+            np.tile(np.arange(tries), (len(kinds), len(self.names), 1)), axis=-1
+        )
+        unit = (
+            strata.transpose(0, 2, 1) + self.random.random(strata.transpose(0, 2, 1).shape)
+        ) / tries
+        points = self.low + np.clip(1.1 * unit - 0.05, 0, 1) * (self.high - self.low)
+        points[..., self.choices] = kinds[:, None]
+        for number, values in enumerate(starts):
+            point = np.clip(
+                [self.space.coordinate(n, values) for n in self.names], self.low, self.high
+            )
+            alike = np.flatnonzero((kinds == point[self.choices]).all(axis=1))
+            points[alike[number % alike.size], number % tries] = point
+        rmse = self._rmse(points)
+        best = np.argsort(rmse, axis=1, kind="stable")[:, :size]
+        return np.take_along_axis(points, best[..., None], 1), np.take_along_axis(rmse, best, 1)
+
+    def _evolve(self, points: np.ndarray, rmse: np.ndarray, generations: float) -> None:
+        islands, size, _ = points.shape
+        island, random = np.arange(islands)[:, None], self.random
+        for _ in range(math.ceil(generations)):
+            leaders = np.argsort(rmse, axis=1, kind="stable")[
+                island, random.integers(max(size // 4, 2), size=rmse.shape)
+            ]
+            first = random.integers(size, size=rmse.shape)
+            second = (first + random.integers(1, size, size=rmse.shape)) % size
+            pull = points[island, leaders] - points + points[island, first] - points[island, second]
+            step = random.uniform(0.4, 1.0, (islands, size, 1)) * pull
+            trial = np.clip(
+                points + step * (random.random(points.shape) < 0.9), self.low, self.high
+            )
+            trial_rmse = self._rmse(trial)
+            better = trial_rmse <= rmse  # equal too, to drift across plateaus
+            points[better], rmse[better] = trial[better], trial_rmse[better]
+
+    def run(self, starts: Sequence[Values]) -> list[Values]:
+        points = np.empty((1, 1, 0))
+        with progress("Searching", "candidate") as self.bar:
+            if self.names:
+                points, rmse = self._settle(starts)
+                generations = 1 + self.dims**2 / 1.5 if self.dims else 0
+                generations = min(generations, 40) * min(self.effort, 1)
+                while len(points) > 1:
+                    self._evolve(points, rmse, generations)
+                    kept = np.argsort(rmse.min(axis=1), kind="stable")[: math.ceil(len(points) / 2)]
+                    points, rmse = points[kept], rmse[kept]
+                    generations *= 1.25
+                self._evolve(points, rmse, 1.5 * generations + 4 * bool(self.dims))
+                if self.cost is not self.whole_cost:
+                    points = self._refined_on_all_rows(points)
+        rmse, values = self.whole_cost(self.space.values(self.names, points[0]), FINE)
+        return [
+            {k: float(v[at]) for k, v in values.items()}
+            for at in np.argsort(rmse, kind="stable")[:2]
+        ]
+
+    def _refined_on_all_rows(self, points: np.ndarray) -> np.ndarray:
+        self.cost = self.whole_cost
+        jitter = self.random.normal(0, 0.03, points.shape) * (self.high - self.low)
+        jitter[:, :2], jitter[..., self.choices] = 0, 0
+        points = np.clip(points + jitter, self.low, self.high)
+        self._evolve(points, self._rmse(points), 6 * self.dims * self.effort)
+        return points

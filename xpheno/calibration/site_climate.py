@@ -1,0 +1,61 @@
+"""The climate of each observed site-year, as the analyses of Meier et al. (2025) use it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xpheno._errors import InputError
+from xpheno.calibration.extraction import extract
+from xpheno.calibration.problem import Options
+from xpheno.climate.dataset import Climate
+from xpheno.drivers.daylength import SOLSTICE
+from xpheno.projection.season import Hemisphere, Maps
+from xpheno.projection.slab import Daily, Slab
+from xpheno.projection.years import with_kbdi_inputs
+
+_MOST_MISSING_DAYS = 5
+
+
+def _annual_mean(values: np.ndarray) -> np.ndarray:
+    known = np.isfinite(values).sum(axis=0)
+    return np.nansum(values, axis=0, dtype=float) / np.where(
+        known >= len(values) - _MOST_MISSING_DAYS, known, np.nan
+    )
+
+
+def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame) or not {"site", "year"} <= set(table):
+        raise InputError("Give observations or predictions: a DataFrame with site and year.")
+    climate, anet = (
+        Climate(dataset),
+        Daily("photosynthesis", options.constants, options.leaf, "daily"),
+    )
+    climate.require(["tas"], "site_climate")
+    names = ["tas", *(["kbdi"] if all(map(climate.has, with_kbdi_inputs(["kbdi"]))) else [])]
+    has_anet = "leaf_out" in table and all(map(climate.has, anet.inputs))
+    names += anet.inputs[1:] if has_anet else ()
+    # Predictions repeat a site-year for each model, and it is read once.
+    keys = [c for c in ("site", "year", "lat", "lon", "elevation", "leaf_out") if c in table]
+    row = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+    unique = table[keys].iloc[np.unique(row, return_index=True)[1]].reset_index(drop=True)
+    unique = unique.reindex(columns=[*{*keys, "lat", "lon"}]).astype({"site": str})
+    data = extract(climate, unique, names, 0, options.lapse_rate, options.constants)
+
+    def work(part: Hemisphere, rows: np.ndarray) -> Maps:
+        season = part.sky.season
+        slab = Slab(part.block, slice(0, season.length), season.solar_day, part.sky.tan_lat)
+        found = {"mean_temperature": _annual_mean(slab[Daily("tas")])}
+        if "kbdi" in names:
+            found["mean_kbdi"] = _annual_mean(slab[Daily("kbdi")])
+        if has_anet:
+            first = season.index_from(unique["leaf_out"].to_numpy(float)[rows])
+            early = slab[anet][: season.index_after(SOLSTICE)]
+            total = np.where(np.arange(len(early))[:, None] >= first, early, 0).sum(
+                axis=0, dtype=float
+            )
+            found["early_photosynthesis"] = np.where(
+                np.isnan(first), np.nan, total * season.calendar.day_weight
+            )
+        return found
+
+    return table.assign(**{name: values[row] for name, values in data.run(work, {}).items()})

@@ -1,0 +1,97 @@
+"""Observed site-years with their weather, and the projection's own code run on them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xpheno.climate.blocks import Block
+from xpheno.climate.calendar import Calendar, Season
+from xpheno.drivers.daylength import tan_latitude
+from xpheno.projection.season import Hemisphere, Maps
+
+DAYS = 366
+_BATCH = 4096  # rows copied at a time
+
+
+@dataclass(frozen=True)
+class SiteYears:
+    table: pd.DataFrame
+    fields: Mapping[str, np.ndarray]  # (day of the season, row), or one day if constant
+    calendar: Calendar
+    station_dim: str | None
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def south(self) -> np.ndarray:
+        return self.table["lat"].to_numpy() < 0
+
+    @cached_property
+    def tan_lat(self) -> np.ndarray:
+        return tan_latitude(self.table["lat"].to_numpy())
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """A number for each site, or for each species at each site."""
+        columns = [column for column in ("site", "species") if column in self.table]
+        return self.table.groupby(columns, dropna=False).ngroup().to_numpy()
+
+    def by_season(self) -> Iterator[tuple[Season, np.ndarray]]:
+        code = 2 * self.table["year"].to_numpy() + self.south
+        for value in np.unique(code).tolist():
+            yield Season(self.calendar, value // 2, bool(value % 2)), np.flatnonzero(code == value)
+
+    @cached_property
+    def kinds(self) -> list[tuple[Season, np.ndarray]]:
+        """Rows whose seasons have the same dates, with one season that stands for them all."""
+        alike: dict[tuple[bool, bytes], tuple[Season, list[np.ndarray]]] = {}
+        for season, rows in self.by_season():
+            alike.setdefault((season.south, season.dates.tobytes()), (season, []))[1].append(rows)
+        return [(season, np.sort(np.concatenate(rows))) for season, rows in alike.values()]
+
+    def season_days(self, dates: Any, *, autumn: bool = True) -> np.ndarray:
+        """Calendar dates as days of the season, in which errors and means make sense."""
+        days = np.array(np.broadcast_to(dates, len(self)), float)
+        for season, rows in self.kinds:
+            if season.south:
+                days[rows] = season.unwrap(days[rows], autumn=autumn) - season.dates[0] + 1
+        return days
+
+    def calendar_dates(self, days: np.ndarray) -> np.ndarray:
+        dates = days.astype(float)
+        for season, rows in self.kinds:
+            if season.south:
+                unwrapped, length = (
+                    days[rows] + season.dates[0] - 1,
+                    self.calendar.year_length(season.year - 1),
+                )
+                dates[rows] = np.where(unwrapped >= length + 0.5, unwrapped - length, unwrapped)
+        return dates
+
+    def run(
+        self,
+        work: Callable[[Hemisphere, np.ndarray], Maps],
+        extra: Mapping[str, np.ndarray],
+        chosen: np.ndarray | None = None,
+    ) -> Maps:
+        """Calls `work` on batches of rows, as if they were cells. `extra` has one value a row."""
+        fields = {**self.fields, **{name: values[None] for name, values in extra.items()}}
+        results: Maps = {}
+        for season, alike in self.kinds:
+            alike = alike if chosen is None else alike[chosen[alike]]
+            for start in range(0, alike.size, _BATCH):
+                rows = alike[start : start + _BATCH]
+                block = Block.of_arrays({k: v[:, rows] for k, v in fields.items()}, season.length)
+                for name, values in work(
+                    Hemisphere(block, season, self.tan_lat[rows]), rows
+                ).items():
+                    if name not in results:
+                        shape = (*values.shape[:-1], len(self))
+                        results[name] = np.full(shape, np.nan, np.result_type(values, np.float32))
+                    results[name][..., rows] = values
+        return results

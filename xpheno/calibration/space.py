@@ -1,0 +1,102 @@
+"""The parameters that a search may move, and their bounds."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xpheno._errors import InputError, suggestion
+from xpheno.models.parameters import check_meaning
+from xpheno.models.records import Model
+
+
+def _checked_pair(model: Model, name: str, given: Any) -> tuple[float, float]:
+    if name not in model.bounds:
+        raise InputError(
+            f"{model.name} has no parameter {name!r} to bound.{suggestion(name, model.bounds)} "
+            f"Its parameters are {', '.join(model.bounds)}."
+        )
+    pair = list(given) if isinstance(given, tuple | list) else [given, given]
+    if (
+        len(pair) != 2
+        or not all(isinstance(v, numbers.Real) and math.isfinite(v) for v in pair)
+        or pair[0] > pair[1]
+    ):
+        raise InputError(
+            f"Bound {name} by (lowest, highest), or fix it with a number; not {given!r}."
+        )
+    for value in pair:
+        check_meaning(model, {name: value})
+    return float(pair[0]), float(pair[1])
+
+
+@dataclass(frozen=True)
+class Space:
+    """Bounds given by the user are absolute, even where the model's own are relative."""
+
+    model: Model
+    bounds: Mapping[str, tuple[float, float]]
+    relative: tuple[str, ...]
+
+    @classmethod
+    def of(cls, model: Model, given: Mapping[str, Any] | None, ls100: bool) -> "Space":
+        own = {name: _checked_pair(model, name, pair) for name, pair in (given or {}).items()}
+        bounds = {**model.bounds, **own}
+        if not ls100:
+            bounds.pop("y_ls100", None)
+        for name, base in model.above.items():
+            if name in own:
+                if bounds[base][0] > own[name][1]:
+                    raise InputError(f"{name} must be at least {base}, but their bounds forbid it.")
+                bounds[base] = (bounds[base][0], min(bounds[base][1], own[name][1]))
+        return cls(model, bounds, tuple(name for name in model.above if name not in own))
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name, (low, high) in self.bounds.items() if low < high]
+
+    def values(self, names: Iterable[str], points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter at each of the (candidate, name) points; others at their upper bound."""
+        values = {
+            name: np.full(len(points), float(high)) for name, (_, high) in self.bounds.items()
+        }
+        for name, column in zip(names, points.T, strict=True):
+            column = np.clip(column, *self.bounds[name])
+            values[name] = np.rint(column) if name in self.model.integers else column
+        for name, base in self.model.above.items():
+            values[name] = (
+                values[name] + values[base]
+                if name in self.relative
+                else np.maximum(values[name], values[base])
+            )
+        return values
+
+    def coordinate(self, name: str, values: Mapping[str, float]) -> float:
+        """A value as its bounds count it."""
+        return values[name] - (values[self.model.above[name]] if name in self.relative else 0)
+
+    def holds(self, values: Mapping[str, float]) -> bool:
+        return all(
+            low - 1e-9 <= self.coordinate(name, values) <= high + 1e-9
+            for name, (low, high) in self.bounds.items()
+        )
+
+    def on_bounds(self, values: Mapping[str, float]) -> list[str]:
+        """Free parameters at an end of their range; exponents of 0 or 2 are a choice, not that."""
+        found = []
+        for name in self.free:
+            (low, high), value = self.bounds[name], self.coordinate(name, values)
+            # Thresholds and scales span orders of magnitude, so a small one is not yet at 0.
+            near = (
+                1e-3 * (high - low)
+                if name not in ("c", "b0", "s_X", "w_A", "w_S")
+                else 1e-3 * abs(value)
+            )
+            if min(value - low, high - value) <= near and not (
+                name in ("x", "y") and name in self.model.integers
+            ):
+                found.append(name)
+        return found

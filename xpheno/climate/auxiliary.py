@@ -1,0 +1,151 @@
+"""Inputs besides the weather: numbers, maps, or values by year, month or day."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xpheno._errors import InputError
+from xpheno.climate import units
+from xpheno.climate.calendar import DAY, Calendar
+from xpheno.climate.fields import Decoding, Source, constant_rows
+from xpheno.climate.steps import TimeAxis, look_up
+from xpheno.climate.units import Quantity
+from xpheno.climate.weather import Weather, time_dims
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    quantity: Quantity
+    how_to_supply: str
+    by_season: bool = False  # one value for a whole season
+
+
+AUXILIARY = {
+    "lai": Auxiliary(units.LEAF_AREA, "ds.assign(lai=4), or a map, or monthly or daily values"),
+    "co2": Auxiliary(units.CO2, 'ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
+    "pawc": Auxiliary(units.WATER_FRACTION, "ds.assign(pawc=0.15), a fraction, or a map"),
+    "soil_depth": Auxiliary(units.DEPTH, "ds.assign(soil_depth=2), in metres"),
+    "leaf_out": Auxiliary(
+        units.DATE,
+        "ds.assign(leaf_out=ds.pheno.leaf_out(spring)), or days of year by year, or spring=",
+        by_season=True,
+    ),
+    "mean_senescence": Auxiliary(
+        units.DATE, "ds.assign(mean_senescence=285), a day of year, or a map", by_season=True
+    ),
+}
+CLOCK_DIMS = ("year", "month", "dayofyear")
+_Labeller = Callable[[np.ndarray], np.ndarray]
+
+
+def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
+    if variable.dtype.kind not in "fiu":
+        raise InputError(
+            f"{name!r} holds {variable.dtype} values, but must be numbers ({quantity.kind}). "
+            f"Supply it with {AUXILIARY[name].how_to_supply}."
+        )
+    stated = variable.attrs.get("units")
+    if stated is None or quantity is units.DATE:
+        # Bare CO2 below 0.01 can only be a mole fraction.
+        in_memory = quantity is units.CO2 and variable.chunks is None
+        fraction = in_memory and bool((variable < 0.01).any() and not (variable >= 0.01).any())
+        return Decoding(name, quantity.units, quantity, 1e6 if fraction else 1.0)
+    return Decoding(name, stated, quantity, *units.require_conversion(name, stated, quantity))
+
+
+def _rows(labels: np.ndarray, order: np.ndarray, label: _Labeller, days: np.ndarray) -> np.ndarray:
+    return look_up(labels, order[:, None], label(days))
+
+
+def _clock(unit: Hashable, calendar: Calendar) -> _Labeller:
+    labellers: dict[Hashable, _Labeller] = {
+        "year": lambda days: calendar.year_and_day(days)[0],
+        "month": lambda days: calendar.months(days) % 12 + 1,
+        "dayofyear": lambda days: np.minimum(
+            np.rint(calendar.position(calendar.year_and_day(days)[1])), 365
+        ),
+        "year and month": calendar.months,
+        # The day of year, to be independent of which calendar counts the days.
+        "year and day": lambda days: np.dot([1000, 1], calendar.year_and_day(days)),
+    }
+    return labellers[unit]
+
+
+def _spread_over_months(values: np.ndarray, months: np.ndarray, axis: int) -> np.ndarray:
+    """Where a month has a value on one day alone, all its days get that value."""
+    values = np.moveaxis(values.astype(np.float32), axis, 0)
+    for month in np.unique(months):
+        days = values[months == month]
+        alone = np.isfinite(days).sum(axis=0) == 1
+        values[months == month] = np.where(alone, np.nansum(days, axis=0), days)
+    return np.moveaxis(values, 0, axis)
+
+
+def _with_monthly_values_spread(variable: xr.Variable, axis: TimeAxis) -> xr.Variable:
+    """`ds.assign` puts monthly values on their stamps and NaN on all other days."""
+    months, at = axis.calendar.months(axis.seconds // DAY), variable.get_axis_num(axis.dim)
+    if variable.chunks is None:
+        return variable.copy(data=_spread_over_months(variable.values, months, at))
+    import dask.array as da
+
+    lengths = tuple(np.diff([0, *(np.flatnonzero(np.diff(months)) + 1), months.size]).tolist())
+    index = tuple(range(variable.ndim))
+    spread = da.blockwise(
+        partial(_spread_over_months, axis=at),
+        index,
+        *(variable.chunk({axis.dim: lengths}).data, index),
+        *(da.from_array(months, (lengths,)), (at,)),
+        dtype=np.float32,
+        meta=np.empty((0,) * variable.ndim, np.float32),
+    )
+    return variable.copy(data=spread)
+
+
+def auxiliary_source(name: str, weather: Weather, calendar: Calendar) -> Source:
+    dataset, known = weather.dataset, AUXILIARY[name]
+    variable = dataset.variables[name].to_base_variable()
+    decoding = _decoding(name, variable, known.quantity)
+    leads = [dim for dim in variable.dims if dim in CLOCK_DIMS] + time_dims(dataset, variable)
+    if variable.chunks is None and variable.size and variable.isnull().all():
+        raise InputError(
+            f"{name!r} has no values. ds.assign keeps only those whose coordinates equal the "
+            "dataset's: interpolate a map to this grid first, and give monthly values a "
+            "`month` dimension (1 to 12) or a time dimension with a name of its own."
+        )
+    if not leads:
+        return Source(decoding, variable, None, constant_rows)
+    if len(leads) > 1 or (known.by_season and leads != ["year"]):
+        allowed = "year" if known.by_season else f"one of time, {', '.join(CLOCK_DIMS)}"
+        raise InputError(f"{name!r} varies along {leads}. Give it along {allowed}, or as a map.")
+
+    lead = unit = leads[0]
+    if lead in CLOCK_DIMS:
+        if lead in dataset.coords and dataset[lead].dtype.kind in "fiu":
+            labels = dataset[lead].values
+        elif lead == "month" and variable.sizes[lead] == 12:
+            labels = np.arange(1, 13)
+        else:
+            raise InputError(f"{name!r} needs numbers as its {lead!r} coordinate. Assign them.")
+        if lead == "month" and not np.isin(labels, range(1, 13)).all():
+            raise InputError(f"The months of {name!r} must be numbered 1 to 12. Renumber them.")
+    else:
+        axis = weather.axis(lead)
+        if 2 * DAY < axis.step < 27 * DAY:
+            raise InputError(
+                f"{name!r} has a value every {axis.step / DAY:g} days. Interpolate it to daily "
+                "values, or average it by month."
+            )
+        unit = ("year and day", "year and month", "year")[
+            (axis.step > 2 * DAY) + (axis.step > 300 * DAY)
+        ]
+        labels = _clock(unit, axis.calendar)(axis.seconds // DAY)
+        if unit == "year and day":
+            variable = _with_monthly_values_spread(variable, axis)
+    labels, order = np.unique(labels, return_index=True)
+    label = np.asarray if known.by_season else _clock(unit, calendar)
+    return Source(
+        decoding, variable, lead, partial(_rows, labels, order, label), None, known.by_season
+    )

@@ -1,0 +1,218 @@
+"""What a task holds of the climate: some days of a tile of cells, read a slab of days at a time."""
+
+import math
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xpheno.climate import cleaning, units
+from xpheno.climate.fields import Decoding, Field, Term
+from xpheno.climate.views import View
+
+SLAB_VALUES = 2**21  # small enough for the processor's cache, large enough to hide Python
+Cells = slice | np.ndarray
+
+
+def pack_rows(rows: np.ndarray) -> bytes:
+    """A few bytes in place of a few thousand, in each of a graph's many tasks."""
+    return zlib.compress(np.diff(rows.ravel(), prepend=0).astype(np.int32).tobytes(), 1)
+
+
+class Piece(NamedTuple):
+    data: View | int  # a view, or the number of one of the task's chunks
+    cut: tuple[slice, ...]  # of the chunk
+    place: tuple[slice, ...]  # in the mosaic: rows first, then the grid's dimensions
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """The pieces of one variable that cover a block."""
+
+    decoding: Decoding
+    pieces: tuple[Piece, ...]
+    axes: tuple[int | None, ...]  # the variable's axis for rows and for each grid dimension
+    rows: bytes  # for each step of each day
+    steps: int
+
+
+@dataclass(frozen=True)
+class Window:
+    start: int  # the index that the first day goes by
+    shape: tuple[int, ...]
+    fields: dict[str, Field]
+    mosaics: dict[str, Mosaic]
+
+
+class Block:
+    """Gives fields as (day, cell) float32 arrays in xpheno's units."""
+
+    def __init__(self, window: Window, chunks: Sequence[Any], cells: Cells = slice(None)) -> None:
+        self.window, self.chunks, self.cells = window, chunks, cells
+        self.size = (
+            len(range(math.prod(window.shape))[cells]) if isinstance(cells, slice) else cells.size
+        )
+        self._rows = {
+            name: np.cumsum(np.frombuffer(zlib.decompress(m.rows), np.int32)).reshape(-1, m.steps)
+            for name, m in window.mosaics.items()
+        }
+        steps = max((mosaic.steps for mosaic in window.mosaics.values()), default=1)
+        self.slab_days = max(SLAB_VALUES // (math.prod(window.shape) * steps), 8 // steps, 1)
+        self._slab = slice(0, 0)
+        self._terms: dict[tuple[str, str], np.ndarray] = {}
+        self._keep_from: dict[str, int] = {}
+        self._kept: dict[tuple[str, int], np.ndarray] = {}
+
+    @classmethod
+    def of_arrays(cls, arrays: Mapping[str, np.ndarray], days: int) -> "Block":
+        """From (day, cell) arrays in xpheno's units; a single row holds for every day."""
+        mosaics, cells = {}, 0
+        for number, (name, array) in enumerate(arrays.items()):
+            whole, cells = (slice(0, len(array)), slice(0, array.shape[1])), array.shape[1]
+            rows = pack_rows(np.minimum(np.arange(days), len(array) - 1))
+            pieces = (Piece(number, whole, whole),)
+            mosaics[name] = Mosaic(Decoding(name, "1", units.ANY), pieces, (0, 1), rows, 1)
+        fields = {name: Field((Term(name),)) for name in arrays}
+        return cls(Window(0, (cells,), fields, mosaics), list(arrays.values()))
+
+    def of_cells(self, cells: Cells) -> "Block":
+        return Block(self.window, self.chunks, cells)
+
+    def slab_from(self, day: int, stop: int) -> slice:
+        """Slabs end on fixed days, so that a second sweep meets those that the first kept."""
+        return slice(day, min((day // self.slab_days + 1) * self.slab_days, stop))
+
+    def slabs(self, start: int, stop: int) -> Iterator[slice]:
+        while start < stop:
+            yield (days := self.slab_from(start, stop))
+            start = days.stop
+
+    def keep(self, name: str, from_day: int) -> None:
+        """Keeps what is read of a field from that day on, for `read_stored`."""
+        self._keep_from[name] = from_day
+
+    def stop_keeping(self) -> None:
+        self._keep_from = {}
+
+    def read(self, name: str, days: slice) -> np.ndarray:
+        values = self.read_compact(name, days)
+        if len(values) < days.stop - days.start:
+            values = values.repeat(days.stop - days.start, 0)
+        if days.stop > self._keep_from.get(name, days.stop):
+            self._kept[name, days.stop] = values
+        return values
+
+    def read_compact(self, name: str, days: slice) -> np.ndarray:
+        """Like `read`, but one row if the field is the same on all of the days."""
+        field = self.window.fields[name]
+        parts = [self._term(term, days) for term in field.terms]
+        if field.product:
+            return math.prod(parts[1:], start=parts[0])
+        if len(parts) == 1:
+            return parts[0]
+        total = parts[0] * np.float32(field.terms[0].weight)
+        for term, part in zip(field.terms[1:], parts[1:], strict=True):
+            total = total + (part if term.weight == 1 else part * np.float32(term.weight))
+        return total
+
+    def read_map(self, name: str) -> np.ndarray:
+        """A field that has one value for the season."""
+        return self.read_compact(name, slice(self.window.start, self.window.start + 1))[0]
+
+    def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, Decoding]:
+        """A temperature for a kernel that converts as it goes, which saves a pass over it."""
+        converted = Decoding(name, "degC", units.TEMPERATURE)
+        if len(kept := self._kept.get((name, days.stop), ())) >= days.stop - days.start:
+            return np.asarray(kept[days.start - days.stop :]), converted
+        source, *others = (term.source for term in self.window.fields[name].terms)
+        mosaic = self.window.mosaics[source]
+        if others or mosaic.steps > 1:
+            return self.read(name, days), converted
+        return cleaning.as_float32(
+            self._stored(source, self._rows_of(source, days))
+        ), mosaic.decoding
+
+    def _rows_of(self, source: str, days: slice) -> np.ndarray:
+        return self._rows[source][
+            days.start - self.window.start : days.stop - self.window.start
+        ].ravel()
+
+    def _term(self, term: Term, days: slice) -> np.ndarray:
+        if days != self._slab:
+            self._slab, self._terms = days, {}
+        mosaic = self.window.mosaics[term.source]
+        key = (term.source, term.reduction if mosaic.steps > 1 else "")
+        if key in self._terms:
+            return self._terms[key]
+        rows = self._rows_of(term.source, days)
+        if mosaic.steps == 1:
+            rows = rows[:1] if (rows == rows[0]).all() else rows
+            self._terms[key] = cleaning.clean(self._stored(term.source, rows), mosaic.decoding)
+            return self._terms[key]
+        steps = cleaning.clean(self._stored(term.source, rows), mosaic.decoding)
+        steps = steps.reshape(-1, mosaic.steps, self.size)
+        # Every reduction at once, so that the steps need not be kept.
+        wanted = {
+            t.reduction
+            for f in self.window.fields.values()
+            for t in f.terms
+            if t.source == term.source
+        }
+        for reduction in wanted:
+            reduce: Any = {"minimum": np.min, "maximum": np.max, "mean": np.mean}[reduction]
+            self._terms[term.source, reduction] = reduce(steps, axis=1)
+        return self._terms[key]
+
+    def _stored(self, source: str, rows: np.ndarray) -> np.ndarray:
+        """The given rows as (row, cell), as they are stored; NaN for −1."""
+        mosaic, present = self.window.mosaics[source], rows >= 0
+        if not present.any():
+            return np.full((rows.size, self.size), np.nan, np.float32)
+        low, high = int(rows[present].min()), int(rows.max()) + 1
+        values = self._assemble(mosaic, low, high)
+        values = np.broadcast_to(values, (high - low, *self.window.shape))
+        values = values.reshape(high - low, -1)[:, self.cells]
+        if not np.array_equal(rows, np.arange(low, high)):
+            values = np.where(
+                present[:, None], values[np.maximum(rows - low, 0)], np.float32(np.nan)
+            )
+        if mosaic.decoding.may_be_running_total:
+            steps = values.reshape(-1, mosaic.steps, self.size)
+            cleaning.check_not_running_total(steps, mosaic.decoding)
+        cleaning.check_units(values, mosaic.decoding)
+        return values
+
+    def _assemble(self, mosaic: Mosaic, low: int, high: int) -> np.ndarray:
+        order = [axis for axis in mosaic.axes if axis is not None]
+        widen = tuple(None if axis is None else slice(None) for axis in mosaic.axes)
+        parts = []
+        for data, cut, place in mosaic.pieces:
+            first, last = max(low, place[0].start), min(high, place[0].stop)
+            if first >= last:
+                continue
+            key = list(cut)
+            if (lead := mosaic.axes[0]) is not None:
+                start = cut[lead].start - place[0].start
+                key[lead] = slice(start + first, start + last)
+            if isinstance(data, View):
+                view = data.select(tuple(key))
+                assert view
+                values = view.read()
+            else:
+                values = np.asanyarray(self.chunks[data])[(*key, ...)]
+            values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
+            parts.append(
+                ((slice(first - low, last - low), *place[1:]), values.transpose(order)[widen])
+            )
+        if len(parts) == 1:
+            return parts[0][1]
+        sides = (
+            1 if axis is None else n
+            for axis, n in zip(mosaic.axes[1:], self.window.shape, strict=True)
+        )
+        whole = np.empty((high - low, *sides), parts[0][1].dtype)
+        for place, values in parts:
+            whole[place] = values
+        return whole

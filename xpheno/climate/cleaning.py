@@ -1,0 +1,107 @@
+"""Turns stored values into physical ones: converted, with fill values missing, or refused."""
+
+from typing import Any
+
+import numpy as np
+
+from xpheno._errors import InputError
+from xpheno._kernels import NAN, at_least, f32, inline, kernel
+from xpheno.climate import units
+from xpheno.climate.fields import Decoding
+
+_FILLS = np.array([-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
+_SAMPLE = 512
+
+
+def coefficients(decoding: Decoding) -> np.ndarray:
+    """What `physical` takes. The offset is split, as 273.15 is 6e-6 off in float32."""
+    offset, quantity = f32(decoding.offset), decoding.quantity
+    rest = decoding.offset - float(offset)
+    return np.array(
+        [decoding.scale, offset, rest, quantity.low, quantity.high, quantity.floor], f32
+    )
+
+
+@inline
+def unpack(numbers: Any) -> Any:
+    return numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
+
+
+@inline
+def physical(stored: Any, how: Any) -> Any:
+    scale, offset, rest, low, high, floor = how
+    value = (stored * scale + offset) + rest
+    return at_least(value, floor) if (value >= low) & (value <= high) else NAN
+
+
+@kernel("f4[::1], f4[::1], f4[::1]", "(n),(k)->(n)")
+def _convert(stored: Any, numbers: Any, out: Any) -> None:
+    how = unpack(numbers)
+    for i in range(stored.size):
+        out[i] = physical(stored[i], how)
+
+
+def clean(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
+    """Values in xpheno's units as float32, NaN where they are not physical."""
+    out = np.empty(stored.shape, f32)
+    _convert(as_float32(stored).reshape(-1), coefficients(decoding), out.reshape(-1))
+    return out
+
+
+def as_float32(stored: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.ascontiguousarray(stored, f32)
+
+
+def check_units(stored: np.ndarray, decoding: Decoding) -> None:
+    """Refuses values that contradict their units, lest they pass for missing days.
+
+    A wrong label touches every value, so a sample of the (row, cell) array finds it.
+    """
+    rows = stored[:: max(len(stored) // 4, 1)]
+    values = _real_values(rows[:, :: rows.shape[1] // _SAMPLE | 1], decoding)
+    if values.size < 20:
+        values = _real_values(rows, decoding)  # little land
+    quantity = decoding.quantity
+    converted = values * decoding.scale + decoding.offset
+    wrong = values[(converted < quantity.low) | (converted > quantity.high)]
+    if wrong.size > max(values.size / 20, values.size > 20):
+        name, typical = decoding.variable, float(np.median(wrong))
+        likely = f"set ds[{name!r}].attrs['units'] to the true units, such as {quantity.examples}"
+        if quantity is units.TEMPERATURE:
+            looks = "K" if typical > 150 else "degC" if decoding.offset < -200 else "degF"
+            likely = f"they look like {looks}; if so, set ds[{name!r}].attrs['units'] = {looks!r}"
+        raise InputError(
+            f"{name!r} has values such as {typical:.6g}, which in its units "
+            f"({decoding.stated_units!r}) are no possible {quantity.kind} "
+            f"({quantity.low:g} to {quantity.high:g} {quantity.units}). "
+            f"Correct the values or their units: {likely}."
+        )
+
+
+def _real_values(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
+    """Those that are not one of the usual marks of missing data."""
+    values = as_float32(stored).ravel()
+    floor = -np.inf if decoding.quantity is units.RADIATION and decoding.scale < 1 else -999
+    values = values[(values > floor) & (np.abs(values) < 1e19)]
+    if decoding.offset < -200:
+        values = values[values != 0]  # 0 K marks the sea in some files
+    return values[~np.isin(values, _FILLS)].astype(np.float64)
+
+
+def check_not_running_total(steps: np.ndarray, decoding: Decoding) -> None:
+    """Refuses (day, step, cell) amounts that only ever grow through the day, as ERA5-Land's do."""
+    if decoding.quantity is units.RADIATION and np.nansum(steps[:, -1]) < 0:
+        steps = -steps  # net longwave totals grow downwards
+    steps = steps[:, 1:]  # the first step may still belong to the day before
+    rises = np.diff(steps, axis=1)
+    noise = 1e-3 * np.fmax.reduce(np.abs(steps), axis=1, keepdims=True)
+    if (rises < -noise).any():
+        return
+    early = steps[:, max(steps.shape[1] // 2 - 2, 0)]
+    if ((early > 0) & (steps[:, -1] > 1.2 * early)).any():
+        raise InputError(
+            f"{decoding.variable!r} is accumulated since the start of each day, as in ERA5-Land, so "
+            "its steps cannot be summed. Take the difference between steps first, or give each "
+            "day's total with attrs['cell_methods'] = 'time: sum'."
+        )

@@ -1,0 +1,111 @@
+"""The constants of the drivers' equations."""
+
+import math
+import numbers
+from dataclasses import dataclass, fields
+
+from xpheno._errors import InputError, InputTypeError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Constants:
+    """The constants of VPD, GSI, photosynthesis and KBDI. Name those you want to override.
+
+    Unless noted, values and equation numbers are those of Meier & Bigler (2023), Supplement S3.
+
+    Vapour pressure (Eq. S14), e = e_0 · exp((e_b − T/e_d) · T / (e_c + T)):
+        e_0 (Pa), e_b, e_c (°C), e_d (°C)
+    Temperature response (Eq. S5):
+        x1, x2, x3, x4: where it starts to rise, peaks, starts to fall, and ends (°C)
+    GSI (Eqs. S9, S10):
+        vpd_min, vpd_max: VPD with no and with full limitation (Pa)
+        l_min: day length with full limitation (h)
+    Photosynthesis (Table S1):
+        beta, theta_co, theta_hp: co-limitation shapes
+        alpha_a: share of absorbed PAR that reaches leaves
+        c_q: photons in a joule at 550 nm (mol J-1)
+        par_share: PAR in shortwave radiation; extinction: of light, per unit of leaf area
+        phi_broadleaf, phi_needleleaf: decline of capacity with leaf age
+        alpha_c3: quantum efficiency; lambda_c3: ratio of internal to ambient CO2
+        p_0: air pressure (Pa); o2_share: oxygen in air
+        tau: CO2/O2 specificity; k_c, k_o: Michaelis constants (Pa); all at 25 °C
+        q10_tau, q10_kc, q10_ko: their change over 10 K
+        beta_c3: respiration as a share of Vmax
+    Water limitation (Table S1):
+        e_max: greatest transpiration (mm d-1); alpha_m: Priestley–Taylor coefficient
+        g_m: scaling conductance; g_min_broadleaf, g_min_needleleaf: least conductance (mm s-1)
+        gamma: psychrometric constant (Pa K-1); latent_heat: of vaporisation (J kg-1)
+    KBDI (Keetch & Byram 1968):
+        interception: rain held back from each wet spell (mm)
+
+    >>> xpheno.Constants(vpd_max=3500)
+    Constants(vpd_max=3500.0)
+    """
+
+    e_0: float = 611.21
+    e_b: float = 18.678
+    e_c: float = 257.14
+    e_d: float = 234.0
+    x1: float = 1.0
+    x2: float = 18.0
+    x3: float = 25.0
+    x4: float = 45.0
+    vpd_min: float = 900.0
+    vpd_max: float = 4100.0
+    l_min: float = 11.0
+    beta: float = 0.95
+    theta_co: float = 0.98
+    theta_hp: float = 0.7
+    alpha_a: float = 0.5
+    c_q: float = 4.6e-6
+    par_share: float = 0.5
+    extinction: float = 0.5
+    phi_broadleaf: float = 1.0
+    phi_needleleaf: float = 0.8
+    alpha_c3: float = 0.08
+    lambda_c3: float = 0.8
+    p_0: float = 1.013e5
+    o2_share: float = 0.209
+    tau: float = 2600.0
+    k_c: float = 30.0
+    k_o: float = 3e4
+    q10_tau: float = 0.57
+    q10_kc: float = 2.1
+    q10_ko: float = 1.2
+    beta_c3: float = 0.015
+    e_max: float = 5.0
+    alpha_m: float = 1.391
+    g_m: float = 3.26
+    g_min_broadleaf: float = 0.5
+    g_min_needleleaf: float = 0.3
+    gamma: float = 65.0
+    latent_heat: float = 2.5e6
+    interception: float = 5.08
+
+    def __post_init__(self) -> None:
+        for name in (field.name for field in fields(self)):
+            value = getattr(self, name)
+            if not isinstance(value, numbers.Real) or not math.isfinite(value):
+                raise InputError(f"The constant {name} must be a finite number, not {value!r}.")
+            may_be_zero = name in ("vpd_min", "l_min", "interception") and value == 0
+            if value <= 0 and name not in ("x1", "x2", "x3", "x4") and not may_be_zero:
+                raise InputError(f"The constant {name} must be positive, not {value!r}.")
+            object.__setattr__(self, name, float(value))
+        if not (self.x1 < self.x2 and self.x3 < self.x4 and self.vpd_min < self.vpd_max):
+            raise InputError("The constants need x1 < x2, x3 < x4 and vpd_min < vpd_max.")
+        if max(self.beta, self.theta_co, self.theta_hp) > 1 or self.lambda_c3 >= 1:
+            raise InputError("beta, theta_co and theta_hp must be at most 1, lambda_c3 below 1.")
+
+    def __repr__(self) -> str:
+        return f"Constants({', '.join(f'{k}={v!r}' for k, v in overrides(self).items())})"
+
+
+def overrides(constants: Constants) -> dict[str, float]:
+    values = {field: getattr(constants, field.name) for field in fields(constants)}
+    return {field.name: value for field, value in values.items() if value != field.default}
+
+
+def or_default(constants: Constants | None) -> Constants:
+    if constants is not None and not isinstance(constants, Constants):
+        raise InputTypeError(f"constants must be xpheno.Constants(...), not {constants!r}.")
+    return constants or Constants()

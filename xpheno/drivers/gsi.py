@@ -1,0 +1,81 @@
+"""Vapour pressure deficit and the growing season index (Meier & Bigler 2023, Eqs. S4–S14)."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from xpheno._kernels import HALF, ONE, ZERO, at_least, clip, exp, f32, inline, kernel
+from xpheno.drivers.constants import Constants
+from xpheno.drivers.daylength import SOLSTICE, hours_of, tan_declination
+
+_SOLSTICE_SUN = f32(tan_declination(SOLSTICE))
+
+
+def response_numbers(c: Constants) -> list[float]:
+    """k1, k2, k3 and x3 of the temperature response."""
+    k1 = 2 * math.log(1 / 0.99 - 1) / (c.x1 - c.x2)
+    return [k1, (c.x1 + c.x2) / 2, math.log(0.99 / 0.01) / (c.x4 - c.x3), c.x3]
+
+
+@inline
+def temperature_response(t: Any, numbers: Any) -> Any:
+    k1, k2, k3, x3 = numbers
+    return clip((ONE - f32(0.01) * exp(k3 * (t - x3))) / (ONE + exp(k1 * (k2 - t))), ZERO, ONE)
+
+
+def _vapour_numbers(c: Constants) -> list[float]:
+    return [c.e_0, c.e_b, c.e_c, 1 / c.e_d]
+
+
+@inline
+def _saturation_pressure(t: Any, numbers: Any) -> Any:
+    e_0, e_b, e_c, over_e_d = numbers
+    return e_0 * exp((e_b - t * over_e_d) * t / (e_c + t))
+
+
+@inline
+def _deficit(tasmin: Any, tasmax: Any, numbers: Any) -> Any:
+    """The day's mean saturation pressure, less that at a dew point of tasmin."""
+    difference = _saturation_pressure(tasmax, numbers) - _saturation_pressure(tasmin, numbers)
+    return at_least(HALF * difference, ZERO)
+
+
+@kernel("f4[::1], f4[::1], f4[::1], f4[::1]", "(n),(n),(k)->(n)")
+def _vpd(tasmin: Any, tasmax: Any, numbers: Any, out: Any) -> None:
+    vapour = to_fixed_tuple(numbers, 4)
+    for i in range(out.size):
+        out[i] = _deficit(tasmin[i], tasmax[i], vapour)
+
+
+def vpd(tasmin: np.ndarray, tasmax: np.ndarray, constants: Constants) -> np.ndarray:
+    out = np.empty(tasmin.shape, f32)
+    _vpd(tasmin.ravel(), tasmax.ravel(), f32(_vapour_numbers(constants)), out.ravel())
+    return out
+
+
+@kernel(
+    "f4[:, ::1], f4[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1]",
+    "(d,n),(d,n),(d),(n),(k)->(d,n)",
+)
+def _gsi(tas: Any, deficit: Any, tan_dec: Any, tan_lat: Any, numbers: Any, out: Any) -> None:
+    response = to_fixed_tuple(numbers, 4)
+    vpd_max, over_vpd_range, l_min = numbers[4], numbers[5], numbers[6]
+    for day in range(tan_dec.size):
+        t, dryness, row, sun = tas[day], deficit[day], out[day], -tan_dec[day]
+        for i in range(tan_lat.size):
+            longest = hours_of(-abs(tan_lat[i]) * _SOLSTICE_SUN)
+            spare = at_least(hours_of(tan_lat[i] * sun) - l_min, ZERO)
+            light = clip(spare / at_least(longest - l_min, f32(1e-6)), ZERO, ONE)
+            moisture = clip((vpd_max - dryness[i]) * over_vpd_range, ZERO, ONE)
+            row[i] = temperature_response(t[i], response) * moisture * light
+
+
+def gsi(
+    tas: np.ndarray, deficit: np.ndarray, tan_dec: np.ndarray, tan_lat: np.ndarray, c: Constants
+) -> np.ndarray:
+    out = np.empty(tas.shape, f32)
+    numbers = f32([*response_numbers(c), c.vpd_max, 1 / (c.vpd_max - c.vpd_min), c.l_min])
+    _gsi(tas, deficit, tan_dec, tan_lat, numbers, out)
+    return out

@@ -1,0 +1,112 @@
+"""Parameter files: versioned JSON, or NetCDF or Zarr with that JSON as an attribute."""
+
+import json
+import math
+import os
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xpheno._errors import (
+    InputError,
+    NoSuchFileError,
+    OutputExistsError,
+    UnreadableFileError,
+    suggestion,
+)
+
+FORMAT, FORMAT_VERSION = "xpheno-parameters", 1
+MOST_JSON_BYTES = 10 * 2**20
+MOST_MAP_VALUES = 500_000_000
+_ATTRIBUTE = "xpheno_parameters"
+_SETS = Path(__file__).parent / "sets"
+_KEYS = {"model", "name", "values", "temperature", "leaf", "constants", "provenance"}
+
+
+def shipped_sets() -> list[str]:
+    return sorted(path.stem for path in _SETS.glob("*.json"))
+
+
+def write(document: dict[str, Any], path: str) -> None:
+    """An existing file is replaced only once the new one is whole."""
+    target = Path(path).expanduser()
+    maps = {k: v for k, v in document["values"].items() if isinstance(v, xr.DataArray)}
+    numbers = {k: v for k, v in document["values"].items() if k not in maps}
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    text = json.dumps({**header, **document, "values": numbers}, indent=2) + "\n"
+    suffix = target.suffix.lower()
+    if suffix not in (".nc", ".zarr") and (maps or suffix != ".json"):
+        wanted = "Maps need a .nc or .zarr path" if maps else "Use a .json, .nc or .zarr path"
+        raise InputError(f"Parameters cannot be saved as {path!r}. {wanted}.")
+    if target.is_dir() and not _is_parameter_store(target):
+        raise OutputExistsError(
+            f"{path} is a folder that holds no parameters. Choose another path."
+        )
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".xpheno-", dir=target.parent) as folder:
+        new = Path(folder, target.name)
+        if suffix == ".json":
+            new.write_text(text, encoding="utf-8")
+        elif suffix == ".nc":
+            xr.Dataset(maps, attrs={_ATTRIBUTE: text}).to_netcdf(new, engine="netcdf4")
+        else:
+            xr.Dataset(maps, attrs={_ATTRIBUTE: text}).to_zarr(new, zarr_format=2)
+        if target.is_dir():
+            shutil.move(target, Path(folder, "replaced"))
+        os.replace(new, target)
+
+
+def _is_parameter_store(path: Path) -> bool:
+    try:
+        return _ATTRIBUTE in json.loads((path / ".zattrs").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return False
+
+
+def _text_and_maps(path: Path) -> tuple[str | bytes, dict[Any, xr.DataArray]]:
+    if path.is_file() and path.suffix.lower() != ".nc":
+        if path.stat().st_size > MOST_JSON_BYTES:
+            raise ValueError(f"it is larger than the limit of {MOST_JSON_BYTES // 2**20} MB")
+        return path.read_bytes(), {}
+    with xr.open_dataset(path, engine="zarr" if path.is_dir() else "netcdf4") as dataset:
+        if sum(math.prod(v.shape) for v in dataset.variables.values()) > MOST_MAP_VALUES:
+            raise ValueError(f"its maps exceed the limit of {MOST_MAP_VALUES:,} values")
+        if _ATTRIBUTE not in dataset.attrs:
+            raise ValueError(f"it has no attribute {_ATTRIBUTE}")
+        return dataset.attrs[_ATTRIBUTE], dict(dataset.load().data_vars)
+
+
+def read(source: str) -> dict[str, Any]:
+    path, shipped = Path(source).expanduser(), shipped_sets()
+    if source in shipped and not path.is_file():
+        path = _SETS / f"{source}.json"
+    if not path.exists():
+        raise NoSuchFileError(
+            f"{source!r} is neither a file nor a shipped parameter set.{suggestion(source, shipped)} "
+            "`xpheno models` lists the sets."
+        )
+    try:
+        text, maps = _text_and_maps(path)
+        document = json.loads(text)
+        if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+            raise ValueError(f'it lacks "format": "{FORMAT}"')
+        if not isinstance(version := document.pop("format_version", None), int) or version < 1:
+            raise ValueError('it lacks a "format_version"')
+        if version <= FORMAT_VERSION:
+            if unknown := sorted(document.keys() - _KEYS):
+                raise ValueError(f"it has the unknown entry {unknown[0]!r}")
+            if "model" not in document or not isinstance(document.get("values"), dict):
+                raise ValueError('it lacks "model" or "values"')
+    except (OSError, ValueError, KeyError, RecursionError) as error:
+        raise UnreadableFileError(
+            f"{source} is not an xpheno parameter file: {error}. Write one with Parameters.save."
+        ) from error
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has format version {version}, but this xpheno reads up to "
+            f"{FORMAT_VERSION}. Upgrade xpheno."
+        )
+    return {**document, "values": {**document["values"], **maps}}

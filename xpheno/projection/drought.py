@@ -1,0 +1,249 @@
+"""KBDI over a grid: a chain of tasks through time, each handing a small state to the next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from dask.task_spec import TaskRef
+
+from xpheno._errors import InputError, require_choice, warn
+from xpheno._kernels import f32
+from xpheno.climate.blocks import Block
+from xpheno.climate.chunking import even_lengths, slices
+from xpheno.climate.dataset import Climate
+from xpheno.climate.graph import Call, Graph, Output, Tile, Tiling, call
+from xpheno.drivers import kbdi
+from xpheno.drivers.constants import Constants
+from xpheno.projection.alignment import tile_values
+from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
+
+INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}
+_SPIN_UP_YEARS = 10
+
+
+def _rain_totals(block: Block, days: int, earlier: np.ndarray | None) -> np.ndarray:
+    """The rain, and the number of days it is known for, added to those of earlier days."""
+    totals = np.zeros((2, block.size)) if earlier is None else earlier.copy()
+    for slab in block.slabs(0, days):
+        rain = block.read("pr", slab)
+        known = rain == rain
+        totals[0] += np.fmax(rain, f32(0)).sum(axis=0)
+        totals[1] += known.sum(axis=0, dtype=np.int16)
+    return totals
+
+
+def _annual(totals: np.ndarray, year_length: float) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return totals[0] / totals[1] * year_length
+
+
+def _standard_start(initial: Any, annual: Any, cells: int) -> np.ndarray:
+    return kbdi.standard_state(np.broadcast_to(initial, cells), np.broadcast_to(annual, cells))
+
+
+def _standard(block: Block, days: int, interception: float, state: np.ndarray) -> tuple[Any, Any]:
+    state, index = state.copy(), np.empty((days, block.size), f32)
+    for slab in block.slabs(0, days):
+        inputs = block.read("pr", slab), block.read("tasmax", slab)
+        index[slab] = kbdi.advance_standard(*inputs, interception, state)
+    return index.reshape(days, *block.window.shape), state
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Days of the "meier2025" method, numbered from the record's first."""
+
+    start: int
+    stop: int
+    interception: float
+    averaged: bytes | None = None  # in the spin-up: which days the start-up rule averages
+    search_until: int = 0
+
+
+def _meier(
+    block: Block, year_ago: Block, stretch: _Stretch, states: tuple[Any, ...]
+) -> tuple[Any, Any]:
+    state, saturation, first_year = (part.copy() for part in states)
+    spin_up = stretch.averaged is not None
+    days = stretch.stop - stretch.start
+    averaged = np.frombuffer(stretch.averaged or bytes(days), bool)
+    index = np.empty((0 if spin_up else days, block.size), f32)
+    for slab in block.slabs(0, days):
+        numbers = np.arange(slab.start, slab.stop) + stretch.start
+        pr, tas = block.read("pr", slab), block.read("tas", slab)
+        liquid = kbdi.liquid_rain(pr, tas)
+        old = kbdi.liquid_rain(year_ago.read("pr", slab), year_ago.read("tas", slab))
+        if spin_up:
+            early, first = numbers < stretch.search_until, liquid[numbers < kbdi.RAIN_WINDOW]
+            if early.any():
+                found = state[kbdi.SATURATED_ON]
+                kbdi.find_saturation(pr[early], tas[early], numbers[early], saturation, found)
+            first_year += [np.nansum(first, axis=0), (first == first).sum(axis=0)]
+        moves = spin_up | (numbers >= kbdi.RAIN_WINDOW)
+        values = kbdi.advance_meier(
+            liquid,
+            old,
+            block.read("tasmax", slab),
+            numbers,
+            moves,
+            averaged[slab],
+            stretch.interception,
+            state,
+        )
+        if not spin_up:
+            index[slab] = values
+    return index.reshape(len(index), *block.window.shape), (state, saturation, first_year)
+
+
+def _meier_blank(cells: int) -> tuple[np.ndarray, ...]:
+    return (
+        kbdi.meier_state(cells),
+        np.zeros((kbdi.SATURATION_ROWS, cells), f32),
+        np.zeros((2, cells)),
+    )
+
+
+def _meier_start(spun: tuple[np.ndarray, ...], initial: Any) -> tuple[np.ndarray, ...]:
+    state = kbdi.meier_state(spun[0].shape[1])
+    winter_mean = spun[0][kbdi.BASE_SUM] / np.maximum(spun[0][kbdi.BASE_DAYS], 1)
+    state[kbdi.INDEX] = winter_mean if initial is None else initial
+    state[[kbdi.RAIN_SUM, kbdi.RAIN_DAYS]] = spun[2]
+    state[kbdi.SATURATED_ON] = spun[0][kbdi.SATURATED_ON]
+    return state, np.empty(0), np.empty(0)
+
+
+class _Chains:
+    """Builds the two passes: one that finds each tile's starting state, and the index itself."""
+
+    def __init__(self, climate: Climate, method: str, constants: Constants) -> None:
+        self.climate, self.names, self.interception = (
+            climate,
+            INPUTS[method],
+            constants.interception,
+        )
+        self.graph, self.tiling = Graph(climate.is_lazy(self.names)), Tiling.of(climate, self.names)
+        # Every day from first to last, as a gap in the axis is a run of missing days.
+        self.days = np.arange(climate.days[0], climate.days[-1] + 1)
+        self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
+
+    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
+        return self.graph.block(self.climate, names, self.tiling.grid, tile, days)
+
+    def mean_annual_rain(self, tile: Tile) -> Call:
+        totals = None
+        for span in slices(self.lengths):
+            block = self._block(["pr"], tile, self.days[span])
+            totals = self.graph.task(
+                "rain", call(_rain_totals, block, self.days[span].size, totals)
+            )
+        calendar = self.climate.calendar
+        years = np.unique(calendar.year_and_day(self.days)[0]).tolist()
+        return call(_annual, totals, float(np.mean([calendar.year_length(year) for year in years])))
+
+    def _meier_step(self, tile: Tile, stretch: _Stretch, state: Any) -> Call:
+        days = self.days[stretch.start : stretch.stop]
+        year_ago = self._block(["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
+        return call(_meier, self._block(self.names, tile, days), year_ago, stretch, state)
+
+    def spin_up(self, tile: Tile, cells: int) -> Any:
+        """The paper's ten years: saturation in the first half, winter means in the second."""
+        calendar = self.climate.calendar
+        count = min(self.days.size, round(_SPIN_UP_YEARS * 365.25 / calendar.day_weight))
+        averaged = np.isin(calendar.months(self.days[:count]) % 12, (11, 0))
+        averaged[: count // 2] = False
+        state: Any = call(_meier_blank, cells)
+        for span in slices(even_lengths(count, self.lengths[0])):
+            stretch = _Stretch(
+                span.start, span.stop, self.interception, averaged[span].tobytes(), count // 2
+            )
+            state = self.graph.task(
+                "kbdi-spin-up", call(item, self._meier_step(tile, stretch, state), 1)
+            )
+        return state
+
+    def index(self, tile: Tile, state: Any) -> list[TaskRef]:
+        chunks = []
+        for span in slices(self.lengths):
+            if "tas" in self.names:
+                step = self._meier_step(
+                    tile, _Stretch(span.start, span.stop, self.interception), state
+                )
+            else:
+                block = self._block(self.names, tile, self.days[span])
+                step = call(_standard, block, span.stop - span.start, self.interception, state)
+            task = self.graph.task("kbdi-step", step)
+            chunks.append(self.graph.task("kbdi-days", call(item, task, 0)))
+            state = self.graph.task("kbdi-state", call(item, task, 1))
+        return chunks
+
+
+def _given(name: str, value: Any, most: float, tiling: Tiling, graph: Graph) -> list[Any]:
+    if value is None:
+        return [None] * len(tiling.tiles)
+    numbers = np.asarray(value)
+    is_map = isinstance(value, xr.DataArray) and value.ndim > 0
+    if (
+        numbers.dtype.kind not in "fiu"
+        or (numbers.ndim and not is_map)
+        or np.isnan(numbers).all()
+        or ((numbers < 0) | (numbers > most)).any()
+    ):
+        raise InputError(f"{name} must be a number or a DataArray from 0 to {most:g}.")
+    return [graph.data(v) for v in tile_values(name, value if is_map else float(numbers), tiling)]
+
+
+def kbdi_days(
+    climate: Climate,
+    method: str,
+    constants: Constants,
+    annual_rainfall: Any = None,
+    initial: Any = None,
+) -> tuple[np.ndarray, xr.Variable]:
+    """Every day from the record's first to its last, and the index on them as (day, *grid)."""
+    require_choice("KBDI method", method, kbdi.METHODS)
+    climate.require(INPUTS[method], "KBDI")
+    chains = _Chains(climate, method, constants)
+    graph, tiling = chains.graph, chains.tiling
+    if annual_rainfall is not None and method != "standard":
+        raise InputError(f"annual_rainfall belongs to the standard method; {method} has its own.")
+    if annual_rainfall is None and method == "standard" and climate.days.size < 360:
+        warn(
+            "The record is under a year, so its mean annual rainfall is a guess. Give annual_rainfall."
+        )
+    starts = []
+    for tile, rain, first in zip(
+        tiling.tiles,
+        _given("annual_rainfall (mm)", annual_rainfall, 30000, tiling, graph),
+        _given("initial", initial, 800, tiling, graph),
+        strict=True,
+    ):
+        cells = int(np.prod([side.stop - side.start for side in tile]))
+        if method == "standard":
+            start = call(
+                _standard_start, first or 0.0, rain or chains.mean_annual_rain(tile), cells
+            )
+        else:
+            start = call(_meier_start, chains.spin_up(tile, cells), first)
+        starts.append(graph.task("kbdi-start", start))
+    if graph.lazy and annual_rainfall is None:
+        chains.climate = climate.read_again_after(chains.names, graph.signal(starts))
+
+    by_tile = [chains.index(tile, start) for tile, start in zip(tiling.tiles, starts, strict=True)]
+    blocks = [chunk for at_one_time in zip(*by_tile, strict=True) for chunk in at_one_time]
+    index = graph.arrays({"kbdi": Output(blocks, (chains.lengths, *tiling.chunks))})["kbdi"]
+    return chains.days, xr.Variable((climate.axis.dim, *tiling.grid.dims), index)
+
+
+def daily_kbdi(
+    climate: Climate, method: str, constants: Constants, annual_rainfall: Any, initial: Any
+) -> xr.DataArray:
+    days, index = kbdi_days(climate, method, constants, annual_rainfall, initial)
+    if days.size > climate.days.size:
+        length = index.chunks and index.chunks[0][0]
+        index = index[climate.days - days[0]]
+        index = index.chunk({index.dims[0]: length}) if length else index
+    names = INPUTS[method]
+    attrs = {**ATTRS["kbdi"], "method": method}
+    return on_time_axis(climate, names, climate.grid(names), index.data, "kbdi", attrs)

@@ -1,0 +1,85 @@
+"""Reads finished maps: which variable they are about, and how their dates count."""
+
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from xpheno._errors import MissingVariableError, some
+from xpheno.climate.calendar import Calendar
+from xpheno.climate.grid import Grid
+from xpheno.projection.assembly import STATUS_MISSING, STATUS_NOT_REACHED
+
+DATES = ("senescence", "leaf_out")
+YEARLY = ("senescence", "season_length", "leaf_out")
+SHIFTS = ("change", "trend")
+_LAST_OF_JUNE = 181.5
+_NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
+
+
+class Result:
+    def __init__(self, dataset: xr.Dataset, names: tuple[str, ...], purpose: str) -> None:
+        self.dataset = dataset
+        if not (found := [name for name in names if name in dataset.data_vars]):
+            raise MissingVariableError(
+                f"{purpose} works on maps that have {' or '.join(names)}, but this dataset has "
+                f"{some(dataset.data_vars)}. Make maps first, with ds.pheno.senescence(...)."
+            )
+        self.name, self.array = found[0], dataset[found[0]]
+        self.grid = Grid(dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
+
+    @cached_property
+    def south(self) -> Any:
+        if "latitude" not in self.grid.located or not (south := self.grid.latitude < 0).any():
+            return False
+        return xr.DataArray(south)
+
+    def unwrap(self, dates: xr.DataArray) -> xr.DataArray:
+        """Southern dates before New Year become negative, so that means and differences hold."""
+        if self.south is False:
+            return dates
+        calendar = self.dataset.attrs.get("climate_calendar", "noleap").split(" | ")
+        before: Any = 365
+        if len(calendar) == 1 and "year" in dates.coords:
+            length = Calendar.named(calendar[0]).year_length
+            years = dates["year"]
+            before = years.copy(
+                data=xr.apply_ufunc(length, years.variable - 1, vectorize=True).values
+            )
+        in_year_before = self.south & (dates > _LAST_OF_JUNE + (dates.name != "leaf_out"))
+        return dates.where(~in_year_before, dates - before).astype(dates.dtype)
+
+    def rewrap(self, values: xr.DataArray) -> xr.DataArray:
+        if self.south is False or self.name not in DATES:
+            return values
+        return values.where(~(self.south & (values < 0.5)), values + 365)
+
+    @cached_property
+    def values(self) -> xr.DataArray:
+        """The main variable, fit for arithmetic."""
+        return self.unwrap(self.array) if self.name in DATES else self.array
+
+    @cached_property
+    def not_reached(self) -> xr.DataArray:
+        """1 where the date was not reached, 0 where it was, NaN where nothing is known."""
+        if "status" not in self.dataset and "not_reached" in self.dataset:
+            # A regional series: a year with input but no date was masked for not being reached.
+            return (
+                self.array.isnull().astype("float32").where(self.dataset["not_reached"].notnull())
+            )
+        if "status" not in self.dataset:
+            return xr.zeros_like(self.array).where(self.array.notnull())
+        status = self.dataset["status"]
+        return (status == STATUS_NOT_REACHED).astype("float32").where(status != STATUS_MISSING)
+
+    def described(
+        self, values: xr.DataArray, long_name: str, units: str, **more: Any
+    ) -> xr.DataArray:
+        values = values.astype("float32")
+        has_mapping = self.grid.mapping_name in values.coords
+        attrs = {"long_name": long_name, "units": units, **more}
+        values.attrs, values.encoding = self.grid.attrs(**attrs) if has_mapping else attrs, {}
+        return values
+
+    def summary(self, variables: dict[str, xr.DataArray], **attrs: Any) -> xr.Dataset:
+        return xr.Dataset(variables, attrs={**self.dataset.attrs, **attrs})

@@ -1,0 +1,323 @@
+"""Writes a dataset as Zarr, so that a killed run resumes and never passes for a finished one.
+
+All goes to `<path>.partial`: `job.json` says whose it is, `store` is the store without its root
+metadata, so that nothing can open it, and `done` has a mark for each block that is written.
+Only a whole store is moved to `<path>`.
+"""
+
+import itertools
+import json
+import os
+import posixpath
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import fsspec
+import numpy as np
+import xarray as xr
+import zarr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+from fsspec.implementations.local import LocalFileSystem
+
+from xpheno._errors import InputError, OutputExistsError, PhenoError
+from xpheno._running import run_tasks
+from xpheno._version import VERSION
+from xpheno.climate.chunking import slices
+from xpheno.projection.assembly import MAPS_FORMAT_VERSION
+
+_ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
+_CHUNK_VALUES = 2**20
+_MARK = "xpheno_job"
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        yield
+
+
+@dataclass(frozen=True)
+class _Staging:
+    """The `.partial` folder; small, so that it can travel with every task."""
+
+    url: str
+    options: dict[str, Any]
+    zarr_format: Any
+
+    def locate(self, *parts: str) -> tuple[Any, str]:
+        filesystem, path = fsspec.url_to_fs(self.url, **self.options)
+        return filesystem, posixpath.join(path, *parts)
+
+    def zarr_store(self, *parts: str) -> Any:
+        filesystem, path = self.locate("store", *parts)
+        if isinstance(filesystem, LocalFileSystem):
+            return zarr.storage.LocalStore(path)
+        url = "/".join([self.url, "store", *parts])
+        return zarr.storage.FsspecStore.from_url(url, storage_options=self.options or None)
+
+
+def _write_block(
+    staging: _Staging, name: str, region: tuple[slice, ...], mark: str, block: Any
+) -> None:
+    array = zarr.open_array(staging.zarr_store(name), mode="r+", zarr_format=staging.zarr_format)
+    array[region] = block
+    filesystem, path = staging.locate("done", mark)
+    filesystem.pipe_file(path, b"")
+
+
+def _prepared(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[Any, Any]]:
+    """With even blocks and none of the encoding inherited from the input; and our encoding."""
+    dataset = dataset.drop_encoding().assign_attrs(xpheno_format_version=MAPS_FORMAT_VERSION)
+    compressor: Any = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle")
+    if zarr_format == 2:
+        import numcodecs
+
+        compressor = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.NOSHUFFLE)
+    encoding = {}
+    for name, variable in list(dataset.variables.items()):
+        if variable.dtype.kind in "SU":
+            dataset[name] = variable.compute().astype(str).astype(object)
+        elif variable.dtype.kind not in "fiu" or variable.ndim == 0 or name in dataset.coords:
+            if variable.chunks is not None:
+                dataset[name] = variable.compute()
+        elif variable.size:
+            sides = (
+                [max(sizes) for sizes in variable.chunks]
+                if variable.chunks
+                else list(variable.shape)
+            )
+            if variable.chunks:
+                dataset[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
+            # A block holds whole chunks, so that no two tasks write to one.
+            for axis, dim in enumerate(variable.dims):
+                too_large = np.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
+                sides[axis] = (
+                    1 if dim in ("scenario", "member", "model") or too_large else sides[axis]
+                )
+            encoding[name] = {"chunks": tuple(sides), "compressors": (compressor,)}
+    return dataset, encoding
+
+
+def _is_store(filesystem: Any, path: str) -> bool:
+    """Whether a folder is a Zarr group, and holds nothing else."""
+    names = {posixpath.basename(entry.rstrip("/")) for entry in filesystem.ls(path, detail=False)}
+    if not names & set(_ROOT_FILES):
+        return False
+    return all(
+        (name.startswith(".") and name != ".git")
+        or name == "zarr.json"
+        or any(
+            filesystem.exists(f"{path}/{name}/{file}")
+            for file in ("zarr.json", ".zarray", ".zgroup")
+        )
+        for name in names
+    )
+
+
+class _Writer:
+    def __init__(
+        self, dataset: xr.Dataset, url: str, zarr_format: int, options: dict[str, Any]
+    ) -> None:
+        self.filesystem, self.target = fsspec.url_to_fs(url, **options)
+        self.local = isinstance(self.filesystem, LocalFileSystem)
+        if self.local:
+            url = self.target = os.path.realpath(self.target)
+        self.shown, self.staging = url, _Staging(f"{url}.partial", options, zarr_format)
+        self.folder = self.staging.locate()[1].rstrip("/")
+        self.dataset, self.encoding = _prepared(dataset, zarr_format)
+        self.job = tokenize(VERSION, zarr_format, self.dataset)
+
+    def _at(self, *parts: str) -> str:
+        return posixpath.join(self.folder, *parts)
+
+    def _has(self, *parts: str) -> bool:
+        return self.filesystem.exists(self._at(*parts))
+
+    def check_target(self, overwrite: bool) -> None:
+        filesystem, target = self.filesystem, self.target
+        if not filesystem.exists(target) or (self._has("publishing") and not self.local):
+            return
+        if filesystem.isdir(target) and not filesystem.ls(target):
+            return
+        if not filesystem.isdir(target) or not _is_store(filesystem, target):
+            raise OutputExistsError(
+                f"{self.shown} exists and is not just a Zarr store, so it is never replaced. "
+                "Choose another path."
+            )
+        if not overwrite:
+            raise OutputExistsError(
+                f"{self.shown} exists. To replace it, pass overwrite=True (--overwrite)."
+            )
+
+    def claim(self, overwrite: bool) -> None:
+        """Takes over this job's unfinished work, or starts afresh."""
+        filesystem = self.filesystem
+        if self.local and self._has("replaced") and not filesystem.exists(self.target):
+            os.rename(self._at("replaced"), self.target)  # killed between the two renames
+            self.check_target(overwrite)
+        if self._has():
+            entries = (
+                filesystem.ls(self.folder, detail=False) if filesystem.isdir(self.folder) else ["?"]
+            )
+            owner = None
+            if self._has("job.json"):
+                text = filesystem.cat_file(self._at("job.json"))
+                owner = json.loads(text or "{}").get(_MARK)
+            if owner == self.job and self._has("root.json"):
+                return
+            if owner is None and [e for e in entries if not e.endswith("job.json")]:
+                raise OutputExistsError(
+                    f"{self.staging.url} is in the way. Move it, or choose another path."
+                )
+            if owner not in (None, self.job) and not overwrite:
+                raise OutputExistsError(
+                    f"{self.staging.url} holds an unfinished run with other inputs or parameters. "
+                    "Repeat that call to finish it, or pass overwrite=True (--overwrite) to discard it."
+                )
+            self._discard()
+        self._lay_out()
+
+    def _discard(self) -> None:
+        """`job.json` goes last, so that a kill leaves the folder recognisably ours."""
+        for name in (
+            "root.json",
+            "root.tmp",
+            "done",
+            "store",
+            "replaced",
+            "publishing",
+            "job.json",
+        ):
+            if self._has(name):
+                self.filesystem.rm(self._at(name), recursive=True)
+        if self._has():
+            self.filesystem.rm(self.folder, recursive=True)
+
+    def _lay_out(self) -> None:
+        """Writes coordinates and metadata. They are made in memory, to hold back the root's."""
+        self.filesystem.makedirs(self.folder, exist_ok=True)
+        self.filesystem.pipe_file(self._at("job.json"), json.dumps({_MARK: self.job}).encode())
+        self.filesystem.makedirs(self._at("done"), exist_ok=True)
+        files: dict[str, Any] = {}
+        with _quiet():
+            _without_graphs(self.dataset).to_zarr(  # type: ignore[call-overload]
+                zarr.storage.MemoryStore(files),
+                encoding=self.encoding,
+                zarr_format=self.staging.zarr_format,
+                consolidated=True,
+                compute=False,
+            )
+        root = {name: files.pop(name).to_bytes().decode() for name in _ROOT_FILES if name in files}
+        for name, content in files.items():
+            self.filesystem.makedirs(posixpath.dirname(self._at("store", name)), exist_ok=True)
+            self.filesystem.pipe_file(self._at("store", name), content.to_bytes())
+        self.filesystem.pipe_file(self._at("root.tmp"), json.dumps(root).encode())
+        self.filesystem.mv(self._at("root.tmp"), self._at("root.json"))
+
+    def _done(self) -> set[str]:
+        self.filesystem.invalidate_cache()
+        marks = self.filesystem.ls(self._at("done"), detail=False) if self._has("done") else []
+        return {posixpath.basename(mark) for mark in marks}
+
+    def write_blocks(self) -> None:
+        done, tasks, marks = self._done(), {}, set()
+        lazy = {
+            str(name): v.data for name, v in self.dataset.variables.items() if v.chunks is not None
+        }
+        label = f"write-{tokenize(self.job, self.staging.url, os.urandom(8))}"
+        for number, (name, array) in enumerate(lazy.items()):
+            for block in itertools.product(*(enumerate(slices(sizes)) for sizes in array.chunks)):
+                at, region = zip(*block, strict=True)
+                marks.add(mark := ".".join(map(str, (number, *at))))
+                if mark not in done:
+                    key = (label, len(tasks))
+                    tasks[key] = Task(
+                        key,
+                        _write_block,
+                        self.staging,
+                        name,
+                        region,
+                        mark,
+                        TaskRef((array.name, *at)),
+                    )
+        if tasks:
+            run_tasks(
+                HighLevelGraph.from_collections(label, tasks, list(lazy.values())),
+                list(tasks),
+                "Writing",
+            )
+        if marks - self._done():
+            raise _IncompleteError(
+                f"Blocks that the workers wrote did not arrive in {self.staging.url}. Write to a "
+                "place that every worker shares, such as a network disk or an object store."
+            )
+
+    def publish(self) -> None:
+        filesystem, root = (
+            self.filesystem,
+            json.loads(self.filesystem.cat_file(self._at("root.json"))),
+        )
+        if self.local:
+            if self._has("store"):
+                for name, text in root.items():
+                    filesystem.pipe_file(self._at("store", name), text.encode())
+                if filesystem.exists(self.target):
+                    os.rename(self.target, self._at("replaced"))
+                os.rename(self._at("store"), self.target)
+        else:
+            # Without renames, the root's metadata goes first and comes last.
+            filesystem.pipe_file(self._at("publishing"), b"")
+            for name in _ROOT_FILES:
+                if filesystem.exists(f"{self.target}/{name}"):
+                    filesystem.rm_file(f"{self.target}/{name}")
+            if filesystem.exists(self.target):
+                filesystem.rm(self.target, recursive=True)
+            for file in filesystem.find(self._at("store")):
+                copy = self.target + file.removeprefix(self._at("store"))
+                filesystem.makedirs(posixpath.dirname(copy), exist_ok=True)
+                filesystem.cp_file(file, copy)
+            for name, text in root.items():
+                filesystem.pipe_file(f"{self.target}/{name}", text.encode())
+        self._discard()
+
+
+class _IncompleteError(PhenoError, OSError):
+    pass
+
+
+def _without_graphs(dataset: xr.Dataset) -> xr.Dataset:
+    """The same layout with trivial graphs, which spares xarray from optimising the real ones."""
+    import dask.array as da
+
+    hollow = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if variable.chunks is not None:
+            hollow[name] = variable.copy(
+                data=da.empty(variable.shape, chunks=-1, dtype=variable.dtype)
+            )
+    return hollow
+
+
+def write_zarr(
+    dataset: xr.Dataset,
+    path: str | os.PathLike[str],
+    overwrite: bool,
+    zarr_format: int,
+    storage_options: dict[str, Any] | None,
+) -> None:
+    if zarr_format not in (2, 3):
+        raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
+    if not isinstance(path, str | os.PathLike) or not (url := os.fspath(path).rstrip("/")):
+        raise InputError(f"Give a path or an fsspec URL to write to, not {path!r:.60}.")
+    writer = _Writer(dataset, url, zarr_format, storage_options or {})
+    writer.check_target(overwrite)
+    writer.claim(overwrite)
+    writer.write_blocks()
+    writer.check_target(overwrite)  # the run may have taken hours
+    writer.publish()
