@@ -23,7 +23,7 @@ class _Parser(argparse.ArgumentParser):
 def _input(name: str, text: str) -> Any:
     """A number, a CO2 pathway, or a NetCDF file with one variable or one of that name."""
     try:
-        return float(text)
+        return xr.DataArray(float(text))
     except ValueError:
         if name == "co2" and not os.path.exists(text):
             return xpheno.co2(text)

@@ -101,8 +101,9 @@ class Problem:
             inputs["mean_senescence"] = data.fields["mean_senescence"][0]
         elif "mean_senescence" in self.setting.inputs:
             dates = data.table["doy"].to_numpy(float)
-            dates = np.where(data.south & (dates > 182), dates - 365, dates)
-            means = group_means(dates, self.training, data.places, data.south)
+            offset = 184 * data.south  # from 1 July to New Year
+            days = np.where(data.south & (dates > 182), dates - 365, dates) + offset
+            means = group_means(days, self.training, data.places, data.south, 0 * offset) - offset
             inputs["mean_senescence"] = np.where(means < 0.5, means + 365, means)
         return inputs
 
@@ -114,11 +115,10 @@ class Problem:
             return {}, {}
         job, data = Job(extra_drivers=fixed), self.data
         values = data.run(lambda part, _: part.driver_maps(job), self.inputs)
-        means = {
-            d.key: group_means(values[d.key], self.training, data.places, data.south)
-            for d in fixed
-            if d.is_anomaly
-        }
+        means = {}
+        for key in (driver.key for driver in fixed if driver.is_anomaly):
+            mean = group_means(values[key], self.training, data.places, data.south)
+            means[key] = np.where(np.isnan(mean), values[key], mean)  # nothing learnt, no anomaly
         return {d.key: values[d.key] - means.get(d.key, 0) for d in fixed}, means
 
     def _leafy_means(self, part: Hemisphere, rows: np.ndarray) -> Maps:
@@ -186,6 +186,10 @@ class Problem:
             whole = np.where(np.isfinite(drivers).all(axis=(0, 1)), whole, 0)
         rows = (self.space, np.append(days[start:], NEVER_REACHED), weight, self.observed[0])
         return SumCost(*rows, series, drivers), start + whole
+
+    @property
+    def cost(self) -> Cost:
+        return self._all_rows[0]
 
     @cached_property
     def reasons(self) -> np.ndarray:
@@ -274,7 +278,7 @@ class Problem:
                     np.clip(self.data.calendar_dates(days)[rows].mean(), *self.space.bounds["doy"])
                 )
             }
-        cost, search = self._all_rows[0], self.options.search
+        cost, search = self.cost, self.options.search
         if not np.array_equal(rows, np.arange(len(self.data))):
             cost = cost.of_rows(rows)
         if search.method == "evolution":

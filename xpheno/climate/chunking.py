@@ -134,14 +134,27 @@ def open_variable(name: str, variable: xr.Variable, *identity: object) -> Opened
     return OpenedVariable(token(name, path, changed, variable.shape, identity), variable)
 
 
+def _selection(variable: xr.Variable) -> str:
+    """Which part of its file a variable is. Its own token would differ from process to process."""
+    from dask.base import tokenize
+
+    if "source" not in variable.encoding:
+        return tokenize(variable._data)
+    layers, wrapper = [], variable._data
+    while wrapper is not None:
+        group = getattr(getattr(wrapper, "datastore", None), "_group", None)
+        key = getattr(getattr(wrapper, "key", None), "tuple", None)
+        layers.append((type(wrapper).__name__, key, group, getattr(wrapper, "variable_name", None)))
+        wrapper = getattr(wrapper, "array", None)
+    return tokenize(layers, variable.dims)
+
+
 def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> Any:
     """A variable's data; as a dask array if xarray opened it without reading or chunking it."""
     if variable.chunks is not None or variable._in_memory:
         return variable.data
-    from dask.base import tokenize
-
     time = variable.get_axis_num(axis.dim)
-    store = open_variable(name, variable, tokenize(variable._data))
+    store = open_variable(name, variable, _selection(variable))
     return lazy_array(
         describe(name, variable, time, axis.step),
         stored_chunks(variable, time),

@@ -6,6 +6,7 @@ parallel. Any other file, and any surprise, goes through netCDF4.
 """
 
 import itertools
+import math
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -56,9 +57,15 @@ def _only_fill(attrs: dict[str, Any]) -> np.float32 | None:
     return None if len(fills) > 1 else next(iter(fills), np.float32(np.nan))
 
 
-def _decode(raw: np.ndarray, attrs: dict[str, Any], dims: tuple[str, ...]) -> np.ndarray:
-    encoded = xr.Variable(dims, raw, {k: v for k, v in attrs.items() if k != "units"})
-    return xr.conventions.decode_cf_variable("values", encoded).values
+def _decode_into(out: np.ndarray, raw: Any, attrs: dict[str, Any], dims: tuple[str, ...]) -> None:
+    if raw.shape != out.shape:
+        raise ValueError(f"it has {raw.shape} values where {out.shape} belong")
+    if raw.dtype == np.float32 and (fill := _only_fill(attrs)) is not None:
+        out[...] = raw
+        out[raw == fill] = np.nan
+    else:
+        encoded = xr.Variable(dims, raw, {k: v for k, v in attrs.items() if k != "units"})
+        out[...] = xr.conventions.decode_cf_variable("values", encoded).values
 
 
 @dataclass(frozen=True)
@@ -74,7 +81,7 @@ class _RawChunks:
         fill = _only_fill(self.attrs) if self.dtype == out.dtype == np.dtype("<f4") else None
         direct = shuffled and fill is not None
         raw = out if fill is not None else np.empty(out.shape, self.dtype)
-        size = int(np.prod(self.shape)) * self.dtype.itemsize
+        size = math.prod(self.shape) * self.dtype.itemsize
         for origin, stored in self.data.items():
             data = deflate.zlib_decompress(stored, size) if _DEFLATE in self.filters else stored
             lows = [max(o, k.start) for o, k in zip(origin, key, strict=True)]
@@ -95,11 +102,28 @@ class _RawChunks:
             if fill is not None and not direct:
                 target[target == fill] = np.nan
         if fill is None:
-            out[...] = _decode(raw, self.attrs, dims)
+            _decode_into(out, raw, self.attrs, dims)
+
+
+def _raw_chunks(dataset: Any, key: tuple[slice, ...], attrs: dict[str, Any]) -> _RawChunks | None:
+    """None if the chunks are too small to repay Python's overhead, or filtered otherwise."""
+    if (shape := dataset.chunks) is None or math.prod(shape) < 4096:
+        return None
+    creation = dataset.id.get_create_plist()
+    filters = tuple(creation.get_filter(i)[0] for i in range(creation.get_nfilters()))
+    if filters not in ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE)):
+        return None
+    starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
+    data = {}
+    for origin in itertools.product(*starts):
+        skipped_filters, data[origin] = dataset.id.read_direct_chunk(origin)
+        if skipped_filters:
+            return None
+    return _RawChunks(shape, dataset.dtype, filters, attrs, data)
 
 
 def _laid_out_as(dataset: Any, variable: Stored) -> bool:
-    sizes = list(dataset.shape)
+    sizes = dataset.shape
     if len(sizes) != len(variable.shape):
         return False
     if any(known and size != known for size, known in zip(sizes, variable.shape, strict=True)):
@@ -129,33 +153,28 @@ class NetCDFFile:
 
     def read(self, variable: Stored, key: tuple[slice, ...], out: np.ndarray) -> None:
         try:
-            chunks = self._raw_chunks(variable, key)
-            if chunks:
-                chunks.inflate_into(out, key, variable.dims)
+            attrs = self._read_with_h5py(variable, key, out)
         except (OSError, RuntimeError, KeyError, ValueError, deflate.DeflateError):
-            chunks = None
-        attrs = chunks.attrs if chunks else self._read_with_netcdf4(variable, key, out)
+            attrs = None
+        if attrs is None:
+            attrs = self._read_with_netcdf4(variable, key, out)
         variable.convert_from(attrs.get("units"), out, self.path)
 
-    def _raw_chunks(self, variable: Stored, key: tuple[slice, ...]) -> _RawChunks | None:
+    def _read_with_h5py(
+        self, variable: Stored, key: tuple[slice, ...], out: np.ndarray
+    ) -> dict[str, Any] | None:
         with LIBRARY_LOCK, h5py.File(self.path, "r", locking=False) as file:
             dataset = file[variable.name]
-            if (shape := dataset.chunks) is None or not _laid_out_as(dataset, variable):
+            if not _laid_out_as(dataset, variable):
                 return None
-            creation = dataset.id.get_create_plist()
-            filters = tuple(creation.get_filter(i)[0] for i in range(creation.get_nfilters()))
-            if filters not in ((), (_DEFLATE,), (_SHUFFLE, _DEFLATE)):
-                return None
-            # Small chunks cost more in Python than inflating them in parallel saves.
-            if np.prod(shape) < 4096:
-                return None
-            starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
-            data = {}
-            for origin in itertools.product(*starts):
-                skipped_filters, data[origin] = dataset.id.read_direct_chunk(origin)
-                if skipped_filters:
-                    return None
-            return _RawChunks(shape, dataset.dtype, filters, hdf5_attrs(dataset, _DECODING), data)
+            attrs = hdf5_attrs(dataset, _DECODING)
+            chunks = _raw_chunks(dataset, key, attrs)
+            raw = None if chunks else dataset[key]
+        if chunks:
+            chunks.inflate_into(out, key, variable.dims)
+        else:
+            _decode_into(out, raw, attrs, variable.dims)
+        return attrs
 
     def _read_with_netcdf4(
         self, variable: Stored, key: tuple[slice, ...], out: np.ndarray
@@ -168,7 +187,8 @@ class NetCDFFile:
                 dims = stored.dimensions
                 raw = stored[tuple(wanted[dim] for dim in dims)]
                 attrs = {k: stored.getncattr(k) for k in _DECODING if k in stored.ncattrs()}
-            out[...] = _decode(raw, attrs, dims).transpose([dims.index(d) for d in variable.dims])
+            raw = raw.transpose([dims.index(dim) for dim in variable.dims])
+            _decode_into(out, raw, attrs, variable.dims)
         except (OSError, RuntimeError, KeyError, ValueError, IndexError) as error:
             raise self.unreadable(f"{variable.name}: {error}") from error
         return attrs

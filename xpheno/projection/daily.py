@@ -185,7 +185,8 @@ def daily_dataset(climate: Climate) -> xr.Dataset:
             other = climate.dataset[name].reset_coords(drop=True)
             if climate.axis.dim in other.dims and not climate.keeps_time_axis:
                 other = other.rename({climate.axis.dim: f"{name}_time"})
-            daily[name] = other
+            sides = {dim: max(sizes) for dim, sizes in other.chunksizes.items()}
+            daily[name] = (other.chunk(sides) if sides else other).drop_encoding()
     return daily
 
 

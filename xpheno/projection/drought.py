@@ -29,7 +29,7 @@ def _rain_totals(block: Block, days: int, earlier: np.ndarray | None) -> np.ndar
     for slab in block.slabs(0, days):
         rain = block.read("pr", slab)
         known = rain == rain
-        totals[0] += np.fmax(rain, f32(0)).sum(axis=0)
+        totals[0] += np.fmax(rain, f32(0)).sum(axis=0, dtype=float)
         totals[1] += known.sum(axis=0, dtype=np.int16)
     return totals
 
@@ -80,7 +80,7 @@ def _meier(
             if early.any():
                 found = state[kbdi.SATURATED_ON]
                 kbdi.find_saturation(pr[early], tas[early], numbers[early], saturation, found)
-            first_year += [np.nansum(first, axis=0), (first == first).sum(axis=0)]
+            first_year += [np.nansum(first, axis=0, dtype=float), (first == first).sum(axis=0)]
         moves = spin_up | (numbers >= kbdi.RAIN_WINDOW)
         values = kbdi.advance_meier(
             liquid,

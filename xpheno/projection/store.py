@@ -62,13 +62,23 @@ class _Staging:
         return zarr.storage.FsspecStore.from_url(url, storage_options=self.options or None)
 
 
+class _UnsharedError(PhenoError, OSError):
+    def __str__(self) -> str:
+        return (
+            f"The workers and this process do not see the same {self.args[0]}. Write to a place "
+            "that every worker shares, such as a network disk or an object store."
+        )
+
+
 def _write_block(
     staging: _Staging, name: str, region: tuple[slice, ...], mark: str, block: Any
 ) -> None:
+    filesystem, done = staging.locate("done")
+    if not filesystem.exists(staging.locate("root.json")[1]):
+        raise _UnsharedError(staging.url)
     array = zarr.open_array(staging.zarr_store(name), mode="r+", zarr_format=staging.zarr_format)
     array[region] = block
-    filesystem, path = staging.locate("done", mark)
-    filesystem.pipe_file(path, b"")
+    filesystem.pipe_file(f"{done}/{mark}", b"")
 
 
 def _prepared(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[Any, Any]]:
@@ -253,10 +263,7 @@ class _Writer:
                 "Writing",
             )
         if marks - self._done():
-            raise _IncompleteError(
-                f"Blocks that the workers wrote did not arrive in {self.staging.url}. Write to a "
-                "place that every worker shares, such as a network disk or an object store."
-            )
+            raise _UnsharedError(self.staging.url)
 
     def publish(self) -> None:
         filesystem, root = (
@@ -285,10 +292,6 @@ class _Writer:
             for name, text in root.items():
                 filesystem.pipe_file(f"{self.target}/{name}", text.encode())
         self._discard()
-
-
-class _IncompleteError(PhenoError, OSError):
-    pass
 
 
 def _without_graphs(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,0 +1,42 @@
+"""Reads the compiled kernels to see how wide their inner loops are."""
+
+import re
+
+from synthetic import DP3, VALUES, weather, with_inputs
+
+import xpheno
+from xpheno.climate import cleaning
+from xpheno.drivers import daylength, gsi, kbdi, photosynthesis, seasonal
+from xpheno.models import dp3, rates, sweep
+
+
+def hot_loops():
+    """Each kernel, with an operation that only its innermost loop has."""
+    ds = with_inputs(weather())
+    sets = [xpheno.Parameters(model, **values) for model, values in VALUES.items()]
+    spring = xpheno.Parameters("TT", t0=1, t_base=5, c=100)
+    ds.pheno.derive("day_length", "kbdi").pheno.senescence(
+        [*sets, DP3], reference=(2001, 2002), spring=spring
+    )
+    forms = (rates.sigmoid, rates.monotonic_whole, rates.monotonic_real, rates.forcing)
+    return {
+        **{form.__name__: (sweep.date_kernel(form), "fmuladd") for form in forms},
+        "DP3": (dp3.leaf_kernel("P"), "fmuladd"),
+        "day length": (daylength._day_length, "fmuladd"),
+        "VPD": (gsi._vpd, "fmuladd"),
+        "GSI": (gsi._gsi, "fmuladd"),
+        "photosynthesis": (photosynthesis._net, "fmuladd"),
+        "water limitation": (photosynthesis._limit, "fmuladd"),
+        "KBDI": (kbdi._standard, "fmuladd"),
+        "KBDI meier2025": (kbdi._meier, "fmuladd"),
+        "season sums": (seasonal.add_between, "fadd"),
+        "units": (cleaning._convert, "fmul"),
+    }
+
+
+def vector_width(loop):
+    """The most lanes on which the operation is done; LLVM's form is the same on any processor."""
+    kernel, operation = loop
+    code = "".join(kernel.gufunc.gufunc_builder.nb_func.inspect_llvm().values())
+    lanes = re.findall(rf"<(\d+) x \w+> @llvm\.{operation}|= {operation} <(\d+) x", code)
+    return max((int(call or plain) for call, plain in lanes), default=1)
