@@ -29,7 +29,7 @@ def hot_loops():
         "water limitation": (photosynthesis._limit, "fmuladd"),
         "KBDI": (kbdi._standard, "fmuladd"),
         "KBDI meier2025": (kbdi._meier, "fmuladd"),
-        "season sums": (seasonal.add_between, "fadd"),
+        "season sums": (seasonal._add_between, "fadd"),
         "units": (cleaning._convert, "fmul"),
     }
 
@@ -37,6 +37,7 @@ def hot_loops():
 def vector_width(loop):
     """The most lanes on which the operation is done; LLVM's form is the same on any processor."""
     kernel, operation = loop
-    code = "".join(kernel.gufunc.gufunc_builder.nb_func.inspect_llvm().values())
+    compiled = kernel.gufunc.gufunc_builder.nb_func.overloads.values()
+    code = "".join(result.library.get_llvm_str() for result in compiled)
     lanes = re.findall(rf"<(\d+) x \w+> @llvm\.{operation}|= {operation} <(\d+) x", code)
     return max((int(call or plain) for call, plain in lanes), default=1)

@@ -20,7 +20,7 @@ ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 LOG2_E = f32(np.log2(np.e))
 
 # Cells in a tile: their state stays in the first-level cache while the days sweep over them.
-TILE = 1024
+TILE = 2048
 
 inline: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(
     forceinline=True, error_model="numpy"

@@ -23,7 +23,11 @@ def plain_xarray(ds, form, p):
     else:
         light = hours / p["l_base"] if form == "mon-" else 1 - hours / p["l_base"]
         rate = ((p["t_base"] - t) ** p["x"] * light ** p["y"]).where(counts & (t < p["t_base"]), 0)
-    met = rate.cumsum("time") >= p["c"]
+    threshold = p["c"]
+    if "b1" in p:
+        leafy = (day >= ds.leaf_out) & ~counts.shift(time=1, fill_value=False)
+        threshold = threshold + p["b1"] * t.where(leafy).mean("time")
+    met = rate.cumsum("time") >= threshold
     return (met.argmax("time") + 1).where(met.any("time"))
 
 
@@ -36,13 +40,18 @@ def reference_hours(lat, day):
 
 @numba.guvectorize(["(f4[:], f8, f8[:], i8, f8[:], f4[:])"], "(d),(),(d),(),(p)->()")
 def cell_by_cell(kelvin, tan_lat, tan_dec, form, p, out):
-    l_base, first, second, third, c = p
-    total, out[0] = 0.0, np.nan
-    for day in range(173, kelvin.size):
+    l_base, first, second, third, c, b1 = p
+    total, warmth, leafy, out[0] = 0.0, 0.0, b1 != 0, np.nan
+    for day in range(119 if leafy else 173, kelvin.size):
         t, hours = (
             kelvin[day] - 273.15,
             24 / math.pi * math.acos(min(max(-tan_lat * tan_dec[day], -1), 1)),
         )
+        if leafy:
+            warmth += t
+            if day < 173 or hours >= l_base:
+                continue
+            c, leafy = c + b1 * warmth / (day - 118), False
         if hours < l_base and form == 0:
             total += 1 / (1 + math.exp(first * (t * hours - second)))
         elif hours < l_base and t < first:
@@ -58,7 +67,7 @@ def models(root):
     ds = files.in_memory("tasmin").assign(leaf_out=120)
     tan_dec = np.tan(np.radians(23.45) * np.sin(2 * np.pi * (284 + np.arange(1, 366)) / 365))
     for model in ("TPMp", "DM1", "DM2", "TDM1", "TDM2"):
-        values = dict(VALUES[model]) | ({"b1": 0} if model[0:3] == "TDM" else {})
+        values = VALUES[model]
         p, form = xpheno.Parameters(model, **values), reference.MODELS[model][0]
         own = {**values, "c": values.get("c", values.get("b0"))}
         shape = (
@@ -69,13 +78,13 @@ def models(root):
             np.tan(np.radians(ds.lat.values)),
             tan_dec,
             ["sigmoid", "mon-", "mon+"].index(form),
-            np.array([own["l_base"], *shape, own["c"]], float),
+            np.array([own["l_base"], *shape, own["c"], own.get("b1", 0)], float),
         )
         dates = ds.pheno.senescence(p).senescence[0].fillna(0)
         assert (dates == np.nan_to_num(cell_by_cell(*arguments))).mean() > 0.999
         assert (dates == plain_xarray(ds, form, own).fillna(0)).mean() > 0.999
         ours = seconds(lambda p=p: ds.pheno.senescence(p), 7)
-        label = model + ", real x and y" * (model[0:3] == "TDM")
+        label = model + ", real x and y" * ("b1" in values)
         faster(
             f"{label}: against plain xarray",
             ours,

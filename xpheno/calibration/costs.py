@@ -76,17 +76,17 @@ def sum_costs(rate: Any) -> Any:
         bins: int,
     ) -> Any:
         _, length, n = series.shape
-        sums, shifts, ends = np.empty((length + 1, n), f32), np.empty(n, f32), np.zeros(n, np.int32)
-        found = np.empty((2, len(numbers)))
+        sums, shifts, ends = np.empty((length, n), f32), np.empty(n, f32), np.zeros(n, np.int32)
+        found, totals = np.empty((2, len(numbers))), np.empty(n, f32)
         for at in range(len(numbers)):
             own, start = to_fixed_tuple(numbers[at], 6), starts[at]
-            sums[start] = NOT_BEGUN
+            totals[:] = NOT_BEGUN
             for day in range(start, length):
-                t, z, hours = series[0, day], series[1, day], series[2, day]
-                before, after, number = sums[day], sums[day + 1], f32(days[day])
+                row, number = np.uint64(day), f32(days[day])
                 for i in range(n):
-                    _, counts, today = rate(t[i], z[i], hours[i], number, before[i] > ZERO, own)
-                    after[i] = add_rate(before[i], counts & (t[i] == t[i]), today)
+                    t, z, hours = series[0, row, i], series[1, row, i], series[2, row, i]
+                    _, counts, today = rate(t, z, hours, number, totals[i] > ZERO, own)
+                    totals[i] = sums[row, i] = add_rate(totals[i], counts & (t == t), today)
             if drivers.shape[1] > 1:  # they depend on the day on which the leafy season ends
                 ends[:] = length
                 for day in range(length - 1, start - 1, -1):
@@ -100,7 +100,7 @@ def sum_costs(rate: Any) -> Any:
                 shifts[i] = shift if shift == shift else LEFT_OUT
             low, high = limits[at]
             found[0, at], found[1, at] = best_threshold(
-                sums[start + 1 :],
+                sums[start:],
                 days[start:],
                 observed,
                 index - start,

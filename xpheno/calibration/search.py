@@ -103,7 +103,7 @@ class _Evolution:
         kinds = np.array(list(itertools.product(*ranges)), float)
         wanted = math.ceil(self.effort * min(2 * self.dims, 8)) if self.dims > 1 else 1
         kinds = np.repeat(kinds, math.ceil(wanted / len(kinds)), axis=0)
-        size = min(4 + 3 * self.dims, 28)
+        size = min(6 + 3 * self.dims, 28)
         tries = size * 4 if self.dims > 1 else max(math.ceil(96 * self.effort), size)
         strata = self.random.permuted(
             np.tile(np.arange(tries), (len(kinds), len(self.names), 1)), axis=-1
@@ -146,7 +146,7 @@ class _Evolution:
         with progress("Searching", "candidate") as self.bar:
             if self.names:
                 points, rmse = self._settle(starts)
-                generations = 1 + self.dims**2 / 1.5 if self.dims else 0
+                generations = 5 + self.dims**2 / 1.5 if self.dims else 0
                 generations = min(generations, 40) * min(self.effort, 1)
                 while len(points) > 1:
                     self._evolve(points, rmse, generations)

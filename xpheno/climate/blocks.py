@@ -14,6 +14,7 @@ from xpheno.climate.views import View
 
 SLAB_VALUES = 2**21  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
+_REDUCTIONS: dict[str, Any] = {"minimum": np.min, "maximum": np.max, "mean": np.mean}
 
 
 def pack_rows(rows: np.ndarray) -> bytes:
@@ -61,9 +62,10 @@ class Block:
         steps = max((mosaic.steps for mosaic in window.mosaics.values()), default=1)
         self.slab_days = max(SLAB_VALUES // (math.prod(window.shape) * steps), 8 // steps, 1)
         self._slab = slice(0, 0)
-        self._terms: dict[tuple[str, str], np.ndarray] = {}
+        self._read: dict[str, dict[str, np.ndarray]] = {}
+        self._cleaned: dict[str, np.ndarray] = {}
         self._keep_from: dict[str, int] = {}
-        self._kept: dict[tuple[str, int], np.ndarray] = {}
+        self._kept: dict[tuple[str, int], tuple[int, dict[str, np.ndarray]]] = {}
 
     @classmethod
     def of_arrays(cls, arrays: Mapping[str, np.ndarray], days: int) -> "Block":
@@ -90,19 +92,15 @@ class Block:
             start = days.stop
 
     def keep(self, name: str, from_day: int) -> None:
-        """Keeps what is read of a field from that day on, for `read_stored`."""
-        self._keep_from[name] = from_day
+        """Keeps what is read for a field from that day on, until it has been read once more."""
+        self._keep_from |= {term.source: from_day for term in self.window.fields[name].terms}
 
     def stop_keeping(self) -> None:
         self._keep_from = {}
 
     def read(self, name: str, days: slice) -> np.ndarray:
-        values = self.read_compact(name, days)
-        if len(values) < days.stop - days.start:
-            values = values.repeat(days.stop - days.start, 0)
-        if days.stop > self._keep_from.get(name, days.stop):
-            self._kept[name, days.stop] = values
-        return values
+        values, count = self.read_compact(name, days), days.stop - days.start
+        return values if len(values) == count else values.repeat(count, 0)
 
     def read_compact(self, name: str, days: slice) -> np.ndarray:
         """Like `read`, but one row if the field is the same on all of the days."""
@@ -123,47 +121,49 @@ class Block:
 
     def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, Decoding]:
         """A temperature for a kernel that converts as it goes, which saves a pass over it."""
-        converted = Decoding(name, "degC", units.TEMPERATURE)
-        if len(kept := self._kept.get((name, days.stop), ())) >= days.stop - days.start:
-            return np.asarray(kept[days.start - days.stop :]), converted
         source, *others = (term.source for term in self.window.fields[name].terms)
         mosaic = self.window.mosaics[source]
         if others or mosaic.steps > 1:
-            return self.read(name, days), converted
-        return cleaning.as_float32(
-            self._stored(source, self._rows_of(source, days))
-        ), mosaic.decoding
-
-    def _rows_of(self, source: str, days: slice) -> np.ndarray:
-        return self._rows[source][
-            days.start - self.window.start : days.stop - self.window.start
-        ].ravel()
+            return self.read(name, days), Decoding(name, "degC", units.TEMPERATURE)
+        stored = self._daily(source, days)["mean"]
+        return np.broadcast_to(stored, (days.stop - days.start, self.size)), mosaic.decoding
 
     def _term(self, term: Term, days: slice) -> np.ndarray:
+        mosaic, daily = self.window.mosaics[term.source], self._daily(term.source, days)
+        if mosaic.steps > 1:
+            return daily[term.reduction]
+        if term.source not in self._cleaned:
+            self._cleaned[term.source] = cleaning.clean(daily["mean"], mosaic.decoding)
+        return self._cleaned[term.source]
+
+    def _daily(self, source: str, days: slice) -> dict[str, np.ndarray]:
+        """A variable's days by reduction: as stored if they are daily, converted if reduced."""
         if days != self._slab:
-            self._slab, self._terms = days, {}
-        mosaic = self.window.mosaics[term.source]
-        key = (term.source, term.reduction if mosaic.steps > 1 else "")
-        if key in self._terms:
-            return self._terms[key]
-        rows = self._rows_of(term.source, days)
+            self._slab, self._read, self._cleaned = days, {}, {}
+        if source not in self._read:
+            first, kept = self._kept.pop((source, days.stop), (days.stop, {}))
+            if first <= days.start:
+                self._read[source] = {how: v[days.start - days.stop :] for how, v in kept.items()}
+            else:
+                self._read[source] = self._reduced(source, days)
+            if days.stop > self._keep_from.get(source, days.stop):
+                self._kept[source, days.stop] = days.start, self._read[source]
+        return self._read[source]
+
+    def _reduced(self, source: str, days: slice) -> dict[str, np.ndarray]:
+        mosaic, start = self.window.mosaics[source], self.window.start
+        rows = self._rows[source][days.start - start : days.stop - start].ravel()
         if mosaic.steps == 1:
             rows = rows[:1] if (rows == rows[0]).all() else rows
-            self._terms[key] = cleaning.clean(self._stored(term.source, rows), mosaic.decoding)
-            return self._terms[key]
-        steps = cleaning.clean(self._stored(term.source, rows), mosaic.decoding)
+            return {"mean": cleaning.as_float32(self._stored(source, rows))}
+        steps = cleaning.clean(self._stored(source, rows), mosaic.decoding)
         steps = steps.reshape(-1, mosaic.steps, self.size)
         # Every reduction at once, so that the steps need not be kept.
-        wanted = {
-            t.reduction
-            for f in self.window.fields.values()
-            for t in f.terms
-            if t.source == term.source
+        terms = (term for field in self.window.fields.values() for term in field.terms)
+        return {
+            how: _REDUCTIONS[how](steps, axis=1)
+            for how in {t.reduction for t in terms if t.source == source}
         }
-        for reduction in wanted:
-            reduce: Any = {"minimum": np.min, "maximum": np.max, "mean": np.mean}[reduction]
-            self._terms[term.source, reduction] = reduce(steps, axis=1)
-        return self._terms[key]
 
     def _stored(self, source: str, rows: np.ndarray) -> np.ndarray:
         """The given rows as (row, cell), as they are stored; NaN for −1."""

@@ -201,11 +201,17 @@ class Season:
 
     def index_from(self, dates: np.ndarray) -> np.ndarray:
         """Index of the first day on or after each date; NaN stays NaN."""
-        index = np.searchsorted(self.unwrapped_dates, self.unwrap(np.rint(dates)))
-        return np.where(np.isnan(dates), np.nan, index).astype(np.float32)
+        return _by_date(np.searchsorted(self.unwrapped_dates, self.unwrap(_DATES)), dates)
 
     def index_until(self, dates: np.ndarray) -> np.ndarray:
         """Index of the last day on or before each date; NaN stays NaN."""
-        wanted = self.unwrap(np.rint(dates), autumn=True)
-        index = np.searchsorted(self.unwrapped_dates, wanted, "right") - 1
-        return np.where(np.isnan(dates), np.nan, index).astype(np.float32)
+        wanted = self.unwrap(_DATES, autumn=True)
+        return _by_date(np.searchsorted(self.unwrapped_dates, wanted, "right") - 1, dates)
+
+
+_DATES = np.arange(368)
+
+
+def _by_date(table: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    table = np.append(table, np.nan).astype(np.float32)
+    return table[np.fmin(np.rint(dates), _DATES.size).astype(np.int32)]

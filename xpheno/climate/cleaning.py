@@ -22,6 +22,9 @@ def coefficients(decoding: Decoding) -> np.ndarray:
     )
 
 
+UNCHANGED = coefficients(Decoding("", "1", units.ANY))
+
+
 @inline
 def unpack(numbers: Any) -> Any:
     return numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
@@ -59,10 +62,16 @@ def check_units(stored: np.ndarray, decoding: Decoding) -> None:
     A wrong label touches every value, so a sample of the (row, cell) array finds it.
     """
     rows = stored[:: max(len(stored) // 4, 1)]
-    values = _real_values(rows[:, :: rows.shape[1] // _SAMPLE | 1], decoding)
+    sample, quantity = rows[:, :: rows.shape[1] // _SAMPLE | 1], decoding.quantity
+    ends = [
+        float(end.reduce(sample, None)) * decoding.scale + decoding.offset
+        for end in (np.fmin, np.fmax)
+    ]
+    if quantity.low <= ends[0] and ends[1] <= quantity.high:
+        return
+    values = _real_values(sample, decoding)
     if values.size < 20:
         values = _real_values(rows, decoding)  # little land
-    quantity = decoding.quantity
     converted = values * decoding.scale + decoding.offset
     wrong = values[(converted < quantity.low) | (converted > quantity.high)]
     if wrong.size > max(values.size / 20, values.size > 20):

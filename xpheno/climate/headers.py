@@ -13,15 +13,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, NoSuchFileError, UnreadableFileError
+from xpheno.climate import hdf5
 from xpheno.climate.calendar import Calendar, decode_seconds, holds_dates, seconds_of
 from xpheno.climate.chunking import open_variable
 from xpheno.climate.grid import is_geographic
-from xpheno.climate.netcdf import LIBRARY_LOCK, NetCDFFile, hdf5_attrs
+from xpheno.climate.netcdf import NetCDFFile
 from xpheno.climate.products import field_by_name
 from xpheno.climate.views import Store
 
@@ -142,6 +142,12 @@ class Layout:
         ]
 
     @cached_property
+    def mappings(self) -> dict[str, list[str]]:
+        """The names of each grid mapping's attributes."""
+        attrs = {str(name): variable.attrs for name, variable in self.dataset.variables.items()}
+        return {name: list(own) for name, own in attrs.items() if "grid_mapping_name" in own}
+
+    @cached_property
     def grid_variables(self) -> list[str]:
         return [
             str(name)
@@ -227,7 +233,7 @@ class Scanner:
 
     def __init__(self, attrs: tuple[str, ...] = ()) -> None:
         self.wanted = attrs
-        self.layouts: dict[tuple[str, ...], list[Layout]] = {}
+        self.layouts: dict[tuple[bytes, ...], list[Layout]] = {}
 
     def __call__(self, path: str) -> Header:
         if _is_zarr(path):
@@ -253,12 +259,16 @@ class Scanner:
 
     def _like_an_earlier_file(self, path: str, file: NetCDFFile) -> Header | None:
         try:
-            with LIBRARY_LOCK, h5py.File(path, "r", locking=False) as opened:
-                for layout in self.layouts.get(tuple(opened), []):
-                    if layout.time and layout.fingerprint == _fingerprint(opened, layout):
-                        time_attrs = hdf5_attrs(opened[layout.time], ("units", "calendar"))
-                        attrs = hdf5_attrs(opened, self.wanted)
-                        return _header(path, layout, file, opened, time_attrs, attrs)
+            with hdf5.opened(path) as root:
+                for layout in self.layouts.get(hdf5.names_in(root), []):
+                    if layout.time and layout.fingerprint == _fingerprint(root, layout):
+                        time = hdf5.variable_in(root, layout.time)
+                        time_attrs = hdf5.attrs_of(time, ("units", "calendar"))
+                        attrs = hdf5.attrs_of(root, self.wanted)
+                        times = {
+                            n: hdf5.values_of(root, n) for n in (layout.time, layout.bounds) if n
+                        }
+                        return _header(path, layout, file, times, time_attrs, attrs)
         except (OSError, KeyError):
             pass  # not HDF5, or damaged: xarray will tell which
         return None
@@ -278,20 +288,15 @@ class Scanner:
             raise
         except (OSError, ValueError, RuntimeError, TypeError, IndexError) as error:
             raise file.unreadable(error) from error
-        with (
-            LIBRARY_LOCK,
-            suppress(OSError, KeyError),
-            h5py.File(path, "r", locking=False) as opened,
-        ):
-            layout.fingerprint = _fingerprint(opened, layout)
-            self.layouts.setdefault(tuple(opened), []).insert(0, layout)
+        with suppress(OSError, KeyError), hdf5.opened(path) as root:
+            layout.fingerprint = _fingerprint(root, layout)
+            self.layouts.setdefault(hdf5.names_in(root), []).insert(0, layout)
         return header
 
 
-def _fingerprint(opened: h5py.File, layout: Layout) -> list[bytes]:
-    arrays = [np.asarray(opened[name][()]) for name in layout.grid_variables]
+def _fingerprint(root: Any, layout: Layout) -> list[bytes]:
+    arrays = [hdf5.values_of(root, name) for name in layout.grid_variables]
     prints = [repr(a.tolist()).encode() if a.dtype == object else a.tobytes() for a in arrays]
-    for name, variable in layout.dataset.variables.items():
-        if "grid_mapping_name" in variable.attrs:
-            prints.append(repr(hdf5_attrs(opened[name], tuple(variable.attrs))).encode())
+    for name, keys in layout.mappings.items():
+        prints.append(repr(hdf5.attrs_of(hdf5.variable_in(root, name), keys)).encode())
     return prints

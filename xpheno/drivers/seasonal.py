@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xpheno._kernels import NAN, ONE, TILE, ZERO, f32, kernel
+from xpheno.climate.cleaning import UNCHANGED, physical, unpack
 
 # Just under 0.1 and 2 mm, so that those very amounts stay wet after a conversion of units.
 _NO_RAIN, _LOW_RAIN = f32(0.1 * (1 - 1e-6)), f32(2 * (1 - 1e-6))
@@ -15,16 +16,29 @@ DRY_SPELL = 7
 WINDOW = 30
 
 
-@kernel("f4[:, ::1], i8, f4[::1], f4[::1], f8[::1]", "(d,n),(),(n),(n)->(n)")
-def add_between(values: Any, start: Any, first: Any, last: Any, total: Any) -> None:
+@kernel("f4[:, ::1], f4[::1], i8, f4[::1], f4[::1], f8[::1]", "(d,n),(k),(),(n),(n)->(n)")
+def _add_between(values: Any, decoding: Any, start: Any, first: Any, last: Any, total: Any) -> None:
+    how = unpack(decoding)
     for low in range(0, total.size, TILE):
         cells = slice(low, low + TILE)
         since, until, sums = first[cells], last[cells], total[cells]
         for day in range(len(values)):
             row, number = values[day, cells], f32(start + day)
             for i in range(sums.size):
-                value = row[i]
+                value = physical(row[i], how)
                 sums[i] += value if (number >= since[i]) & (number <= until[i]) else ZERO
+
+
+def add_between(
+    values: np.ndarray,
+    start: int,
+    first: np.ndarray,
+    last: np.ndarray,
+    total: np.ndarray,
+    decoding: np.ndarray = UNCHANGED,
+) -> None:
+    """Adds to `total`. With the `decoding` of stored values, it converts them as it goes."""
+    _add_between(values, decoding, start, first, last, total)
 
 
 @kernel("f4[:, ::1], f4[:, ::1], f4[:, ::1]", "(d,n),(s,n)->(d,n)")

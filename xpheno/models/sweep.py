@@ -1,7 +1,7 @@
 """Finds dates: days in the outer loop, a tile of cells in the inner one, which LLVM vectorises."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Any
 
@@ -26,6 +26,7 @@ class Sky:
 
     season: Season
     tan_lat: np.ndarray  # float64
+    _short_days: dict[Any, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def tan_dec(self) -> np.ndarray:
@@ -37,9 +38,12 @@ class Sky:
 
     def first_short_day(self, after_day: int, l_base: Any) -> np.ndarray:
         """Index of the first day past `after_day` with L < l_base, or the season's length."""
-        start = self.season.index_after(after_day)
-        limit = z_of_hours(np.asarray(l_base))
-        return start + first_short_day(self.tan_dec[start:], self.tan_lat, limit)
+        key = after_day, np.asarray(l_base).tobytes()
+        if key not in self._short_days:
+            start, limit = self.season.index_after(after_day), z_of_hours(np.asarray(l_base))
+            found = start + first_short_day(self.tan_dec[start:], self.tan_lat, limit)
+            self._short_days[key] = found.astype(f32)
+        return self._short_days[key]
 
     @cached_property
     def tile_extremes(self) -> np.ndarray:
@@ -124,7 +128,7 @@ class DateSweep:
             MISSING
         )
         self.calendar = np.array([sky.tan_dec, np.rint(season.position), season.dates], f32)
-        self.has_data = np.zeros(cells, bool)
+        self.has_data, self.sea_is_known = np.zeros(cells, bool), False
 
         start = first_index(model, values, season)
         z_limit = np.fmin.reduce(numbers[rates.Z_LIMIT])
@@ -149,7 +153,9 @@ class DateSweep:
             self.totals,
             self.results,
         )
-        self.has_data |= has_data(stored, decoding)
+        if not self.sea_is_known:
+            self.has_data |= has_data(stored, decoding)
+            self.sea_is_known = bool((self.has_data | (self.results != OPEN)).all())
 
     def result(self) -> np.ndarray:
         unfinished = np.where(self.has_data, NOT_REACHED, MISSING)

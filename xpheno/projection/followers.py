@@ -63,12 +63,16 @@ class DriverFollower:
 
     def advance(self, slab: Slab) -> None:
         assert self.daily
-        values = slab[self.daily]
+        sums = slab.days.start, self.first, self.last, self.total
         if self.windows:
-            self.windows.add(values, slab.days.start)
+            self.windows.add(slab[self.daily], slab.days.start)
+        elif self.spells:
+            seasonal.add_between(self.spells(slab[self.daily]), *sums)
+        elif self.statistic == "mean":
+            stored, decoding = slab.stored(self.daily.name)
+            seasonal.add_between(stored, *sums, decoding)
         else:
-            values = self.spells(values) if self.spells else values
-            seasonal.add_between(values, slab.days.start, self.first, self.last, self.total)
+            seasonal.add_between(slab[self.daily], *sums)
         self.next_day = slab.days.stop if slab.days.stop < self.stop else NEVER
 
     def result(self) -> np.ndarray:
