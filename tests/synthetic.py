@@ -24,6 +24,7 @@ UNITS = {
     "pr": "mm d-1",
     "mrso": "mm",
 } | dict.fromkeys(("rsds", "rss", "rls"), "W m-2")
+INPUTS = {"lai": 4, "co2": 400, "pawc": 0.15, "leaf_out": 120, "mean_senescence": 285}
 TPMP = xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
 _LIU = {"t_base": 24.3, "l_base": 13.7, "x": 1.3, "y": 0.6}
 _ZANI = {"l_base": 13.4, "a": 0.03, "b": 110}
@@ -51,8 +52,19 @@ VALUES = {
     "PIA-": {**_ZANI, "b0": 24, "b1": 1.5},
 }
 DP3 = xpheno.Parameters(
-    "DP3", y_aging1=20, y_aging2=150, a_C=6, w_C=0.13, a_P=-0.02, w_P=0.07, a_D=60, w_D=0.03, s_X=0.15, x_S=1.2, y_ls100=1.3
-)  # fmt: skip
+    "DP3",
+    y_aging1=20,
+    y_aging2=150,
+    a_C=6,
+    w_C=0.13,
+    a_P=-0.02,
+    w_P=0.07,
+    a_D=60,
+    w_D=0.03,
+    s_X=0.15,
+    x_S=1.2,
+    y_ls100=1.3,
+)
 
 
 def weather(lat=(44.0, 47.0, 52.0), years=(2001, 2004), calendar="standard", lon=None, seed=0):

@@ -176,7 +176,11 @@ _RUN = """
 import sys, time, xarray as xr, xpheno
 from xpheno.projection import store
 write = store._write_block
-store._write_block = lambda *a: (time.sleep(float(sys.argv[3])), write(*a), print("block", flush=True))
+def slowly(*arguments):
+    time.sleep(float(sys.argv[3]))
+    write(*arguments)
+    print("block", flush=True)
+store._write_block = slowly
 opener = xpheno.open_climate if sys.argv[4] == "open_climate" else xr.open_dataset
 p = xpheno.Parameters.load("delpierre2009-oak")
 opener(sys.argv[1]).pheno.senescence([p, p]).pheno.to_zarr(sys.argv[2])

@@ -12,17 +12,21 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, register_jitable
+from numba import extending
+from numba.np.unsafe import ndarray
 from numpy.polynomial import Chebyshev, Polynomial
 
-f32 = np.float32
+# Untyped, as inside kernels these are called with other arguments than they declare.
+intrinsic: Any = extending.intrinsic
+to_fixed_tuple: Any = ndarray.to_fixed_tuple
+f32: Any = np.float32
 ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 LOG2_E = f32(np.log2(np.e))
 
 # Cells in a tile: their state stays in the first-level cache while the days sweep over them.
 TILE = 2048
 
-inline: Callable[[Callable[..., Any]], Callable[..., Any]] = register_jitable(
+inline: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.register_jitable(
     forceinline=True, error_model="numpy"
 )
 compiled: Callable[[Callable[..., Any]], Callable[..., Any]] = numba.njit(

@@ -202,7 +202,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="xpheno", description="Maps of autumn leaf senescence from climate grids."
     )
     parser.add_argument("--version", action="version", version=f"xpheno {xpheno.__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands: Any = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(
         run: Any, summary: str, *parents: argparse.ArgumentParser

@@ -59,7 +59,7 @@ def _year(
     ]
     patterns = [mean, 7 + 5 * inland, np.ones_like(lat), np.sin(lon / 9), np.cos(lat / 6)]
     return np.einsum(
-        "kd,kyx->dyx", np.float32([np.ones(days), season, *weather]), np.float32(patterns)
+        "kd,kyx->dyx", np.array([np.ones(days), season, *weather], "f4"), np.array(patterns, "f4")
     )
 
 
@@ -109,7 +109,8 @@ def run(folder: Path) -> list[str]:
     for shift in change.pheno.regional_mean()["change"]:
         lines.append(
             f"  {shift['scenario'].item()}: {shift.mean():+.1f} days "
-            f"({shift.min():+.1f} to {shift.max():+.1f} over {len(_MEMBERS)} members and {len(_SETS)} models)"
+            f"({shift.min():+.1f} to {shift.max():+.1f} "
+            f"over {len(_MEMBERS)} members and {len(_SETS)} models)"
         )
     lines.append(f"Maps:   {store}")
     try:

@@ -28,7 +28,7 @@ class Fit:
 
     @property
     def parameters(self) -> Any:
-        """`Parameters` with their provenance: maps over sites if per site, a list if per species."""
+        """`Parameters`: maps over sites if per site, a list if per species."""
         return self._outcome.parameters
 
     @property
@@ -74,6 +74,7 @@ class Fit:
         ]
         if "validation_rmse" in s:
             lines.append(
-                f"  validation RMSE {s['validation_rmse']:.2f} d (Null {s['validation_null_rmse']:.2f})"
+                f"  validation RMSE {s['validation_rmse']:.2f} d "
+                f"(Null {s['validation_null_rmse']:.2f})"
             )
         return "\n".join(lines)

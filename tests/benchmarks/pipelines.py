@@ -8,11 +8,9 @@ from unittest import mock
 import files
 import xarray as xr
 from measuring import faster, in_new_process, report, seconds
-from synthetic import TPMP, VALUES
+from synthetic import INPUTS, TPMP, VALUES
 
 import xpheno
-
-INPUTS = {"lai": 4, "co2": 400, "pawc": 0.15, "leaf_out": 120, "mean_senescence": 285}
 
 
 def project(source, sets):
@@ -77,10 +75,10 @@ def long_series(root):
 
 _MEMORY = """
 import resource, sys, tempfile, time, dask, xpheno
-from synthetic import DP3, VALUES
+from synthetic import DP3, INPUTS, VALUES
 folder, job, first = sys.argv[1:]
 dask.config.set(num_workers=2)
-ds = xpheno.open_climate(folder).assign(lai=4, co2=400, pawc=0.15, leaf_out=120, mean_senescence=285)
+ds = xpheno.open_climate(folder).assign(INPUTS)
 
 def run(ds, years):
     if job == "KBDI":
@@ -207,12 +205,13 @@ print(time.perf_counter() - start)
 """
 _COMPILE = """
 import sys, time, xpheno
-from synthetic import DP3, VALUES
-ds = xpheno.open_climate(sys.argv[1]).assign(lai=4, co2=400, pawc=0.15, leaf_out=120, mean_senescence=285)
+from synthetic import DP3, INPUTS, VALUES
+ds = xpheno.open_climate(sys.argv[1]).assign(INPUTS)
 p = DP3 if sys.argv[2] == "DP3" else xpheno.Parameters(sys.argv[2], **VALUES[sys.argv[2]])
+strip = ds.sel(time="2005").isel(rlat=slice(200, 220))
 for _ in range(2):
     start = time.perf_counter()
-    ds.sel(time="2005").isel(rlat=slice(200, 220)).pheno.senescence(p, reference=(2005, 2005)).compute()
+    strip.pheno.senescence(p, reference=(2005, 2005)).compute()
     print(time.perf_counter() - start)
 """
 

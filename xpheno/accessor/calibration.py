@@ -54,9 +54,16 @@ class CalibrationMethods(Accessor):
         from xpheno.fit import Fit
 
         options = checked_options(
-            seed=seed, bounds=bounds, search=search, controls=controls, lapse_rate=lapse_rate, ls100=ls100,
-            temperature=temperature, leaf=leaf, constants=constants,
-        )  # fmt: skip
+            seed=seed,
+            bounds=bounds,
+            search=search,
+            controls=controls,
+            lapse_rate=lapse_rate,
+            ls100=ls100,
+            temperature=temperature,
+            leaf=leaf,
+            constants=constants,
+        )
         return Fit(calibrate(self._data, observations, model, options, per, validation))
 
     def compare(
@@ -155,8 +162,8 @@ class CalibrationMethods(Accessor):
 
         Elevation is used if the observations have it. The coefficients are in the attributes.
 
-        >>> sites = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50], "lon": [8, 5, 9, 7]})
-        >>> sites = sites.assign(year=2001, doy=380 - 2 * sites.lat)
+        >>> sites = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50]})
+        >>> sites = sites.assign(lon=[8, 5, 9, 7], year=2001, doy=380 - 2 * sites.lat)
         >>> round(float(ds.pheno.mean_senescence(sites).sel(site="b")))
         286
         """

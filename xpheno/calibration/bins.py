@@ -58,7 +58,8 @@ def summarize_by_bins(
         )
     if not isinstance(by, str) or by not in table.select_dtypes("number") or table[by].isna().all():
         raise InputError(
-            f"by must be a column of numbers, not {by!r:.40}; there are {some(table.select_dtypes('number'), 12)}. "
+            f"by must be a column of numbers, not {by!r:.40}; "
+            f"there are {some(table.select_dtypes('number'), 12)}. "
             "ds.pheno.site_climate(predictions) adds mean_temperature and mean_kbdi."
         )
     table = table[table["cause"].isin(CAUSES[1:])]

@@ -25,9 +25,10 @@ def _folds(data: SiteYears, folds: Any, by: str, seed: int) -> np.ndarray:
     require_choice("by", by, ("site", "year"))
     units, unit = np.unique(data.table[by].to_numpy(), return_inverse=True)
     with_weather = np.unique(unit[data.table["reason"] == ""])
-    if not isinstance(folds, numbers.Integral) or not 2 <= folds <= with_weather.size:
+    if not isinstance(folds, numbers.Integral) or not 2 <= int(folds) <= with_weather.size:
         raise InputError(
-            f"folds must be from 2 to the number of {by}s with weather, {with_weather.size}; not {folds!r}."
+            f"folds must be from 2 to the number of {by}s with weather, {with_weather.size}; "
+            f"not {folds!r}."
         )
     fold = np.zeros(units.size, int)
     fold[np.random.default_rng(seed).permutation(with_weather)] = (

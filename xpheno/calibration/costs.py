@@ -1,14 +1,14 @@
 """The RMSE of many candidates at a time, from the projection's own rate functions."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any, Protocol, Self
+from functools import cache, cached_property
+from typing import Any, Self
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from xpheno._kernels import ZERO, clip, compiled, f32, log2
+from xpheno._kernels import ZERO, clip, compiled, f32, log2, to_fixed_tuple
 from xpheno.calibration.profile import LEFT_OUT, best_threshold
 from xpheno.calibration.space import Space
 from xpheno.drivers.daylength import hours_of
@@ -20,22 +20,8 @@ COARSE, FINE = 64, 4096  # bins of the threshold, while searching and at the end
 _LEAST_LOG, _MOST_LOG = -99.0, 99.0
 
 
-class Cost(Protocol):
-    space: Space
-    observed: np.ndarray
-
-    @property
-    def searched(self) -> list[str]:
-        """The free parameters that are left once thresholds are read from the sums."""
-
-    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
-        """The RMSE of each candidate, and the candidates. With `bins`, thresholds are optimised."""
-
-    def of_rows(self, rows: np.ndarray) -> "Cost": ...
-
-
 @dataclass(frozen=True)
-class _Rows:
+class Cost(ABC):
     """Every array but `days` has site-years as its last dimension."""
 
     space: Space
@@ -43,9 +29,19 @@ class _Rows:
     weight: float
     observed: np.ndarray
 
+    @property
+    @abstractmethod
+    def searched(self) -> list[str]:
+        """The free parameters that are left once thresholds are read from the sums."""
+
+    @abstractmethod
+    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
+        """The RMSE of each candidate, and the candidates. With `bins`, thresholds are optimised."""
+
     def of_rows(self, rows: np.ndarray) -> Self:
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and k != "days"}
-        return replace(self, **{k: np.take(v, rows, axis=-1) for k, v in arrays.items()})
+        taken: dict[str, Any] = {k: np.take(v, rows, axis=-1) for k, v in arrays.items()}
+        return replace(self, **taken)
 
     def _index(self, observed: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.days[:-1], observed)
@@ -80,13 +76,6 @@ def sum_costs(rate: Any) -> Any:
         found, totals = np.empty((2, len(numbers))), np.empty(n, f32)
         for at in range(len(numbers)):
             own, start = to_fixed_tuple(numbers[at], 6), starts[at]
-            totals[:] = NOT_BEGUN
-            for day in range(start, length):
-                row, number = np.uint64(day), f32(days[day])
-                for i in range(n):
-                    t, z, hours = series[0, row, i], series[1, row, i], series[2, row, i]
-                    _, counts, today = rate(t, z, hours, number, totals[i] > ZERO, own)
-                    totals[i] = sums[row, i] = add_rate(totals[i], counts & (t == t), today)
             if drivers.shape[1] > 1:  # they depend on the day on which the leafy season ends
                 ends[:] = length
                 for day in range(length - 1, start - 1, -1):
@@ -99,8 +88,21 @@ def sum_costs(rate: Any) -> Any:
                     shift += slopes[at, driver] * drivers[driver, ends[i], i]
                 shifts[i] = shift if shift == shift else LEFT_OUT
             low, high = limits[at]
+            totals[:] = NOT_BEGUN
+            for day in range(start, length):
+                row, number = np.uint64(day), f32(days[day])
+                for i in range(n):
+                    t, z, hours = series[0, row, i], series[1, row, i], series[2, row, i]
+                    _, counts, today = rate(t, z, hours, number, totals[i] > ZERO, own)
+                    totals[i] = sums[row, i] = add_rate(totals[i], counts & (t == t), today)
+                if day % 8 == 0:
+                    waiting = False
+                    for i in range(n):
+                        waiting |= totals[i] <= f32(high + shifts[i])
+                    if not waiting:  # every date is found, whichever threshold is chosen
+                        break
             found[0, at], found[1, at] = best_threshold(
-                sums[start:],
+                sums[start : day + 1],
                 days[start:],
                 observed,
                 index - start,
@@ -116,15 +118,16 @@ def sum_costs(rate: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class SumCost(_Rows):
+class SumCost(Cost):
     """For models that sum one rate."""
 
     series: np.ndarray  # temperature, z and day length, each (day, row)
     drivers: np.ndarray  # (driver, 1, row), or (driver, last day of the leafy season, row)
 
-    def __post_init__(self) -> None:
-        shortest = np.fmax.reduce(self.series[1], axis=1, initial=-np.inf)
-        object.__setattr__(self, "_shortest_so_far", np.maximum.accumulate(shortest).tolist())
+    @cached_property
+    def _shortest_so_far(self) -> list[float]:
+        """The largest z up to each day, at any site; a list, as `of_rows` cuts every array."""
+        return np.maximum.accumulate(np.fmax.reduce(self.series[1], 1, initial=-np.inf)).tolist()
 
     @property
     def searched(self) -> list[str]:
@@ -133,7 +136,7 @@ class SumCost(_Rows):
     def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
         model, count = self.space.model, len(values["t_base" if "t_base" in values else "l_base"])
         numbers = np.ascontiguousarray(rates.rate_numbers(model, values).T)
-        starts = np.searchsorted(vars(self)["_shortest_so_far"], numbers[:, Z_LIMIT], "right")
+        starts = np.searchsorted(self._shortest_so_far, numbers[:, Z_LIMIT], "right")
         if "t0" in values:
             starts = np.searchsorted(self.days, values["t0"])
         limits, slopes = np.empty((count, 2)), np.empty((count, len(model.slopes)))
@@ -224,7 +227,7 @@ def leaf_costs(form: str) -> Any:
 
 
 @dataclass(frozen=True)
-class LeafCost(_Rows):
+class LeafCost(Cost):
     """For the DP3 family. `observed` is (stage, row): LS50, and LS100 if that is fitted too.
 
     Scaling the senescence rate is moving its threshold, so the scale is read from the sums.

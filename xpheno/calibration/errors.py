@@ -61,7 +61,8 @@ def analyze_errors(
     intervals, and each term's share of the type-III sums of squares. Needs the extra `stats`.
 
     >>> random = np.random.default_rng(0)
-    >>> table = pd.DataFrame({"site": np.arange(400) % 20, "mean_temperature": random.normal(size=400)})
+    >>> table = pd.DataFrame({"site": np.arange(400) % 20})
+    >>> table["mean_temperature"] = random.normal(size=400)
     >>> table["error"] = table.site % 5 - 2 * table.mean_temperature + random.normal(0, 0.1, 400)
     >>> coefficients, shares = xpheno.analyze_errors(table)
     >>> print(coefficients.estimate.round(1)["mean_temperature"])

@@ -116,7 +116,8 @@ def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
     if per is None:
         if "species" in table and table["species"].nunique() > 1:
             warn(
-                f"One model is fitted to {some(table['species'].dropna().unique())}; see per='species'."
+                f"One model is fitted to {some(table['species'].dropna().unique())}; "
+                "see per='species'."
             )
         return np.zeros(len(table), int), [""]
     require_choice("per", per, ("site", "species"))
@@ -146,7 +147,8 @@ def _warn_of_weak_fit(
         if rmse >= null - 0.005 and problem.model.rate != "none":
             warn(
                 f"{name} is no better than Null, the mean date ({prefix.replace('_', ' ')}RMSE "
-                f"{rmse:.2f} against {null:.2f} days). Its projections have no support in these data."
+                f"{rmse:.2f} against {null:.2f} days). "
+                "Its projections have no support in these data."
             )
 
 

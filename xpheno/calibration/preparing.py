@@ -83,7 +83,8 @@ def is_spring(models: Sequence[Model]) -> bool:
 def site_years(
     dataset: xr.Dataset, table: pd.DataFrame, models: Sequence[Model], options: Options
 ) -> SiteYears:
-    climate, names = Climate(dataset), []
+    climate = Climate(dataset)
+    names: list[str] = []
     for model in models:
         if model.rate != "none" or len(models) == 1:
             names += options.setting(model).inputs

@@ -109,7 +109,7 @@ class Problem:
 
     @cached_property
     def _seasonal(self) -> tuple[Maps, Maps]:
-        """The drivers that do not depend on parameters, and the means of those that are anomalies."""
+        """The drivers that depend on no parameter, and the means behind their anomalies."""
         fixed = tuple(d for d in self.setting.drivers if d.recipe.season != "leafy")
         if not fixed:
             return {}, {}

@@ -12,7 +12,7 @@ from xpheno.climate import cleaning, units
 from xpheno.climate.fields import Decoding, Field, Term
 from xpheno.climate.views import View
 
-SLAB_VALUES = 2**21  # small enough for the processor's cache, large enough to hide Python
+SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
 _REDUCTIONS: dict[str, Any] = {"minimum": np.min, "maximum": np.max, "mean": np.mean}
 

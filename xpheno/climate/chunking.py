@@ -140,7 +140,8 @@ def _selection(variable: xr.Variable) -> str:
 
     if "source" not in variable.encoding:
         return tokenize(variable._data)
-    layers, wrapper = [], variable._data
+    layers = []
+    wrapper: Any = variable._data
     while wrapper is not None:
         group = getattr(getattr(wrapper, "datastore", None), "_group", None)
         key = getattr(getattr(wrapper, "key", None), "tuple", None)

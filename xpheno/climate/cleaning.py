@@ -10,7 +10,7 @@ from xpheno.climate import units
 from xpheno.climate.fields import Decoding
 
 _FILLS = np.array([-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
-_SAMPLE = 512
+_SAMPLE = 128
 
 
 def coefficients(decoding: Decoding) -> np.ndarray:
@@ -61,7 +61,7 @@ def check_units(stored: np.ndarray, decoding: Decoding) -> None:
 
     A wrong label touches every value, so a sample of the (row, cell) array finds it.
     """
-    rows = stored[:: max(len(stored) // 4, 1)]
+    rows = stored[:: max(len(stored) // 2, 1)]
     sample, quantity = rows[:, :: rows.shape[1] // _SAMPLE | 1], decoding.quantity
     ends = [
         float(end.reduce(sample, None)) * decoding.scale + decoding.offset
@@ -110,7 +110,8 @@ def check_not_running_total(steps: np.ndarray, decoding: Decoding) -> None:
     early = steps[:, max(steps.shape[1] // 2 - 2, 0)]
     if ((early > 0) & (steps[:, -1] > 1.2 * early)).any():
         raise InputError(
-            f"{decoding.variable!r} is accumulated since the start of each day, as in ERA5-Land, so "
+            f"{decoding.variable!r} is accumulated since the start of each day, as in "
+            "ERA5-Land, so "
             "its steps cannot be summed. Take the difference between steps first, or give each "
             "day's total with attrs['cell_methods'] = 'time: sum'."
         )

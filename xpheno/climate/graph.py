@@ -85,6 +85,11 @@ def shape_of(tile: Tile) -> tuple[int, ...]:
     return tuple(side.stop - side.start for side in tile)
 
 
+def part_of(array: Any, tile: Sequence[slice]) -> np.ndarray:
+    """A view, even of the single point that has no dimensions."""
+    return array[(*tile, ...)]
+
+
 def _nothing(result: Any) -> np.ndarray:
     return np.zeros(1, np.float32)
 
@@ -179,7 +184,7 @@ class Graph:
         if not dask.is_dask_collection(array):
             if (key := f"{id(array)}{spans}") not in self._cuts:
                 # The array is kept so that its id stays its own.
-                self._cuts[key] = self.data(np.asanyarray(array)[(*spans, ...)]), array
+                self._cuts[key] = self.data(part_of(np.asanyarray(array), spans)), array
             whole = tuple(slice(0, side) for side in shape_of(tuple(spans)))
             yield self._cuts[key][0], whole, whole
             return
@@ -222,7 +227,7 @@ class Graph:
         for label, output in outputs.items():
             name = f"{label}-{token(VERSION, output.blocks, output.chunks)}"
             keys = [(name, *at) for at in np.ndindex(*map(len, output.chunks))]
-            layer = {
+            layer: dict[Any, Any] = {
                 key: Alias(key, block.key) if isinstance(block, TaskRef) else _node(block, key)
                 for key, block in zip(keys, output.blocks, strict=True)
             }
@@ -234,12 +239,13 @@ class Graph:
         return arrays
 
     def _computed(self, outputs: Mapping[str, Output]) -> dict[str, np.ndarray]:
-        arrays, keys = {}, []
+        arrays = {}
+        keys: list[str] = []
         for label, output in outputs.items():
             arrays[label] = whole = np.empty(tuple(map(sum, output.chunks)), output.dtype)
             places = itertools.product(*map(slices, output.chunks))
             for block, place in zip(output.blocks, places, strict=True):
                 keys.append(key := f"collect-{len(keys)}")
-                self.tasks[key] = Task(key, np.copyto, whole[(*place, ...)], _node(block))
+                self.tasks[key] = Task(key, np.copyto, part_of(whole, place), _node(block))
         dask.threaded.get(self.tasks, keys)
         return arrays

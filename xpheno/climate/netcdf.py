@@ -8,6 +8,7 @@ libdeflate, faster and in parallel. Any other file, and any surprise, goes throu
 import itertools
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, BinaryIO
@@ -55,6 +56,27 @@ def _decode_into(out: np.ndarray, raw: Any, attrs: dict[str, Any], dims: tuple[s
         out[...] = xr.conventions.decode_cf_variable("values", encoded).values
 
 
+def _inflated(stored: Any, size: int) -> np.ndarray:
+    if len(data := deflate.zlib_decompress(stored, size)) != size:
+        raise ValueError("a chunk is shorter than its shape")
+    return np.frombuffer(data, np.uint8)
+
+
+def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[Any]:
+    """Neighbours are fetched together: every read hands the interpreter to another thread."""
+    held, start = memoryview(b""), 0
+    for at, (first, length) in enumerate(places):
+        if not start <= first <= start + len(held) - length:
+            start, stop = first, first + length
+            for later, size in places[at + 1 : at + 17]:
+                if not 0 <= later - stop < 2**16 or later + size - start > 2**23:
+                    break
+                stop = later + size
+            stream.seek(start)
+            held = memoryview(stream.read(stop - start))
+        yield held[first - start : first - start + length]
+
+
 def _inflate_into(
     out: np.ndarray,
     stream: BinaryIO,
@@ -70,10 +92,18 @@ def _inflate_into(
     raw = out if fill is not None else np.empty(out.shape, index.dtype)
     shape, size = index.shape, math.prod(index.shape) * index.dtype.itemsize
     starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
-    for origin in itertools.product(*starts):
-        first, length = index.places[origin]
-        stream.seek(first)
-        data = deflate.zlib_decompress(stream.read(length), size)
+    origins = list(itertools.product(*starts))
+    chunks = _stored_bytes(stream, [index.places[origin] for origin in origins])
+    whole_days = (
+        shape == (1, *out.shape[1:]) and len(origins) == len(out) and out.flags.c_contiguous
+    )
+    if fill is not None and whole_days:  # the usual layout, with the least Python for each chunk
+        bits = fill.view(np.uint32)
+        for day, stored in zip(out.reshape(len(out), -1).view(np.uint32), chunks, strict=True):
+            _unshuffle(_inflated(stored, size).reshape(4, -1), bits, day)
+        return
+    for origin, stored in zip(origins, chunks, strict=True):
+        data = _inflated(stored, size)
         spans = [
             (max(o, k.start), min(o + n, k.stop), o, k.start)
             for o, n, k in zip(origin, shape, key, strict=True)
@@ -83,12 +113,9 @@ def _inflate_into(
             data = Shuffle(index.dtype.itemsize).decode(data) if index.shuffled else data
             chunk = np.frombuffer(data, index.dtype).reshape(shape)
         else:
-            fits = target.shape == shape and target.flags.c_contiguous
-            chunk = target if fits else np.empty(shape, np.float32)
-            planes = np.frombuffer(data, np.uint8).reshape(4, -1)
-            _unshuffle(planes, fill.view(np.uint32), chunk.reshape(-1).view(np.uint32))
-        if chunk is not target:
-            target[...] = chunk[tuple(slice(low - at, high - at) for low, high, at, _ in spans)]
+            chunk = np.empty(shape, np.float32)
+            _unshuffle(data.reshape(4, -1), fill.view(np.uint32), chunk.reshape(-1).view(np.uint32))
+        target[...] = chunk[tuple(slice(low - at, high - at) for low, high, at, _ in spans)]
     if fill is None:
         _decode_into(out, raw, index.attrs, dims)
 
@@ -131,7 +158,7 @@ class NetCDFFile:
     ) -> dict[str, Any] | None:
         # Indexed as the file is now, should it have been replaced since it was opened.
         if index := _chunk_index(NetCDFFile.at(self.path), variable):
-            with open(self.path, "rb") as stream:
+            with open(self.path, "rb", buffering=0) as stream:
                 _inflate_into(out, stream, index, key, variable.dims)
             return index.attrs
         with hdf5.opened(self.path) as root:

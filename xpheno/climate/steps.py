@@ -35,7 +35,8 @@ def look_up(labels: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndar
 
 def spacing(seconds: np.ndarray) -> int:
     """The usual time between stamps; a day if there is only one."""
-    gaps = np.diff(np.unique(seconds))
+    gaps = np.diff(np.sort(seconds, kind="stable"))
+    gaps = gaps[gaps > 0]
     usual = np.sort(gaps)[(gaps.size - 1) // 2] if gaps.size else DAY
     return max(round(usual / 60), 1) * 60  # times stored as floats jitter
 

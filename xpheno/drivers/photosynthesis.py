@@ -7,9 +7,20 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from xpheno._kernels import HALF, ONE, TWO, ZERO, at_least, clip, exp, f32, inline, kernel
+from xpheno._kernels import (
+    HALF,
+    ONE,
+    TWO,
+    ZERO,
+    at_least,
+    clip,
+    exp,
+    f32,
+    inline,
+    kernel,
+    to_fixed_tuple,
+)
 from xpheno.drivers.constants import Constants
 from xpheno.drivers.daylength import hours_of
 from xpheno.drivers.gsi import response_numbers, temperature_response

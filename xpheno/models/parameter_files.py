@@ -85,8 +85,8 @@ def read(source: str) -> dict[str, Any]:
         path = _SETS / f"{source}.json"
     if not path.exists():
         raise NoSuchFileError(
-            f"{source!r} is neither a file nor a shipped parameter set.{suggestion(source, shipped)} "
-            "`xpheno models` lists the sets."
+            f"{source!r} is neither a file nor a shipped parameter set."
+            f"{suggestion(source, shipped)} `xpheno models` lists the sets."
         )
     try:
         text, maps = _text_and_maps(path)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.climate.graph import Tiling
+from xpheno.climate.graph import Tiling, part_of
 from xpheno.climate.grid import Grid, differing_coordinate, is_geographic
 
 
@@ -62,4 +62,4 @@ def tile_values(name: str, value: float | xr.DataArray, tiling: Tiling) -> list[
     if not isinstance(value, xr.DataArray):
         return [value] * len(tiling.tiles)
     spread = on_grid(name, value, tiling.grid)
-    return [spread[(*tile, ...)].ravel() for tile in tiling.tiles]
+    return [part_of(spread, tile).ravel() for tile in tiling.tiles]

@@ -12,7 +12,7 @@ from xpheno.climate.auxiliary import AUXILIARY
 from xpheno.climate.blocks import Block
 from xpheno.climate.chunking import even_lengths, slices
 from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Call, Graph, Output, Tile, Tiling, call, shape_of
+from xpheno.climate.graph import Call, Graph, Output, Tile, Tiling, call, part_of, shape_of
 from xpheno.climate.grid import Grid
 from xpheno.climate.products import KNOWN, TEMPERATURES
 from xpheno.drivers.constants import overrides
@@ -44,10 +44,14 @@ def time_chunks(
     return even_lengths(days, max(max(held, default=min(CHUNK_VALUES // cells, 366)), 1))
 
 
+def _tan_latitudes(grid: Grid) -> np.ndarray:
+    return grid.spread(xr.Variable(grid.latitude.dims, tan_latitude(grid.latitude.values)))
+
+
 def tile_latitudes(graph: Graph, grid: Grid, tiles: Sequence[Tile]) -> list[TaskRef]:
     """tan(latitude) of each tile's cells."""
-    tan_lat = grid.spread(grid.latitude.copy(data=tan_latitude(grid.latitude.values)))
-    return [graph.data(tan_lat[(*tile, ...)].ravel()) for tile in tiles]
+    tan_lat = _tan_latitudes(grid)
+    return [graph.data(part_of(tan_lat, tile).ravel()) for tile in tiles]
 
 
 def _solar_days(climate: Climate) -> np.ndarray:
@@ -153,9 +157,9 @@ def daily_day_length(climate: Climate) -> xr.DataArray:
     ]
     tiling = Tiling(grid, tuple(map(even_lengths, grid.shape, sides)))
     lengths = time_chunks(climate, [], tiling, climate.days.size)
-    tan_lat = grid.spread(grid.latitude.copy(data=tan_latitude(grid.latitude.values)))
+    tan_lat = _tan_latitudes(grid)
     varying = tuple(slice(None if dim in grid.latitude.dims else 1) for dim in grid.dims)
-    tiles = [(graph.data(tan_lat[(*t, ...)][(*varying, ...)]), shape_of(t)) for t in tiling.tiles]
+    tiles = [(graph.data(part_of(part_of(tan_lat, t), varying)), shape_of(t)) for t in tiling.tiles]
     solar_day = _solar_days(climate)
     blocks: list[Call] = [
         call(_hours, graph.data(solar_day[span]), *tile)

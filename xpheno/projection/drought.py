@@ -128,8 +128,11 @@ class _Chains:
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)
         self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
 
-    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
-        return self.graph.block(self.climate, names, self.tiling.grid, tile, days)
+    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> TaskRef:
+        # A task of its own: dask runs a chain that waits for nothing else to its very end before
+        # it turns to what uses the links, and so would hold the whole record in memory.
+        block = self.graph.block(self.climate, names, self.tiling.grid, tile, days)
+        return self.graph.task("kbdi-input", block)
 
     def mean_annual_rain(self, tile: Tile) -> Call:
         totals = None
@@ -210,7 +213,8 @@ def kbdi_days(
         raise InputError(f"annual_rainfall belongs to the standard method; {method} has its own.")
     if annual_rainfall is None and method == "standard" and climate.days.size < 360:
         warn(
-            "The record is under a year, so its mean annual rainfall is a guess. Give annual_rainfall."
+            "The record is under a year, so its mean annual rainfall is a guess. "
+            "Give annual_rainfall."
         )
     starts = []
     for tile, rain, first in zip(

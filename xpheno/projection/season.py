@@ -143,7 +143,7 @@ def season_dates(
 
 def reference_means(years: Sequence[Mapping[str, np.ndarray]], job: Job) -> Maps:
     """Each cell's mean over the reference years in which it has a value."""
-    means = {}
+    means: dict[str, Any] = {}
     for key in {driver.key for driver in job.drivers if driver.is_anomaly}:
         total = sum(np.nan_to_num(year[key]).astype(np.float64) for year in years)
         with np.errstate(invalid="ignore"):

@@ -5,20 +5,16 @@ metadata, so that nothing can open it, and `done` has a mark for each block that
 Only a whole store is moved to `<path>`.
 """
 
-import itertools
 import json
 import os
 import posixpath
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
 import fsspec
 import numpy as np
 import xarray as xr
-import zarr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
@@ -27,19 +23,9 @@ from fsspec.implementations.local import LocalFileSystem
 from xpheno._errors import InputError, OutputExistsError, PhenoError
 from xpheno._running import run_tasks
 from xpheno._version import VERSION
-from xpheno.climate.chunking import slices
-from xpheno.projection.assembly import MAPS_FORMAT_VERSION
+from xpheno.projection.layout import ROOT_FILES, Chunking, Layout
 
-_ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
-_CHUNK_VALUES = 2**20
 _MARK = "xpheno_job"
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        yield
 
 
 @dataclass(frozen=True)
@@ -48,18 +34,15 @@ class _Staging:
 
     url: str
     options: dict[str, Any]
-    zarr_format: Any
 
     def locate(self, *parts: str) -> tuple[Any, str]:
         filesystem, path = fsspec.url_to_fs(self.url, **self.options)
         return filesystem, posixpath.join(path, *parts)
 
-    def zarr_store(self, *parts: str) -> Any:
-        filesystem, path = self.locate("store", *parts)
-        if isinstance(filesystem, LocalFileSystem):
-            return zarr.storage.LocalStore(path)
-        url = "/".join([self.url, "store", *parts])
-        return zarr.storage.FsspecStore.from_url(url, storage_options=self.options or None)
+    def write(self, *parts: str, content: bytes) -> None:
+        filesystem, path = self.locate(*parts)
+        filesystem.makedirs(posixpath.dirname(path), exist_ok=True)
+        filesystem.pipe_file(path, content)
 
 
 class _UnsharedError(PhenoError, OSError):
@@ -71,53 +54,20 @@ class _UnsharedError(PhenoError, OSError):
 
 
 def _write_block(
-    staging: _Staging, name: str, region: tuple[slice, ...], mark: str, block: Any
+    staging: _Staging, chunking: Chunking, origin: tuple[int, ...], mark: str, block: Any
 ) -> None:
-    filesystem, done = staging.locate("done")
-    if not filesystem.exists(staging.locate("root.json")[1]):
+    filesystem, root = staging.locate("root.json")
+    if not filesystem.exists(root):
         raise _UnsharedError(staging.url)
-    array = zarr.open_array(staging.zarr_store(name), mode="r+", zarr_format=staging.zarr_format)
-    array[region] = block
-    filesystem.pipe_file(f"{done}/{mark}", b"")
-
-
-def _prepared(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[Any, Any]]:
-    """With even blocks and none of the encoding inherited from the input; and our encoding."""
-    dataset = dataset.drop_encoding().assign_attrs(xpheno_format_version=MAPS_FORMAT_VERSION)
-    compressor: Any = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle")
-    if zarr_format == 2:
-        import numcodecs
-
-        compressor = numcodecs.Blosc("zstd", 1, numcodecs.Blosc.NOSHUFFLE)
-    encoding = {}
-    for name, variable in list(dataset.variables.items()):
-        if variable.dtype.kind in "SU":
-            dataset[name] = variable.compute().astype(str).astype(object)
-        elif variable.dtype.kind not in "fiu" or variable.ndim == 0 or name in dataset.coords:
-            if variable.chunks is not None:
-                dataset[name] = variable.compute()
-        elif variable.size:
-            sides = (
-                [max(sizes) for sizes in variable.chunks]
-                if variable.chunks
-                else list(variable.shape)
-            )
-            if variable.chunks:
-                dataset[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
-            # A block holds whole chunks, so that no two tasks write to one.
-            for axis, dim in enumerate(variable.dims):
-                too_large = np.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
-                sides[axis] = (
-                    1 if dim in ("scenario", "member", "model") or too_large else sides[axis]
-                )
-            encoding[name] = {"chunks": tuple(sides), "compressors": (compressor,)}
-    return dataset, encoding
+    for path, content in chunking.files(origin, np.asarray(block)):
+        staging.write("store", path, content=content)
+    staging.write("done", mark, content=b"")
 
 
 def _is_store(filesystem: Any, path: str) -> bool:
     """Whether a folder is a Zarr group, and holds nothing else."""
     names = {posixpath.basename(entry.rstrip("/")) for entry in filesystem.ls(path, detail=False)}
-    if not names & set(_ROOT_FILES):
+    if not names & set(ROOT_FILES):
         return False
     return all(
         (name.startswith(".") and name != ".git")
@@ -138,10 +88,10 @@ class _Writer:
         self.local = isinstance(self.filesystem, LocalFileSystem)
         if self.local:
             url = self.target = os.path.realpath(self.target)
-        self.shown, self.staging = url, _Staging(f"{url}.partial", options, zarr_format)
+        self.shown, self.staging = url, _Staging(f"{url}.partial", options)
         self.folder = self.staging.locate()[1].rstrip("/")
-        self.dataset, self.encoding = _prepared(dataset, zarr_format)
-        self.job = tokenize(VERSION, zarr_format, self.dataset)
+        self.layout = Layout(dataset, zarr_format)
+        self.job = tokenize(VERSION, zarr_format, self.layout.dataset)
 
     def _at(self, *parts: str) -> str:
         return posixpath.join(self.folder, *parts)
@@ -188,7 +138,8 @@ class _Writer:
             if owner not in (None, self.job) and not overwrite:
                 raise OutputExistsError(
                     f"{self.staging.url} holds an unfinished run with other inputs or parameters. "
-                    "Repeat that call to finish it, or pass overwrite=True (--overwrite) to discard it."
+                    "Repeat that call to finish it, or pass overwrite=True (--overwrite) "
+                    "to discard it."
                 )
             self._discard()
         self._lay_out()
@@ -210,24 +161,13 @@ class _Writer:
             self.filesystem.rm(self.folder, recursive=True)
 
     def _lay_out(self) -> None:
-        """Writes coordinates and metadata. They are made in memory, to hold back the root's."""
-        self.filesystem.makedirs(self.folder, exist_ok=True)
-        self.filesystem.pipe_file(self._at("job.json"), json.dumps({_MARK: self.job}).encode())
-        self.filesystem.makedirs(self._at("done"), exist_ok=True)
-        files: dict[str, Any] = {}
-        with _quiet():
-            _without_graphs(self.dataset).to_zarr(  # type: ignore[call-overload]
-                zarr.storage.MemoryStore(files),
-                encoding=self.encoding,
-                zarr_format=self.staging.zarr_format,
-                consolidated=True,
-                compute=False,
-            )
-        root = {name: files.pop(name).to_bytes().decode() for name in _ROOT_FILES if name in files}
+        """Writes coordinates and metadata, holding back the root's."""
+        files = self.layout.skeleton()
+        root = {name: files.pop(name).decode() for name in ROOT_FILES if name in files}
+        self.staging.write("job.json", content=json.dumps({_MARK: self.job}).encode())
         for name, content in files.items():
-            self.filesystem.makedirs(posixpath.dirname(self._at("store", name)), exist_ok=True)
-            self.filesystem.pipe_file(self._at("store", name), content.to_bytes())
-        self.filesystem.pipe_file(self._at("root.tmp"), json.dumps(root).encode())
+            self.staging.write("store", name, content=content)
+        self.staging.write("root.tmp", content=json.dumps(root).encode())
         self.filesystem.mv(self._at("root.tmp"), self._at("root.json"))
 
     def _done(self) -> set[str]:
@@ -236,25 +176,18 @@ class _Writer:
         return {posixpath.basename(mark) for mark in marks}
 
     def write_blocks(self) -> None:
-        done, tasks, marks = self._done(), {}, set()
-        lazy = {
-            str(name): v.data for name, v in self.dataset.variables.items() if v.chunks is not None
-        }
-        label = f"write-{tokenize(self.job, self.staging.url, os.urandom(8))}"
+        done, marks = self._done(), set()
+        tasks: dict[Any, Any] = {}
+        lazy, label = self.layout.lazy_arrays, f"write-{uuid.uuid4().hex}"
         for number, (name, array) in enumerate(lazy.items()):
-            for block in itertools.product(*(enumerate(slices(sizes)) for sizes in array.chunks)):
-                at, region = zip(*block, strict=True)
+            for at in np.ndindex(*array.numblocks):
                 marks.add(mark := ".".join(map(str, (number, *at))))
                 if mark not in done:
-                    key = (label, len(tasks))
+                    key, chunking = (label, len(tasks)), self.layout.chunkings[name]
+                    origin = tuple(n * sizes[0] for n, sizes in zip(at, array.chunks, strict=True))
+                    block = TaskRef((array.name, *at))
                     tasks[key] = Task(
-                        key,
-                        _write_block,
-                        self.staging,
-                        name,
-                        region,
-                        mark,
-                        TaskRef((array.name, *at)),
+                        key, _write_block, self.staging, chunking, origin, mark, block
                     )
         if tasks:
             run_tasks(
@@ -280,7 +213,7 @@ class _Writer:
         else:
             # Without renames, the root's metadata goes first and comes last.
             filesystem.pipe_file(self._at("publishing"), b"")
-            for name in _ROOT_FILES:
+            for name in ROOT_FILES:
                 if filesystem.exists(f"{self.target}/{name}"):
                     filesystem.rm_file(f"{self.target}/{name}")
             if filesystem.exists(self.target):
@@ -292,19 +225,6 @@ class _Writer:
             for name, text in root.items():
                 filesystem.pipe_file(f"{self.target}/{name}", text.encode())
         self._discard()
-
-
-def _without_graphs(dataset: xr.Dataset) -> xr.Dataset:
-    """The same layout with trivial graphs, which spares xarray from optimising the real ones."""
-    import dask.array as da
-
-    hollow = dataset.copy()
-    for name, variable in dataset.variables.items():
-        if variable.chunks is not None:
-            hollow[name] = variable.copy(
-                data=da.empty(variable.shape, chunks=-1, dtype=variable.dtype)
-            )
-    return hollow
 
 
 def write_zarr(

@@ -11,7 +11,7 @@ from xpheno._errors import InputError, some
 from xpheno.climate import units
 from xpheno.climate.calendar import Season
 from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Call, Graph, Tiling, call
+from xpheno.climate.graph import Call, Graph, Tiling, call, part_of
 from xpheno.models.sweep import first_index
 from xpheno.projection import drought
 from xpheno.projection.daily import tile_latitudes
@@ -71,7 +71,7 @@ class Tiles:
         self.latitudes = tile_latitudes(graph, tiling.grid, self.all)
         south = tiling.grid.spread(tiling.grid.latitude < 0)
         self.souths = [
-            [False] * (not (part := south[(*tile, ...)]).all()) + [True] * bool(part.any())
+            [False] * (not (part := part_of(south, tile)).all()) + [True] * bool(part.any())
             for tile in self.all
         ]
         starts = [s.values["t0"] for job in jobs for s in job.settings if "t0" in s.values]
