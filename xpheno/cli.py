@@ -31,8 +31,17 @@ def _input(name: str, text: str) -> Any:
     candidates = [str(key) for key, variable in fields.data_vars.items() if variable.ndim]
     if name not in fields and len(candidates) != 1:
         raise InputError(f"{text} has no variable {name}, but {', '.join(candidates)}. Rename one.")
-    values = fields[name if name in fields else candidates[0]].reset_coords(drop=True)
+    values = fields[name if name in fields else candidates[0]]
     return values.rename(time=f"{name}_time") if "time" in values.dims else values
+
+
+def _on_grid_of(data: Any, name: str, values: xr.DataArray) -> xr.DataArray:
+    """`assign` would blank a map whose coordinates differ from the climate's in the last digit."""
+    from xpheno.projection.alignment import aligned
+
+    climate = data if isinstance(data, xr.Dataset) else data.leaves[0].to_dataset()
+    places = [dim for dim in values.dims if dim in climate.dims and dim != "year"]
+    return aligned(name, values, climate, places)
 
 
 def _with_inputs(data: Any, assignments: Sequence[str]) -> Any:
@@ -43,7 +52,7 @@ def _with_inputs(data: Any, assignments: Sequence[str]) -> Any:
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, such as lai=4, not {assignment!r}.")
         require_choice("input", name, [*AUXILIARY, "elevation"])
-        data = data.assign({name: _input(name, text)})
+        data = data.assign({name: _on_grid_of(data, name, _input(name, text))})
     return data
 
 
@@ -115,6 +124,8 @@ def _calibration_inputs(arguments: argparse.Namespace) -> tuple[xr.Dataset, Any,
 
 
 def _calibrate(arguments: argparse.Namespace) -> None:
+    if arguments.output and Path(arguments.output).suffix not in (".json", ".nc", ".zarr"):
+        raise InputError(f"--output must be a .json file, not {arguments.output}.")
     climate, observations, options = _calibration_inputs(arguments)
     fit = climate.pheno.calibrate(observations, arguments.model, **options)
     print(fit)

@@ -11,7 +11,7 @@ from xpheno.climate.grid import Grid
 
 
 def _degrees(value: float, sides: str) -> str:
-    value = (value + 180) % 360 - 180
+    value = (float(value) + 180) % 360 - 180
     return f"{abs(value):g}°{'' if value in (0, -180) else sides[value < 0]}"
 
 

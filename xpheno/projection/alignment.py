@@ -1,5 +1,6 @@
 """Lays a user's map over a grid, matching by coordinates and never by position alone."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -27,18 +28,15 @@ def _matching(wanted: np.ndarray, held: np.ndarray, longitude: bool) -> np.ndarr
     )
 
 
-def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
+def aligned(
+    name: str, values: xr.DataArray, climate: xr.Dataset, dims: Iterable[Hashable]
+) -> xr.DataArray:
     """The map may be larger than the grid, or run the other way. Named places it lacks are NaN."""
     advice = "Interpolate it to the climate's grid first, for example with interp_like."
-    if extra := [str(dim) for dim in values.dims if dim not in grid.dims]:
-        raise InputError(
-            f"The map of {name} has the dimension {', '.join(extra)}, which the climate "
-            f"({', '.join(map(str, grid.dims))}) has not. Select one value of it, or rename it."
-        )
     values = values.astype(float)
-    for dim, size in zip(grid.dims, grid.shape, strict=True):
-        if dim in values.coords and dim in grid.dataset.coords and dim in values.dims:
-            wanted = grid.dataset.variables[dim]
+    for dim in dims:
+        if dim in values.coords and dim in climate.coords:
+            wanted = climate.variables[dim]
             at = _matching(
                 wanted.values, values[dim].values, is_geographic(dim, wanted, "longitude")
             )
@@ -47,14 +45,23 @@ def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
             if (at < 0).any():
                 values = values.reset_coords(drop=True)
             values = values.isel({dim: at}).drop_vars([dim]).where(xr.Variable([dim], at >= 0))
-        elif values.sizes.get(dim, size) != size:
+        elif (own := values.sizes[dim]) != climate.sizes[dim]:
             raise InputError(
-                f"The map of {name} has {values.sizes[dim]} {dim}, not {size}. {advice}"
+                f"The map of {name} has {own} {dim}, not {climate.sizes[dim]}. {advice}"
             )
     plane = {k: v.variable for k, v in values.coords.items() if v.ndim > 1}
-    if difference := differing_coordinate(xr.Dataset(coords=plane), grid.dataset, grid.dims):
+    if difference := differing_coordinate(xr.Dataset(coords=plane), climate, values.dims):
         raise InputError(f"The map of {name} differs from the climate in {difference}. {advice}")
-    return grid.spread(values.variable)
+    return values.reset_coords(drop=True)
+
+
+def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
+    if extra := [str(dim) for dim in values.dims if dim not in grid.dims]:
+        raise InputError(
+            f"The map of {name} has the dimension {', '.join(extra)}, which the climate "
+            f"({', '.join(map(str, grid.dims))}) has not. Select one value of it, or rename it."
+        )
+    return grid.spread(aligned(name, values, grid.dataset, values.dims).variable)
 
 
 def tile_values(name: str, value: float | xr.DataArray, tiling: Tiling) -> list[Any]:
