@@ -16,7 +16,10 @@ future = xpheno.open_climate(projection)
 maps = future.pheno.senescence([fit.parameters for fit in fits]).load()
 change = maps.pheno.change(baseline=(2015, 2044), future=(2071, 2100))
 change.pheno.plot().savefig(picture)
-print("Mean change in days:", change.pheno.regional_mean().change.to_series().round(1).to_dict())
+print(
+    "Mean change in days:",
+    change.pheno.regional_mean().change.to_series().astype(float).round(1).to_dict(),
+)
 
 beyond = future.pheno.extrapolation(fits[0].parameters).extrapolation.sel(year=slice(2071, 2100))
 print(f"Cell-years of 2071-2100 outside the calibration climate: {float((beyond != 0).mean()):.0%}")

@@ -64,7 +64,9 @@ def test_series_have_a_line_and_a_band_for_each_scenario():
     series = tree.pheno.senescence(TPMP).pheno.regional_mean()
     axes = series.pheno.plot().axes[0]
     assert [line.get_label() for line in axes.lines] == ["a", "b"] and len(axes.collections) == 2
-    np.testing.assert_allclose(axes.lines[1].get_ydata(), series.senescence[1].mean("member"))
+    np.testing.assert_allclose(
+        axes.lines[1].get_ydata(), series.senescence[1].mean("member"), rtol=1e-6
+    )
 
 
 @pytest.mark.filterwarnings("ignore::xpheno.PhenoWarning")

@@ -89,16 +89,16 @@ class Canvas:
         if not self.is_mesh:
             axes.scatter(x[where], y[where], marker="x", s=22, color="black", linewidth=0.7)
         elif where.any():
-            hatched = axes.contourf(x, y, where * 1.0, [0.5, 1.5], colors="none", hatches=["/////"])
-            hatched.set(edgecolor="0.25", linewidth=0)
+            hatched = axes.contourf(x, y, where * 1.0, [0.5, 1.5], colors="none", hatches=["////"])
+            hatched.set(edgecolor="0.25", linewidth=0, hatch_linewidth=0.4)
 
     def frame(self, axes: Any) -> None:
         axes.set(aspect=self.aspect, facecolor="0.88" if self.is_mesh else "white")
-        axes.set(
-            xlim=axes.get_xlim(),
-            ylim=axes.get_ylim(),
-            adjustable="box" if self.is_mesh else "datalim",
-        )
+        if not self.is_mesh:  # room around the stations, even if they stand in a line
+            spare = 0.1 * max(np.nanmax(v) - np.nanmin(v) for v in (self.x, self.y)) or 1
+            axes.set_xlim(np.nanmin(self.x) - spare, np.nanmax(self.x) + spare)
+            axes.set_ylim(np.nanmin(self.y) - spare, np.nanmax(self.y) + spare)
+        axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
         axes.tick_params(labelsize=8)
         if self.is_native:
             self._graticule(axes)

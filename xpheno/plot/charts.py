@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, sentence
 from xpheno.projection.results import DATES, Result
+from xpheno.projection.spread import ensemble
+
+_UNITS = {"d": " (days)", "K": " (K)"}
 
 
 def _open_frame(axes: Any) -> None:
@@ -20,40 +24,40 @@ def _open_frame(axes: Any) -> None:
 def plot_series(result: Result) -> Any:
     """A line for each scenario, or else each model, with the spread of its runs."""
     figure, ((axes,),) = new_figure(7, 4)
-    values = result.values.compute()
-    split = next((dim for dim in ("scenario", "model") if dim in values.dims), None)
-    lines = (
-        {literal(v[split].item()): v for v in values.transpose(split, ...)}
-        if split
-        else {"": values}
-    )
-    has_spread = False
-    for number, (label, line) in enumerate(lines.items()):
-        runs = line.transpose("year", ...).to_numpy().reshape(line.sizes["year"], -1)
-        table, colour = pd.DataFrame(runs, line["year"].values), COLOURS[number % len(COLOURS)]
-        table = table.reindex(range(table.index.min(), table.index.max() + 1))
-        axes.plot(
-            table.mean(axis=1),
-            color=colour,
-            label=label,
-            linewidth=1.4,
-            marker="o" if len(table) < 15 else None,
+    dims, kind = result.array.dims, result.dataset.attrs.get("ensemble_of", result.name)
+    split = next((dim for dim in ("scenario", "model") if dim in dims), None)
+    pooled = [dim for dim in ("member", "model") if dim in dims and dim != split]
+    lines = xr.Dataset({"mean": result.array})
+    if pooled:
+        lines = ensemble(result.dataset, [0.05, 0.95], over=pooled)[["mean", "quantiles"]]
+    if kind in DATES:
+        lines = lines.map(result.unwrap)
+    years = np.arange(int(lines["year"].min()), int(lines["year"].max()) + 1)
+    lines = lines.compute().reindex(year=years).transpose(..., "year")
+    for number in range(lines.sizes[split] if split else 1):
+        line, colour = (
+            lines.isel({split: number}) if split else lines,
+            COLOURS[number % len(COLOURS)],
         )
-        if table.shape[1] > 1:
-            low, high = table.quantile([0.05, 0.95], axis=1).to_numpy()
-            axes.fill_between(table.index, low, high, color=colour, alpha=0.18, linewidth=0)
-            has_spread = True
-    if result.name in DATES:
+        style = {
+            "label": literal(line[split].item()) if split else "",
+            "marker": "o" if years.size < 15 else None,
+        }
+        axes.plot(years, line["mean"].values.ravel(), color=colour, linewidth=1.4, **style)
+        if pooled:
+            low, high = line["quantiles"].values.reshape(2, -1)
+            axes.fill_between(years, low, high, color=colour, alpha=0.18, linewidth=0)
+    if kind in DATES:
         date_axis(axes.yaxis, *axes.get_ylim())
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(
         xlabel="Year",
-        ylabel=sentence(result.name.replace("_", " ")) + " (days)" * (result.name not in DATES),
+        ylabel=sentence(kind.replace("_", " ")) + _UNITS.get(result.array.attrs.get("units"), ""),
     )
     axes.margins(x=0.01)
     if split:
         axes.legend(frameon=False, loc="upper left")
-    if has_spread:
+    if pooled:
         axes.set_title(
             "Lines: mean of the runs. Shading: their 5–95 % range.",
             loc="right",

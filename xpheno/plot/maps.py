@@ -41,14 +41,15 @@ def _picture(result: Result) -> _Picture:
         sentence(result.array.attrs.get("long_name", kind)),
         result.array.attrs.get("units"),
     )
-    values = result.array
+    values = result.unwrap(result.array) if kind in DATES else result.array
     if kind in DATES:
-        label, values = sentence(kind.replace("_", "-")), result.unwrap(values)
-    if "year" in values.dims:
-        in_rule = result.name in YEARLY
-        values = mean_of_known(
-            over_period(result, "period", None, Masking())[0] if in_rule else values, "year"
-        )
+        label = sentence(kind.replace("_", "-"))
+    if "year" in values.dims and result.name in YEARLY:
+        values, share = over_period(result, "period", None, Masking())
+        values = mean_of_known(values, "year")
+        dataset = xr.Dataset({result.name: values, "not_reached": share})
+    elif "year" in values.dims:
+        values = mean_of_known(values, "year")
     label += f", {_years(result.array)}" if "year" in result.array.coords else ""
     label += f" ({_UNITS.get(units, units)})" if kind not in DATES and units else ""
     picture = _Picture(values, kind, label)
@@ -58,13 +59,13 @@ def _picture(result: Result) -> _Picture:
     pooled = [dim for dim in ("member", "model")[: 1 + pools_models] if dim in values.dims]
     if pooled:
         picture.notes.append(f"Mean of the {' and '.join(dim + 's' for dim in pooled)}.")
-        if kind in SHIFTS:
-            apart = {"model": "panel"} if "model" in values.dims and not pools_models else {}
-            dataset = ensemble(dataset.rename(apart), [0.5], Masking().min_valid)
-            dataset = dataset.rename({new: old for old, new in apart.items()})
-            picture.values = dataset["mean"]
+        if result.name in (*SHIFTS, *YEARLY):
+            dataset = ensemble(dataset, [0.5], over=pooled)
+            picture.values = result.unwrap(dataset["mean"]) if kind in DATES else dataset["mean"]
         else:
             picture.values = mean_of_known(values, pooled)
+    if kind in SHIFTS and "season length" not in label:
+        picture.notes.append("Red is later.")
     if "agreement" in dataset:
         picture.hatched = dataset["agreement"] < AGREEMENT - 1e-6
         picture.notes.append(f"Hatched: under {AGREEMENT:.0%} of runs agree on the sign.")

@@ -30,7 +30,7 @@ def extrapolation(runs: Runs, parameters: Parameters) -> xr.Dataset:
     )
     result = Result(maps, (name,), "extrapolation")
     latitude = xr.DataArray(np.abs(result.grid.latitude))
-    about = f"{result.array.attrs['long_name']} beyond the calibrated range"
+    about = f"{name.replace('_', ' ')} beyond the calibrated range"
     variables = {
         "extrapolation": result.described(_beyond(result.array, climate["range"]), about, "K"),
         "latitude_beyond": result.described(

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.projection.results import SHIFTS, YEARLY, Result
-from xpheno.projection.summaries import checked_share, mean_of_known
+from xpheno.projection.summaries import Masking, checked_share, mean_of_known
 
 FACTORS = ("scenario", "member", "model")
 
@@ -45,13 +45,18 @@ def _variance_shares(values: xr.DataArray) -> xr.DataArray:
     )
 
 
-def ensemble(maps: xr.Dataset, quantiles: Sequence[float], min_valid: float) -> xr.Dataset:
+def ensemble(
+    maps: xr.Dataset,
+    quantiles: Sequence[float],
+    min_valid: float = Masking.min_valid,
+    over: Sequence[str] = FACTORS[1:],
+) -> xr.Dataset:
     result = Result(maps, (*SHIFTS, *YEARLY), "ensemble")
     values, shares = (
         result.values,
         np.array([checked_share("A quantile", q) for q in np.ravel(quantiles)]),
     )
-    if not (pooled := [dim for dim in ("member", "model") if dim in values.dims]):
+    if not (pooled := [dim for dim in over if dim in values.dims]):
         raise InputError(
             "An ensemble needs a `member` or a `model` dimension. Project a tree of scenarios, or "
             "a list of parameters."
