@@ -44,7 +44,8 @@ def test_project_with_further_inputs(run):
         "soil.nc"
     )
     code, _, err = run(
-        "project in.nc --parameters a.json --parameters b.json --output out.zarr --reference 2001 2003 "
+        "project in.nc --parameters a.json --parameters b.json --output out.zarr "
+        "--reference 2001 2003 "
         "--spring phenocam-TT --set lai=4 --set co2=rcp45 --set pawc=soil.nc "
         "--set mean_senescence=285 --details --zarr-format 2"
     )
@@ -113,12 +114,8 @@ def test_calibrate_and_compare(run):
     )
     assert code == 0 and "RMSE" in out
     assert xpheno.Parameters.load("p.json") == ds.pheno.calibrate(obs, "TPMp", seed=3).parameters
-    assert (
-        run(
-            "compare sites.nc --observations obs.csv --models CDD TPMp --folds 2 --by year --output t.csv"
-        )[0]
-        == 0
-    )
+    options = "--models CDD TPMp --folds 2 --by year --output t.csv"
+    assert run(f"compare sites.nc --observations obs.csv {options}")[0] == 0
     expected = ds.pheno.compare(obs, ["CDD", "TPMp"], folds=2, by="year")
     pd.testing.assert_frame_equal(pd.read_csv("t.csv", index_col=0), expected)
 

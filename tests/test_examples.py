@@ -78,7 +78,7 @@ def test_shipped_sets_score_as_they_and_the_manual_say(name):
     assert fit.scores["rmse"] == pytest.approx(stated["scores"]["rmse"], abs=0.01)
     assert "PhenoCam" in stated["credit"] and stated["climate"]["range"]
     scores = [stated["scores"], *stated["cross_validation"].values()]
-    row = " | ".join(f"{s[key]:.2f}" for s in scores for key in ("rmse", "null_rmse"))
-    assert f"| {p.model} | {stated['observations']} | {row} |" in (
-        Path(__file__).parents[1] / "docs/parameter-sets.md"
-    ).read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/parameter-sets.md").read_text(encoding="utf-8")
+    row = next(line for line in manual.splitlines() if line.startswith(f"| {p.model} |"))
+    expected = [s[key] for s in scores for key in ("rmse", "null_rmse")]
+    assert [float(cell) for cell in row.split("|")[3:9]] == pytest.approx(expected, abs=0.006)

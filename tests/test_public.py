@@ -55,7 +55,8 @@ def test_the_public_surface_is_as_pinned():
 def test_importing_registers_the_accessor_and_loads_nothing_heavy():
     code = (
         "import sys, xarray; before = set(sys.modules); import xpheno; xarray.Dataset().pheno;"
-        "print(*{name.split('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+        "new = {name.split('.')[0] for name in set(sys.modules) - before};"
+        "print(*new - sys.stdlib_module_names)"
     )
     assert subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -29,9 +29,12 @@ def _table_of_maps(maps: xr.Dataset, by: Any) -> tuple[pd.DataFrame, Any]:
         by, columns["covariate"] = "covariate", by
     elif by not in columns and by in maps.variables:
         columns[by] = maps[by]
-    flat = xr.Dataset({k: v.reset_coords(drop=True) for k, v in columns.items()}).compute()
-    (flat,) = xr.broadcast(flat)
-    table = pd.DataFrame({name: values.values.ravel() for name, values in flat.data_vars.items()})
+    # Numbered, as a column such as lat may share its name with a dimension.
+    numbered = {f"column {at}": v.reset_coords(drop=True) for at, v in enumerate(columns.values())}
+    (flat,) = xr.broadcast(xr.Dataset(numbered).compute())
+    table = pd.DataFrame(
+        {name: flat[key].values.ravel() for name, key in zip(columns, numbered, strict=True)}
+    )
     table = table.drop(columns=[c for c in table if "_at_" in c and not (table[c] > 0).any()])
     return table.assign(cause=np.array(CAUSES)[table["cause"].fillna(0).astype(int)]), by
 

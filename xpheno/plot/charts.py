@@ -52,7 +52,8 @@ def plot_series(result: Result) -> Any:
     axes.xaxis.get_major_locator().set_params(integer=True)
     axes.set(
         xlabel="Year",
-        ylabel=sentence(kind.replace("_", " ")) + _UNITS.get(result.array.attrs.get("units"), ""),
+        ylabel=sentence(kind.replace("_", " "))
+        + _UNITS.get(result.array.attrs.get("units", ""), ""),
     )
     axes.margins(x=0.01)
     if split:
