@@ -118,6 +118,12 @@ def test_predictions_equal_senescence(model):
     assert fit.scores["rmse"] < fit.scores["null_rmse"]
 
 
+def test_southern_360_day_dates_are_recovered_exactly():
+    ds = weather([-52, -48, -44, -40], (2001, 2008), "360_day")
+    obs = observe(ds, ds.pheno.senescence(xpheno.Parameters("CDD", t_base=15, c=300)).senescence)
+    assert ds.pheno.calibrate(obs, "CDD", bounds={"t_base": 15}).scores["rmse"] == 0
+
+
 def test_a_threshold_driver_is_recovered():
     p = xpheno.Parameters("SIAM_Za20", **VALUES["SIAM_Za20"])
     obs = observe(
@@ -272,6 +278,9 @@ def test_per_species_and_per_site():
     maps = CLIMATE.pheno.senescence(fit.parameters)
     np.testing.assert_equal(
         fit.predictions.predicted.values, at_rows(maps.senescence, fit.predictions)
+    )
+    xr.testing.assert_equal(
+        CLIMATE.sel(site="s5").pheno.senescence(fit.parameters), maps.sel(site="s5")
     )
     assert fit.scores["k"] == 16 and (maps.status.sel(site="s0") == 2).all()
 

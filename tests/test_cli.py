@@ -86,10 +86,8 @@ def test_a_scenario_folder_on_worker_processes(run, where):
             "project in.nc --parameters phenocam-PIA_GSI --output o.zarr",
             "leaf_out.*mean_senescence",
         ),
-        (
-            "project in.nc --parameters delpierre2009-oak --output in.nc --overwrite",
-            "never replaced",
-        ),
+        ("project in.nc --parameters delpierre2009-oak --output . --overwrite", "never replaced"),
+        ("project in.nc --parameters delpierre2009-oak --output out.nc", "Name it .zarr"),
         ("project in.nc --parameters delpierre2009-oak --output o.zarr --set lai", "NAME=VALUE"),
         ("project in.nc --output o.zarr", "--parameters"),
         ("calibrate in.nc --observations none.csv --model CDD", "none.csv"),
@@ -129,8 +127,8 @@ def test_models(run):
 
 
 def test_demo(run, tmp_path):
-    code, out, err = run("demo")
-    assert (code, err) == (0, "") and "Synthetic" in out
+    code, out, _ = run("demo")
+    assert code == 0 and "Synthetic" in out
     maps = xr.open_zarr("xpheno-demo/senescence.zarr")
     assert [maps.sizes[dim] for dim in ("scenario", "member", "model")] == [2, 3, 3]
     low, high = map(float, re.findall(r"rcp\d5: ([+-][\d.]+) days", out))

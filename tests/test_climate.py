@@ -93,9 +93,9 @@ def test_stub_years_have_no_map_and_a_short_last_year_has():
         2001,
         2002,
     ]
-    assert (
-        ds.sel(time=slice(None, "2003-08-01")).pheno.senescence(TPMP).status.sel(year=2003) == 2
-    ).all()
+    with pytest.warns(xpheno.PhenoWarning, match="2003 has only its early dates"):
+        cut = ds.sel(time=slice(None, "2003-08-01")).pheno.senescence(TPMP)
+    assert (cut.status.sel(year=2003) == 2).all()
     with pytest.raises(xpheno.PhenoError, match="no season"):
         ds.sel(time=slice("2001-01-01", "2001-05-01")).pheno.senescence(TPMP)
 
@@ -159,7 +159,7 @@ def test_a_derived_mean_temperature_is_recorded():
         assert "(tasmin + tasmax)/2" in maps.attrs["derived_inputs"]
 
 
-@pytest.mark.parametrize("fill", [1e20, -9999, 9.96921e36, -999, np.inf])
+@pytest.mark.parametrize("fill", [1e20, -9999, 9.96921e36, -999, -99, -99.9, np.inf])
 @pytest.mark.parametrize(("units", "offset"), [("K", 273.15), ("degC", 0)])
 def test_undecoded_fill_values_are_missing(fill, units, offset):
     ds = relabel(GRID, "tasmin", units, offset=offset)
@@ -199,6 +199,13 @@ def test_bad_input_names_its_cause(change, message):
     assert isinstance(raised.value, ValueError)
 
 
+@pytest.mark.parametrize("fill", [999.9, 9999, -99.9])
+def test_fill_values_of_daily_rain(fill):
+    ds = GRID[["pr"]].copy(deep=True)
+    ds["pr"][100] = fill
+    assert ds.pheno.daily().pr[100].isnull().all()
+
+
 def test_rain_per_day_labelled_per_second_is_refused():
     with pytest.raises(xpheno.PhenoError, match="units"):
         relabel(GRID, "pr", "kg m-2 s-1").pheno.daily()
@@ -236,6 +243,13 @@ def test_era5_accumulations():
     )
     with pytest.raises(xpheno.PhenoError, match="ERA5-Land"):
         era5(rain.cumsum(1).ravel()).pheno.daily()
+    dipping = rain.cumsum(1) * [[1], [0], [1]]
+    dipping[1, 5] = 1.5e-8  # as GRIB packing leaves on a dry day
+    with pytest.raises(xpheno.PhenoError, match="ERA5-Land"):
+        era5(dipping.ravel()).pheno.daily()
+    for name in ("rsds", "SSRD"):
+        with pytest.raises(xpheno.PhenoError, match="accumulated amount"):
+            relabel(GRID, "rsds", "J m**-2", 3600, to=name).pheno.daily()
     for step in ("3h", "D"):
         with pytest.raises(xpheno.PhenoError, match="accumulated amount"):
             era5(rain.ravel(), step).pheno.daily()
@@ -321,3 +335,26 @@ def test_real_files_give_right_maps(pattern, name, offset, tmp_path):
 def test_real_files_that_must_be_refused(pattern, message):
     with pytest.raises(xpheno.PhenoError, match=message):
         xpheno.open_climate(str(DATA / pattern)).pheno.daily()
+
+
+@pytest.mark.parametrize("dim", ["YEAR", "latitude"])
+def test_an_input_with_a_misnamed_dimension_is_not_crossed_with_the_grid(dim):
+    ds = GRID.assign(leaf_out=xr.DataArray([110, 120, 130], dims=dim), mean_senescence=285)
+    with pytest.raises(xpheno.PhenoError, match=f"'leaf_out' has the dimension '{dim}'"):
+        ds.pheno.seasonal_drivers("gsi_sum")
+
+
+def test_a_map_that_assign_has_blanked_in_stripes_warns():
+    ds = weather(np.arange(450, 500) / 10, (2001, 2001), lon=[8])
+    ds["mean_senescence"] = xr.DataArray(np.full(50, 285), {"lat": ds.lat.values.astype("f4")})
+    with pytest.warns(xpheno.PhenoWarning, match="stripes along lat"):
+        ds.assign(leaf_out=120).pheno.seasonal_drivers("gsi_sum")
+
+
+def test_stacked_grids_and_time_zones(tmp_path):
+    expected = GRID.pheno.senescence(TPMP)
+    GRID.stack(cell=["lat", "lon"]).pheno.senescence(TPMP).pheno.to_zarr(tmp_path / "out.zarr")
+    stored = xr.open_zarr(tmp_path / "out.zarr").load()
+    xr.testing.assert_equal(stored.set_index(cell=["lat", "lon"]).unstack(), expected)
+    local = GRID.assign_coords(time=GRID.indexes["time"].tz_localize("Etc/GMT-9"))
+    xr.testing.assert_equal(local.pheno.senescence(TPMP), expected)

@@ -186,11 +186,11 @@ def test_sea_is_missing_even_where_days_never_get_short():
     assert outcomes(steady(np.nan, lat=5).pheno.senescence(p))[0] == "missing_input"
 
 
-def test_null_gives_its_date_on_land():
-    ds = weather()
+def test_null_gives_its_date_on_land_in_its_own_hemisphere():
+    ds = weather([44, 47, 52, -45])
     ds["tasmin"][:, 1] = np.nan
     maps = ds.pheno.senescence(xpheno.Parameters("Null", doy=286.5))
-    assert list(outcomes(maps)[0]) == [286.5, "missing_input", 286.5]
+    assert list(outcomes(maps)[1]) == [286.5, "missing_input", 286.5, "missing_input"]
 
 
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])

@@ -67,6 +67,31 @@ def test_variables_that_cover_different_days(tmp_path):
     )
 
 
+def test_instants_and_means_with_staggered_stamps(tmp_path):
+    time = pd.date_range("2001-07-01", periods=16, freq="3h")
+    for name, units, late in [("tas", "degC", "0h"), ("pr", "mm d-1", "90min")]:
+        field = ("time", np.arange(16.0), {"units": units})
+        xr.Dataset({name: field}, {"time": time + pd.Timedelta(late)}).to_netcdf(
+            tmp_path / f"{name}.nc"
+        )
+    daily = xpheno.open_climate(tmp_path).pheno.daily()
+    assert (daily.tasmin.values.tolist(), daily.pr.values.tolist()) == ([0, 8], [3.5, 11.5])
+
+
+def test_every_experiment_is_recorded_and_mixing_them_warns(tmp_path):
+    split(
+        tmp_path,
+        lambda ds, year: ds.assign_attrs(experiment_id="historical" if year < 2003 else "rcp85"),
+    )
+    source = xpheno.open_climate(tmp_path).pheno.senescence(TPMP).attrs["climate_source"]
+    assert "historical" in source and "rcp85" in source
+    GRID[["tasmax"]].sel(time="2003").assign_attrs(experiment_id="rcp45").to_netcdf(
+        tmp_path / "tasmax_997.nc"
+    )
+    with pytest.warns(xpheno.PhenoWarning, match="different runs"):
+        xpheno.open_climate(tmp_path)
+
+
 def test_monthly_leaf_area_beside_daily_weather(tmp_path):
     ds = weather(years=(2001, 2001))
     ds.to_netcdf(tmp_path / "weather.nc")
@@ -215,6 +240,7 @@ def test_long_series_are_read_once_for_all_years(tmp_path, monkeypatch):
     assert len(reads) == 3
 
 
+@pytest.mark.filterwarnings("ignore:The data end on")
 def test_gldas_granules_run_pia_minus(tmp_path):
     daily = weather([46, 50], (2001, 2002), lon=[8, 9])
     daily["tas"] = (daily.tasmin + daily.tasmax) / 2

@@ -131,6 +131,7 @@ def test_irregularities_are_resolved_by_rule_and_named(tmp_path):
             {},
             "/ssp370/GCM_r1i1p1f2_REMO2020",
         ),
+        ("tasmin_EUR-12_G_ssp370_r1i1p1f2_I_R_v1-r2_day_2015.nc", {}, "/ssp370/G_r1i1p1f2_R_r2"),
         (
             "x.nc",
             {"source_id": "M", "variant_label": "r3i1p1f1", "experiment_id": "ssp126"},

@@ -69,6 +69,7 @@ def test_ensemble_against_numpy():
     got = ensemble_of(values).chunk(member=2).pheno.ensemble((0.1, 0.5)).compute()
     np.testing.assert_allclose(got["mean"], np.nanmean(values, (1, 2)), rtol=1e-6)
     np.testing.assert_allclose(got.quantiles, np.nanquantile(values, (0.1, 0.5), (1, 2)), rtol=1e-6)
+    assert got.runs.values.tolist() == [17, 18]
     np.testing.assert_allclose(got.agreement, (values > 0).sum((1, 2)) / [17, 18], rtol=1e-6)
 
 
@@ -127,3 +128,43 @@ def test_extrapolation():
     assert got.latitude_beyond.values.tolist() == [-2, 0, 5]
     with pytest.raises(xpheno.PhenoError, match="calibration climate"):
         ds.pheno.extrapolation(TPMP)
+
+
+def test_a_year_with_only_its_early_dates_is_masked():
+    dates = np.tile([260.0, 280, 300, 320, np.nan], (3, 1))
+    dates[2, 1:] = np.nan
+    places = {"lat": ("site", [47] * 5), "lon": ("site", [8] * 5)}
+    series = maps_of(dates, **places).pheno.regional_mean()
+    np.testing.assert_equal(series.senescence.values, [290, 290, np.nan])
+    assert series.valid.values.tolist() == [1, 1, 0.25]
+    runs = maps_of([dates, np.where(dates > 0, dates, 270)], ("member", "year", "site"), **places)
+    np.testing.assert_equal(
+        runs.pheno.ensemble()["mean"].values[2], [260, np.nan, np.nan, np.nan, 270]
+    )
+
+
+def test_the_regional_mean_of_a_partly_masked_change_is_masked():
+    maps = maps_of([[280, 280, 280], [290, 294, -1]], lat=("site", [47] * 3), lon=("site", [8] * 3))
+    change = maps.pheno.change((2001, 2001), (2002, 2002))
+    assert change.pheno.regional_mean().change.isnull()
+    assert change.pheno.regional_mean(min_valid=0.5, max_not_reached=0.5).change == 12
+
+
+def test_southern_means_after_a_leap_year():
+    maps = maps_of(np.full((5, 2), 298), lat=("site", [-45, -46]), lon=("site", [8, 8]))
+    maps = maps.rename(senescence="leaf_out").assign_attrs(climate_calendar="standard")
+    assert (maps.pheno.regional_mean().leaf_out == 298).all()
+    assert (xr.concat([maps, maps], "member").pheno.ensemble()["mean"] == 298).all()
+
+
+def test_without_status_absent_dates_are_not_taken_for_harmless():
+    maps = maps_of([[280, np.nan]] * 18 + [[-1, np.nan]] * 2)[["senescence"]]
+    with pytest.warns(xpheno.PhenoWarning, match="no `status`"):
+        change = maps.pheno.change(**PERIODS)
+    np.testing.assert_allclose(change.not_reached_future, [0.2, np.nan])
+    assert change.change.isnull().all()
+
+
+def test_a_period_that_the_maps_hold_only_in_part_warns():
+    with pytest.warns(xpheno.PhenoWarning, match="9 of the 10 years of the future"):
+        maps_of(np.full((19, 1), 280)).pheno.change(**PERIODS)

@@ -282,7 +282,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             arguments.run(arguments)
         except (xpheno.PhenoError, OSError) as error:
-            _say("error", error)
+            assigns = "ds.assign(" in str(error)
+            _say("error", f"{error}{' Here, ds.assign is --set NAME=VALUE.' * assigns}")
             return 1
         except KeyboardInterrupt:
             _say("interrupted", "a projection resumes when you repeat its command.")

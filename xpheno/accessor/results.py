@@ -78,18 +78,24 @@ class ResultMethods(Accessor):
         return ensemble(self._data, quantiles, min_valid)
 
     def regional_mean(
-        self, mask: xr.DataArray | None = None, *, max_not_reached: float = 0.1
+        self,
+        mask: xr.DataArray | None = None,
+        *,
+        min_valid: float = 0.8,
+        max_not_reached: float = 0.1,
     ) -> xr.Dataset:
         """The area-weighted mean, within a mask of booleans or of shares of cells.
 
-        A year is masked if the date is not reached on over `max_not_reached` of the area.
+        It is masked if under `min_valid` of the area that ever has input has a value, or if the
+        date is not reached (or a change is masked) on over `max_not_reached` of the area.
 
         >>> maps.pheno.regional_mean(mask=maps.lat > 45).senescence.dims
         ('year',)
         """
         from xpheno.projection.regions import regional_mean
+        from xpheno.projection.summaries import Masking
 
-        return regional_mean(self._data, mask, max_not_reached)
+        return regional_mean(self._data, mask, Masking(min_valid, max_not_reached))
 
     def plot(self) -> Figure:
         """A figure of dates, a change, a trend, an ensemble, extrapolation or a regional series.

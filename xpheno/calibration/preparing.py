@@ -101,7 +101,9 @@ def site_years(
     }
     whole_season = any(name in names for name in observed)
     names = [name for name in dict.fromkeys(names) if not observed.get(name)]
-    climate.require(with_kbdi_inputs(names), some(model.name for model in models))
+    for model in models:
+        own = [name for name in options.setting(model).inputs if name in names]
+        climate.require(with_kbdi_inputs(own), model.name)
     if options.ls100 and not ("ls100" in table and any(model.formulation for model in models)):
         raise InputError("ls100=True needs a DP3 model, and an ls100 column in the observations.")
     after_day = 0 if whole_season else min(model.after_day for model in models)
@@ -123,9 +125,7 @@ def report_unusable(problem: Problem) -> pd.DataFrame:
             "years lie within the climate?"
         )
     typical = np.median(np.fmax.reduce(problem.observed)[usable])
-    if problem.model.rate != "none" and (
-        typical > _MIDSUMMER + 30 if problem.spring else typical < _MIDSUMMER - 10
-    ):
+    if typical > _MIDSUMMER + 30 if problem.spring else typical < _MIDSUMMER - 10:
         wanted, fix = (
             ("leaf-out", "a leaf_out column") if problem.spring else ("autumn", "the autumn phase")
         )

@@ -59,17 +59,16 @@ class SiteYears:
         days = np.array(np.broadcast_to(dates, len(self)), float)
         for season, rows in self.kinds:
             if season.south:
-                days[rows] = season.unwrap(days[rows], autumn=autumn) - season.dates[0] + 1
+                unwrapped = season.unwrap(days[rows], autumn=autumn)
+                days[rows] = np.interp(unwrapped, season.unwrapped_dates, np.rint(season.position))
         return days
 
     def calendar_dates(self, days: np.ndarray) -> np.ndarray:
         dates = days.astype(float)
         for season, rows in self.kinds:
             if season.south:
-                unwrapped, length = (
-                    days[rows] + season.dates[0] - 1,
-                    self.calendar.year_length(season.year - 1),
-                )
+                unwrapped = np.interp(days[rows], np.rint(season.position), season.unwrapped_dates)
+                length = self.calendar.year_length(season.year - 1)
                 dates[rows] = np.where(unwrapped >= length + 0.5, unwrapped - length, unwrapped)
         return dates
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
+from xpheno._errors import InputError, warn
 from xpheno.climate import units
 from xpheno.climate.calendar import DAY, Calendar
 from xpheno.climate.fields import Decoding, Source, constant_rows
@@ -104,17 +104,32 @@ def _with_monthly_values_spread(variable: xr.Variable, axis: TimeAxis) -> xr.Var
     return variable.copy(data=spread)
 
 
+def _warn_if_striped(name: str, variable: xr.Variable, dataset: xr.Dataset) -> None:
+    """`ds.assign` blanks each row or column of a map whose coordinate differs in its last digit."""
+    for dim in variable.dims if variable.chunks is None else ():
+        if dim in dataset.coords and dataset[dim].dtype.kind == "f":
+            filled = variable.notnull().any([other for other in variable.dims if other != dim])
+            if np.count_nonzero(np.diff(filled.values)) > max(variable.sizes[dim] / 10, 4):
+                warn(
+                    f"{name!r} is missing in stripes along {dim}, as if its coordinates differed "
+                    "from the dataset's in the last digit. If so, assign "
+                    f"{name}.reindex_like(ds, method='nearest', tolerance=1e-4)."
+                )
+                return
+
+
 def auxiliary_source(name: str, weather: Weather, calendar: Calendar) -> Source:
     dataset, known = weather.dataset, AUXILIARY[name]
     variable = dataset.variables[name].to_base_variable()
     decoding = _decoding(name, variable, known.quantity)
-    leads = [dim for dim in variable.dims if dim in CLOCK_DIMS] + time_dims(dataset, variable)
+    leads = [dim for dim in variable.dims if dim in (*CLOCK_DIMS, *time_dims(dataset, variable))]
     if variable.chunks is None and variable.size and variable.isnull().all():
         raise InputError(
             f"{name!r} has no values. ds.assign keeps only those whose coordinates equal the "
             "dataset's: interpolate a map to this grid first, and give monthly values a "
             "`month` dimension (1 to 12) or a time dimension with a name of its own."
         )
+    _warn_if_striped(name, variable, dataset)
     if not leads:
         return Source(decoding, variable, None, constant_rows)
     if len(leads) > 1 or (known.by_season and leads != ["year"]):

@@ -16,7 +16,7 @@ from xpheno.climate.calendar import DAY, Calendar, holds_dates
 from xpheno.climate.chunking import stream_variable
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.grid import Grid
-from xpheno.climate.products import DAILY_FIELDS, KNOWN
+from xpheno.climate.products import DAILY_FIELDS, KNOWN, RUN_ATTRS
 from xpheno.climate.steps import DayRows, TimeAxis
 from xpheno.climate.units import Quantity
 from xpheno.climate.weather import Weather, time_dims
@@ -31,22 +31,10 @@ _OTHER_WAYS = {
     "rls": "rlds and rlus will do",
     "mrso": "all four soil layers of GLDAS Noah or ERA5 will do",
 }
-_PROVENANCE = (
-    "title",
-    "source_id",
-    "driving_model_id",
-    "driving_source_id",
-    "model_id",
-    "experiment_id",
-    "driving_experiment_id",
-    "variant_label",
-    "driving_model_ensemble_member",
-    "driving_variant_label",
-)
 
 
 def _decoded(dataset: xr.Dataset) -> xr.Dataset:
-    """Decodes what was opened with decoding off, and indexes dates that are not an index."""
+    """Decodes what was opened with decoding off, and makes every index a plain one."""
     if any(
         _UNDECODED & variable.attrs.keys() or " since " in str(variable.attrs.get("units"))
         for variable in dataset.variables.values()
@@ -56,6 +44,12 @@ def _decoded(dataset: xr.Dataset) -> xr.Dataset:
             for key in _UNDECODED & variable.attrs.keys():
                 variable.encoding.pop(key, None)
         dataset = xr.decode_cf(dataset, decode_timedelta=False, decode_coords=False)
+    for dim in set(dataset.dims) & set(dataset.indexes):
+        index = dataset.indexes[dim]
+        if index.nlevels > 1:  # a stacked grid, whose index no file can hold
+            dataset = dataset.reset_index(dim)
+        elif getattr(index, "tz", None):
+            dataset = dataset.assign_coords({dim: index.tz_localize(None)})
     for name, coord in dataset.coords.items():
         if coord.ndim == 1 and coord.dims[0] not in dataset.coords and holds_dates(coord):
             dataset = dataset.swap_dims({coord.dims[0]: name})
@@ -174,7 +168,18 @@ class Climate:
         return tuple(dict.fromkeys(dims))
 
     def grid(self, names: Iterable[str]) -> Grid:
+        names = list(names)
         grid = Grid(self.dataset, tuple(d for d in self.dims_of(names) if d != self.axis.dim))
+        sources = self.sources_of(names)
+        weather = [s.variable.dims for s in sources.values() if s.days is not None]
+        known = {dim for dims in weather or [self.dims_of([])] for dim in dims}
+        for name, source in sources.items():
+            if stray := [dim for dim in source.variable.dims if dim not in (*known, source.lead)]:
+                raise InputError(
+                    f"{name!r} has the dimension {stray[0]!r}, which the weather "
+                    f"({some(sorted(map(str, known)))}) has not. Rename it to one of those, or to "
+                    f"{' or '.join(CLOCK_DIMS)}, before you assign it."
+                )
         if 0 in grid.shape:
             raise InputError(
                 f"The grid is empty: {dict(zip(grid.dims, grid.shape, strict=True))}. A slice "
@@ -238,7 +243,7 @@ class Climate:
     def attrs(self, names: Iterable[str]) -> dict[str, str]:
         """Where the fields came from, and how any were derived."""
         names, given = list(names), self.dataset.attrs
-        described = [f"{key}: {given[key]}" for key in _PROVENANCE if key in given]
+        described = [f"{key}: {given[key]}" for key in ("title", *RUN_ATTRS) if key in given]
         if not described and "source" in given:
             described = [str(given["source"])]
         notes = [self.fields[name].note for name in names if self.fields[name].note]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
+from xpheno._errors import InputError, some, warn
 from xpheno.climate.calendar import DAY, Calendar
 from xpheno.climate.chunking import describe, lazy_array, stored_chunks
 from xpheno.climate.grid import differing_coordinate
 from xpheno.climate.headers import Header, Layout, Paths, Scanner, expand
+from xpheno.climate.products import RUN_ATTRS
 from xpheno.climate.steps import HOUR, spacing
 from xpheno.climate.views import Run
 
@@ -54,7 +55,7 @@ def open_climate(paths: Paths) -> xr.Dataset:
     >>> dict(xpheno.open_climate("tasmin_*.nc").sizes)
     {'time': 2}
     """
-    return join_files(list(map(Scanner(), expand(paths))))
+    return join_files(list(map(Scanner(RUN_ATTRS), expand(paths))))
 
 
 def join_files(headers: Sequence[Header]) -> xr.Dataset:
@@ -62,7 +63,18 @@ def join_files(headers: Sequence[Header]) -> xr.Dataset:
     for header in headers:
         for name in header.layout.timed_variables:
             parts[name].append(Part(header, slice(None)))
-    return join(parts, [header.layout for header in headers])
+    dataset = join(parts, [header.layout for header in headers])
+    for key in RUN_ATTRS:
+        stated = {
+            name: dict.fromkeys(str(p.header.attrs[key]) for p in own if key in p.header.attrs)
+            for name, own in parts.items()
+        }
+        if values := dict.fromkeys(value for own in stated.values() for value in own):
+            dataset.attrs[key] = " + ".join(values)
+        if len({frozenset(own) for own in stated.values() if own}) > 1:
+            found = (f"{name}: {' + '.join(own)}" for name, own in stated.items() if own)
+            warn(f"The variables come from different runs; their {key} is {some(found)}.")
+    return dataset
 
 
 def grid_difference(first: Layout, other: Layout) -> str | None:
@@ -104,7 +116,8 @@ def _calendar(parts: Sequence[Part]) -> Calendar:
 def _frequency(parts: Sequence[Part]) -> str:
     step = spacing(np.concatenate([part.seconds for part in parts]))
     if step < 18 * HOUR:
-        return f"{step // 60}min"
+        # Means are stamped between the instants, and one axis for both would halve each.
+        return f"{step // 60}min{(parts[0].seconds[0] + 30) % step // 60 or ''}"
     return "daily" if step < 27 * DAY else "monthly"
 
 

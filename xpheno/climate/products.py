@@ -101,6 +101,19 @@ DAILY_FIELDS = ("tasmin", "tasmax", "tas", "pr", "rsds", "rss", "rls", "mrso")
 TEMPERATURES = DAILY_FIELDS[:3]
 NET_RADIATION = {"rss": ("rsds", "rsus"), "rls": ("rlds", "rlus")}
 
+# The global attributes by which CORDEX and CMIP files say which run they belong to.
+RUN_ATTRS = (
+    "source_id",
+    "driving_model_id",
+    "driving_source_id",
+    "model_id",
+    "experiment_id",
+    "driving_experiment_id",
+    "variant_label",
+    "driving_model_ensemble_member",
+    "driving_variant_label",
+)
+
 GLDAS_STEP = 3 * 3600
 GLDAS_RAIN_AND_SNOW = ("Rainf_tavg", "Snowf_tavg")
 # Each layer with its weight in the water of 0–2 m. ERA5's are volume fractions, so the weight
@@ -123,7 +136,11 @@ def is_instant(name: str, variable: xr.DataArray) -> bool:
 
 def stamped_at_end(name: str) -> bool:
     """Whether a product's sub-daily stamps close the period that the values describe."""
-    return name.endswith(("_tavg", "_acc")) or name.startswith("avg_") or name in _ERA5_PAST_HOUR
+    return (
+        name.endswith(("_tavg", "_acc"))
+        or name.startswith("avg_")
+        or name.lower() in _ERA5_PAST_HOUR
+    )
 
 
 def time_method(variable: xr.DataArray) -> str | None:

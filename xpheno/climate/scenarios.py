@@ -73,7 +73,10 @@ def _identify(header: Header) -> _File | None:
     experiment = found["experiment"]
     if re.match(r"rcp|ssp|historical$", experiment.lower()):
         experiment = re.sub(r"(?<=\d)[.-](?=\d)", "", experiment.lower())
-    version = re.findall(r"\d+|[a-z]+", found.get("version", "").lower())
+    # In CORDEX-CMIP6's v1-r2, r2 is another run of the regional model, not a later version.
+    release, _, realization = found.get("version", "").lower().partition("-r")
+    parts += [f"r{realization}"] if realization not in ("", "1") else []
+    version = re.findall(r"\d+|[a-z]+", release)
     member = "_".join(str(part) for part in parts if part).replace("/", "-")
     return _File(header, member, experiment.replace("/", "-"), tuple(v.zfill(8) for v in version))
 

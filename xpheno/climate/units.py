@@ -5,7 +5,7 @@ a kilogram of water on a square metre is a millimetre nor spellings such as E-OB
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from xpheno._errors import InputError
@@ -24,8 +24,10 @@ class Quantity:
         return self.kind
 
 
-TEMPERATURE = Quantity("temperature", "degC", "'K' or 'degC'", -100, 70)
+TEMPERATURE = Quantity("temperature", "degC", "'K' or 'degC'", -95, 70)
 PRECIPITATION = Quantity("precipitation", "mm d-1", "'kg m-2 s-1' or 'mm d-1'", -5, 12000, 0)
+# Rates within a day run higher than a day's total, for which 999 and 9999 are usual fills.
+DAILY_PRECIPITATION = replace(PRECIPITATION, high=998)
 SUNLIGHT = Quantity("shortwave flux", "W m-2", "'W m-2'", -20, 1600, 0)
 RADIATION = Quantity("radiation flux", "W m-2", "'W m-2'", -900, 1600)
 WATER = Quantity("amount of water", "mm", "'kg m-2' or 'mm'", -1, 50000, 0)

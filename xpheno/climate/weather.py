@@ -125,17 +125,20 @@ class Weather:
             raise InputError(f"{name!r} holds {variable.dtype} values, not numbers. Convert it.")
         stated = variable.attrs.get("units")
         per_day = units.amount_scale(stated, quantity) if isinstance(stated, str) else None
+        is_rain = quantity is units.PRECIPITATION
+        quantity = units.DAILY_PRECIPITATION if is_rain and step == DAY else quantity
         if per_day is None or not str(stated).strip():
             scale, offset = units.require_conversion(name, stated, quantity)
             return Decoding(name, str(stated), quantity, scale, offset)
 
         period = axis.period[1] - axis.period[0] if axis.period else None
         declared = products.time_method(variable) == "sum" and period in (None, step)
-        if name in products.ERA5_ACCUMULATIONS:
+        if name.lower() in products.ERA5_ACCUMULATIONS:
             evident = step == HOUR  # each covers one hour, however far apart the stamps are
         else:
-            in_metres = quantity is units.PRECIPITATION and per_day == 1000  # ERA5's, renamed
-            evident = period == step or (step == DAY and not in_metres)
+            # Gauges give millimetres and megajoules; metres and joules are ERA5's, renamed.
+            from_model = units.conversion(str(stated), "m" if is_rain else "J m-2") == (1, 0)
+            evident = period == step or (step == DAY and not from_model)
         if not (declared or evident):
             raise InputError(
                 f"{name!r} is an accumulated amount ({stated}), and nothing says over what time: "

@@ -29,7 +29,17 @@ def plot_series(result: Result) -> Any:
     pooled = [dim for dim in ("member", "model") if dim in dims and dim != split]
     lines = xr.Dataset({"mean": result.array})
     if pooled:
-        lines = ensemble(result.dataset, [0.05, 0.95], over=pooled)[["mean", "quantiles"]]
+        lines = ensemble(result.dataset, [0.05, 0.95], over=pooled)[["mean", "quantiles", "runs"]]
+        fewest, most = (
+            int(count)
+            for count in lines["runs"].where(lines["runs"] > 0).compute().quantile([0, 1]).fillna(0)
+        )
+        runs = (
+            f"{most} runs"
+            if fewest == most
+            else f"{fewest} to {most} runs, which differ by line or year"
+        )
+        lines = lines.drop_vars("runs")
     if kind in DATES:
         lines = lines.map(result.unwrap)
     years = np.arange(int(lines["year"].min()), int(lines["year"].max()) + 1)
@@ -60,7 +70,7 @@ def plot_series(result: Result) -> Any:
         axes.legend(frameon=False, loc="upper left")
     if pooled:
         axes.set_title(
-            "Lines: mean of the runs. Shading: their 5–95 % range.",
+            f"Mean and 5–95 % range of {runs}",
             loc="right",
             fontsize=8,
             color=GREY,

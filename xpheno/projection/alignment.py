@@ -56,9 +56,16 @@ def aligned(
 
 
 def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
+    points = [
+        dim for dim in values.dims if dim in grid.dataset.coords and not grid.dataset[dim].ndim
+    ]
+    if points:  # one station or row, selected from what the map covers
+        values = aligned(
+            name, values, grid.dataset.coords.to_dataset().expand_dims(points), points
+        ).squeeze(points)
     if extra := [str(dim) for dim in values.dims if dim not in grid.dims]:
         raise InputError(
-            f"The map of {name} has the dimension {', '.join(extra)}, which the climate "
+            f"The map of {name} has the dimension {', '.join(extra)}, which the grid "
             f"({', '.join(map(str, grid.dims))}) has not. Select one value of it, or rename it."
         )
     return grid.spread(aligned(name, values, grid.dataset, values.dims).variable)

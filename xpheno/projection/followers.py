@@ -16,6 +16,7 @@ from xpheno.projection.settings import FIXED_SEASONS, Seasonal, Setting
 from xpheno.projection.slab import Daily, Slab
 
 LEAFY_SEASON_AFTER = 173
+MIDSUMMER = 165  # of the season, generously
 
 
 class Follower(Protocol):
@@ -107,10 +108,12 @@ class RateFollower:
 
 
 class NullFollower:
-    """One date, wherever the climate has data."""
+    """One date, wherever the climate has data and that date falls after midsummer."""
 
     def __init__(self, setting: Setting, sky: Sky) -> None:
         self.date, self.temperature = setting.values["doy"], setting.temperature
+        is_autumn = sky.season.index_until(np.atleast_1d(self.date)) >= MIDSUMMER
+        self.date = np.where(is_autumn, self.date, np.nan)
         self.land = np.zeros(sky.tan_lat.size, bool)
         self.next_day = sky.season.index_after(setting.model.after_day)
 

@@ -7,7 +7,7 @@ from xpheno._errors import InputError, InputTypeError
 from xpheno.climate.grid import Grid, unit_vectors
 from xpheno.projection.alignment import on_grid
 from xpheno.projection.results import DATES, SHIFTS, YEARLY, Result
-from xpheno.projection.summaries import checked_share
+from xpheno.projection.summaries import Masking
 
 
 def _widths(degrees: np.ndarray) -> np.ndarray:
@@ -51,9 +51,7 @@ def _weights(grid: Grid, mask: xr.DataArray | None) -> np.ndarray:
     return cell_areas(grid) * inside
 
 
-def regional_mean(
-    maps: xr.Dataset, mask: xr.DataArray | None, max_not_reached: float
-) -> xr.Dataset:
+def regional_mean(maps: xr.Dataset, mask: xr.DataArray | None, masking: Masking) -> xr.Dataset:
     result = Result(maps, (*YEARLY, *SHIFTS), "regional_mean")
     grid = Grid(maps, result.grid.place_dims)
     weights = xr.DataArray(np.nan_to_num(_weights(grid, mask)), dims=grid.dims)
@@ -68,20 +66,24 @@ def regional_mean(
         return values.astype(float).weighted(weights).mean(grid.dims).reset_coords(drop=True)
 
     values, variables = mean(result.values), {}
+    had_input = result.has_input.any("year") if "year" in result.array.dims else result.has_input
+    valid = mean(result.array.notnull().where(had_input))
     if result.name in YEARLY:
-        share = mean(result.not_reached)
-        values = values.where(share <= checked_share("max_not_reached", max_not_reached) + 1e-6)
+        lost = mean(result.not_reached)
         variables["not_reached"] = result.described(
-            share, "share of the area where the date is not reached", "1"
+            lost, "share of the area where the date is not reached", "1"
         )
     else:
+        lost = 1 - valid  # the cells that `change` or `trend` masked
         for name in (str(name) for name in maps.data_vars if str(name).startswith("not_reached")):
             variables[name] = result.described(
                 mean(maps[name]), maps[name].attrs.get("long_name", name), "1"
             )
+    variables["valid"] = result.described(valid, "share of the area that has a value", "1")
+    values = values.where(masking.allows(valid, lost))
     centre = float(mean(latitude))
     if centre < 0 and result.name in DATES:
-        values = values.where(values >= 0.5, values + 365)
+        values = values.where(values >= 0.5, values + result.year_before(values))
     attrs = result.array.attrs
     main = result.described(
         values,

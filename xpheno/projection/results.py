@@ -3,9 +3,10 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from xpheno._errors import MissingVariableError, some
+from xpheno._errors import MissingVariableError, some, warn
 from xpheno.climate.calendar import Calendar
 from xpheno.climate.grid import Grid
 from xpheno.projection.assembly import STATUS_MISSING, STATUS_NOT_REACHED
@@ -23,7 +24,8 @@ class Result:
         if not (found := [name for name in names if name in dataset.data_vars]):
             raise MissingVariableError(
                 f"{purpose} works on maps that have {' or '.join(names)}, but this dataset has "
-                f"{some(dataset.data_vars)}. Make maps first, with ds.pheno.senescence(...)."
+                f"{some(dataset.data_vars)}. Make maps first, with ds.pheno.senescence(...); "
+                "for other variables use xarray's own methods."
             )
         self.name, self.array = found[0], dataset[found[0]]
         self.grid = Grid(dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
@@ -34,25 +36,26 @@ class Result:
             return False
         return xr.DataArray(south)
 
+    def year_before(self, values: xr.DataArray) -> Any:
+        """Its length for each of the values' years; 365 for means, and for mixed calendars."""
+        calendars = self.dataset.attrs.get("climate_calendar", "noleap").split(" | ")
+        if len(calendars) > 1 or "year" not in values.coords:
+            return 365
+        length = np.vectorize(Calendar.named(calendars[0]).year_length)
+        return xr.DataArray(length(values["year"].values.astype(int) - 1), dims=values["year"].dims)
+
     def unwrap(self, dates: xr.DataArray) -> xr.DataArray:
         """Southern dates before New Year become negative, so that means and differences hold."""
         if self.south is False:
             return dates
-        calendar = self.dataset.attrs.get("climate_calendar", "noleap").split(" | ")
-        before: Any = 365
-        if len(calendar) == 1 and "year" in dates.coords:
-            length = Calendar.named(calendar[0]).year_length
-            years = dates["year"]
-            before = years.copy(
-                data=xr.apply_ufunc(length, years.variable - 1, vectorize=True).values
-            )
-        in_year_before = self.south & (dates > _LAST_OF_JUNE + (dates.name != "leaf_out"))
-        return dates.where(~in_year_before, dates - before).astype(dates.dtype)
+        is_spring = "leaf_out" in (dates.name, self.dataset.attrs.get("ensemble_of"))
+        in_year_before = self.south & (dates > _LAST_OF_JUNE + (not is_spring))
+        return dates.where(~in_year_before, dates - self.year_before(dates)).astype(dates.dtype)
 
     def rewrap(self, values: xr.DataArray) -> xr.DataArray:
         if self.south is False or self.name not in DATES:
             return values
-        return values.where(~(self.south & (values < 0.5)), values + 365)
+        return values.where(~(self.south & (values < 0.5)), values + self.year_before(values))
 
     @cached_property
     def values(self) -> xr.DataArray:
@@ -68,9 +71,25 @@ class Result:
                 self.array.isnull().astype("float32").where(self.dataset["not_reached"].notnull())
             )
         if "status" not in self.dataset:
-            return xr.zeros_like(self.array).where(self.array.notnull())
+            if self.name not in ("senescence", "season_length"):
+                return xr.zeros_like(self.array).where(self.array.notnull())
+            warn("The maps have no `status`, so every absent date on land counts as not reached.")
+            known = self.array.notnull()
+            return (
+                (~known)
+                .astype("float32")
+                .where(known.any("year") if "year" in known.dims else known)
+            )
         status = self.dataset["status"]
         return (status == STATUS_NOT_REACHED).astype("float32").where(status != STATUS_MISSING)
+
+    @cached_property
+    def has_input(self) -> xr.DataArray:
+        """Where there was a climate to work on, even if the value is absent or masked."""
+        marks = [name for name in self.dataset.data_vars if str(name).startswith("not_reached")]
+        if marks:
+            return self.dataset[marks].notnull().to_dataarray().all("variable")
+        return self.not_reached.notnull()
 
     def described(
         self, values: xr.DataArray, long_name: str, units: str, **more: Any

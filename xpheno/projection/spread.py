@@ -62,10 +62,9 @@ def ensemble(
             "a list of parameters."
         )
     # Runs that were masked count against a cell; runs that have no input there do not.
-    marks = [name for name in maps.data_vars if str(name).startswith("not_reached")]
-    ran = result.not_reached.notnull() if "status" in maps else values.notnull()
-    if marks:
-        ran = maps[marks].notnull().to_dataarray().all("variable")
+    ran = result.has_input
+    if "year" in ran.dims:  # a run that ends mid-autumn lacks just its latest dates
+        ran = ran.any("year") & ran.any(result.grid.place_dims)
     count, runs = values.count(pooled), ran.sum(pooled)
     valid = count / runs.where(runs > 0)
     kept = values.where(valid >= checked_share("min_valid", min_valid) - 1e-6)
@@ -89,6 +88,7 @@ def ensemble(
     variables = {
         "mean": result.described(result.rewrap(mean_of_known(kept, pooled)), about, units),
         "quantiles": result.described(result.rewrap(spread), about, units),
+        "runs": result.described(count, "number of runs that have a value", "1"),
         "valid": result.described(valid, "share of the runs with input that have a value", "1"),
         "variance_share": result.described(_variance_shares(kept), "share of the variance", "1"),
     }

@@ -238,6 +238,8 @@ def write_zarr(
         raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     if not isinstance(path, str | os.PathLike) or not (url := os.fspath(path).rstrip("/")):
         raise InputError(f"Give a path or an fsspec URL to write to, not {path!r:.60}.")
+    if url.lower().endswith((".nc", ".nc4")):
+        raise InputError(f"{url} would be a Zarr store. Name it .zarr, or use xarray's to_netcdf.")
     writer = _Writer(dataset, url, zarr_format, storage_options or {})
     writer.check_target(overwrite)
     writer.claim(overwrite)

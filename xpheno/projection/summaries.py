@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from xpheno._errors import InputError, MissingVariableError
+from xpheno._errors import InputError, MissingVariableError, warn
 from xpheno.projection.assembly import STATUS_MISSING, STATUS_OK
 from xpheno.projection.results import YEARLY, Result
 from xpheno.projection.years import checked_period
@@ -32,6 +32,9 @@ class Masking:
     def __post_init__(self) -> None:
         checked_share("min_valid", self.min_valid)
         checked_share("max_not_reached", self.max_not_reached)
+
+    def allows(self, valid: xr.DataArray, not_reached: xr.DataArray) -> xr.DataArray:
+        return (valid >= self.min_valid - _SLACK) & (not_reached <= self.max_not_reached + _SLACK)
 
     @property
     def rule(self) -> str:
@@ -56,10 +59,11 @@ def over_period(
             f"The maps hold {held.min()} to {held.max()}, and only {inside.sum()} years of the "
             f"{name} {first} to {last}. Choose a period within them."
         )
+    if first < held.min() or last > held.max():
+        warn(f"The maps hold only {inside.sum()} of the {years} years of the {name}.")
     values = result.values.isel(year=inside)
     not_reached = mean_of_known(result.not_reached.isel(year=inside), "year")
-    enough = values.count("year") >= masking.min_valid * years - _SLACK
-    return values.where(enough & (not_reached <= masking.max_not_reached + _SLACK)), not_reached
+    return values.where(masking.allows(values.count("year") / years, not_reached)), not_reached
 
 
 def mean_of_known(values: xr.DataArray, dims: Any) -> xr.DataArray:

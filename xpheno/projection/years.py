@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from dask.task_spec import TaskRef
 
-from xpheno._errors import InputError, some
+from xpheno._errors import InputError, some, warn
 from xpheno.climate import units
 from xpheno.climate.calendar import Season
 from xpheno.climate.dataset import Climate
@@ -19,7 +19,7 @@ from xpheno.projection.season import Hemisphere, Job, reference_means, season_da
 from xpheno.projection.settings import FIXED_SEASONS
 
 Period = tuple[int, int]
-_SPRING_ENDS = 212
+_SPRING_ENDS, _AUTUMN_ENDS = 212, 320
 _HELD_BYTES = 2**28  # of chunks that may wait in memory for the reference means
 
 
@@ -94,6 +94,7 @@ class Years:
                 "from January on (July in the south). Open more of the record."
             )
         self._check_coverage()
+        self._warn_of_a_cut_season()
         self.reference = self._reference_years(reference)
         self._drivers: dict[tuple[int, int], TaskRef | None] = {}
         self.means = [self._mean(tile) for tile in range(len(tiles.all))]
@@ -138,6 +139,17 @@ class Years:
                 raise InputError(
                     f"{name!r} has no value for any of the data's years ({self.years[0]} to "
                     f"{self.years[-1]}). Supply it for those years."
+                )
+
+    def _warn_of_a_cut_season(self) -> None:
+        if len(self.years) == 1 or not self.job.settings or self.job.settings[0].model.is_spring:
+            return
+        last = self.climate.days_with_any(self.names)[-1]
+        for season in self.seasons.values():
+            if season.first_day <= last < season.first_day + _AUTUMN_ENDS:
+                warn(
+                    f"The data end on {self.climate.calendar.text(last)}, so {season.year} has "
+                    "only its early dates. Leave it out of means and trends, or they run early."
                 )
 
     def _reference_years(self, reference: Period | None) -> range:
