@@ -5,7 +5,11 @@ import tempfile
 import warnings
 from unittest import mock
 
+import dask
+import deflate
 import files
+import h5py
+import numpy as np
 import xarray as xr
 from measuring import faster, in_new_process, report, seconds
 from synthetic import INPUTS, TPMP, VALUES
@@ -52,8 +56,24 @@ def reading(root):
 
 def cores(root):
     folder = files.thirty_years_of_tasmin(root)
-    one, two = (seconds(lambda: project(folder, TPMP), 3, threads) for threads in (1, 2))
-    faster("two cores against one: 30 years, NetCDF to Zarr, default threads", two, one, 1.7)
+    with h5py.File(min(folder.glob("*.nc"))) as file:
+        chunks = [file["tasmin"].id.read_direct_chunk((day, 0, 0))[1] for day in range(100)]
+
+    def inflate(part):
+        for chunk in chunks:
+            deflate.zlib_decompress(chunk, 4 * 412 * 424)
+
+    for label, work, target in [
+        ("30 years, NetCDF to Zarr, default threads", lambda: project(folder, TPMP), 1.7),
+        (
+            "decompression alone, as this machine's ceiling",
+            dask.delayed(list(map(dask.delayed(inflate), range(30)))).compute,
+            None,
+        ),
+    ]:
+        # In turns, so that a busy neighbour slows both alike.
+        one, two = np.min([[seconds(work, 1, n) for n in (1, 2)] for _ in range(8)], axis=0)
+        faster(f"two cores against one: {label}", two, one, target)
 
 
 def long_series(root):
@@ -121,7 +141,7 @@ def graphs(root):
         maps = xpheno.open_scenarios(sorted(folder.glob("[0-9]*"))[:count]).pheno.senescence(TPMP)
         found[count] = maps
 
-    half, whole = (seconds(lambda count=count: build(count), 1) for count in (13, 26))
+    half, whole = (seconds(lambda count=count: build(count), 2) for count in (13, 26))
     tasks = {count: len(maps.__dask_graph__()) for count, maps in found.items()}
     report(
         "graph of 150 years × 26 members: time against 13 members",

@@ -15,8 +15,8 @@ from xpheno.models.formulations import STRESSORS
 from xpheno.models.records import Formulation
 from xpheno.models.sweep import NEVER, for_tiles
 
-# A leaf's stage. From BY_STRESS on it is induced, and the stage tells the cause.
-YOUNG, MATURE, BY_STRESS, BY_AGING, BY_BOTH = 0.0, 1.0, 2.0, 3.0, 4.0
+# A leaf's stage. Once induced it is MATURE plus the cause: 1 for stress, 2 for aging, 3 for both.
+YOUNG, MATURE = 0.0, 1.0
 NOT_INDUCED = -1.0  # the senescence state before induction
 NEW_LEAF = (0.0, 0.0, 0.0, NOT_INDUCED, YOUNG)  # aging, stress, senescence, its peak, stage
 STAGES = ("mature", "induction", "senescence", "ls100")
