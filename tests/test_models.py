@@ -19,6 +19,7 @@ from synthetic import (
 )
 
 import xpheno
+from xpheno._kernels import round_up
 
 SETS = [xpheno.Parameters(model, **values) for model, values in VALUES.items()]
 
@@ -328,3 +329,9 @@ def test_large_inputs_are_read_again_rather_than_held_for_the_reference(monkeypa
     maps = counting(ds.chunk(time=365), reads).pheno.senescence(SETS[-3], reference=(2001, 2004))
     xr.testing.assert_identical(maps.compute(scheduler="synchronous"), expected)
     assert sum(name == "tasmin" for name, *_ in reads) > sum(name == "tasmax" for name, *_ in reads)
+
+
+def test_limits_are_rounded_up_to_the_nearest_float32():
+    exact = np.append(np.random.default_rng(0).normal(0, 30, 1000), [0, 20, -5, 1e-60, np.inf])
+    rounded = round_up(exact)
+    assert (rounded >= exact).all() and (np.nextafter(rounded, np.float32(-np.inf)) < exact).all()

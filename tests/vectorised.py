@@ -20,7 +20,7 @@ def hot_loops():
     )
     forms = (rates.sigmoid, rates.monotonic_whole, rates.monotonic_real, rates.forcing)
     return {
-        **{form.__name__: (sweep.date_kernel(form), "fmuladd") for form in forms},
+        **{form.__name__: (sweep.date_kernel(form, False), "fmuladd") for form in forms},
         "DP3": (dp3.leaf_kernel("P"), "fmuladd"),
         "day length": (daylength._day_length, "fmuladd"),
         "VPD": (gsi._vpd, "fmuladd"),

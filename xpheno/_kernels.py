@@ -158,4 +158,6 @@ def round_up(values: Any) -> np.ndarray:
     exact = np.asarray(values, np.float64)
     with np.errstate(over="ignore"):
         nearest = exact.astype(f32)
-    return np.where(nearest < exact, np.nextafter(nearest, f32(np.inf)), nearest)
+    # One step in the bits, which is many times faster than nextafter.
+    bits = nearest.view(np.int32)
+    return np.asarray(bits + (nearest < exact) * (bits >> 31 | 1), np.int32).view(f32)

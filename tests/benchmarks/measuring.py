@@ -38,7 +38,8 @@ def report(what, value, unit, at_least=None, at_most=None, detail=""):
         at_most is not None and value > at_most
     )
     print(
-        f"| {what} | {value:.3g}{unit} | {target}{' **missed**' * missed} | {detail} |", flush=True
+        f"| {what} | {value:.3g}{unit} | {target}{' **missed**' * bool(missed)} | {detail} |",
+        flush=True,
     )
 
 

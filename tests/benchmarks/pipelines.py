@@ -63,11 +63,12 @@ def cores(root):
         for chunk in chunks:
             deflate.zlib_decompress(chunk, 4 * 412 * 424)
 
+    parts = [dask.delayed(inflate)(part) for part in range(30)]
     for label, work, target in [
         ("30 years, NetCDF to Zarr, default threads", lambda: project(folder, TPMP), 1.7),
         (
             "decompression alone, as this machine's ceiling",
-            dask.delayed(list(map(dask.delayed(inflate), range(30)))).compute,
+            lambda: dask.compute(parts),
             None,
         ),
     ]:

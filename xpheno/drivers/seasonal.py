@@ -22,7 +22,10 @@ def _add_between(values: Any, decoding: Any, start: Any, first: Any, last: Any, 
     for low in range(0, total.size, TILE):
         cells = slice(low, low + TILE)
         since, until, sums = first[cells], last[cells], total[cells]
-        for day in range(len(values)):
+        in_season, early, late = False, f32(start), f32(start + len(values))
+        for i in range(sums.size):
+            in_season |= (since[i] < late) & (until[i] >= early)
+        for day in range(len(values) if in_season else 0):
             row, number = values[day, cells], f32(start + day)
             for i in range(sums.size):
                 value = physical(row[i], how)

@@ -52,7 +52,9 @@ class Sky:
 
 
 @cache
-def date_kernel(rate: Any) -> Kernel:
+def date_kernel(rate: Any, has_maps: bool) -> Kernel:
+    """Without maps, the parameters stay in registers."""
+
     def sweep(
         stored: Any,
         decoding: Any,
@@ -71,9 +73,10 @@ def date_kernel(rate: Any) -> Kernel:
                 continue
             cells = slice(tile * TILE, tile * TILE + TILE)
             latitude, total, result = tan_lat[cells], totals[cells], results[cells]
-            at = cells.start if numbers.shape[1] == n else 0
+            at = cells.start if has_maps else 0
             p0, p1, p2 = numbers[0, at:], numbers[1, at:], numbers[2, at:]
             p3, p4, p5 = numbers[3, at:], numbers[4, at:], numbers[5, at:]
+            own = (p0[0], p1[0], p2[0], p3[0], p4[0], p5[0])
             limit = thresholds[cells.start if thresholds.size == n else 0 :]
             for day in range(max(next_day[tile] - start, 0), len(stored)):
                 row, sun, place, date = (
@@ -84,7 +87,8 @@ def date_kernel(rate: Any) -> Kernel:
                 )
                 for i in range(result.size):
                     t, z, so_far = physical(row[i], how), latitude[i] * sun, total[i]
-                    own = (p0[i], p1[i], p2[i], p3[i], p4[i], p5[i])
+                    if has_maps:
+                        own = (p0[i], p1[i], p2[i], p3[i], p4[i], p5[i])
                     matters, counts, today = rate(t, z, hours_of(z), place, so_far > ZERO, own)
                     so_far = add_rate(so_far, counts, today)
                     found = date if so_far >= limit[i] else OPEN
@@ -118,8 +122,8 @@ class DateSweep:
     ) -> None:
         season, cells = sky.season, sky.tan_lat.size
         numbers = rates.rate_numbers(model, values)
-        self.kernel, self.sky = date_kernel(rates.rate_function(model, values)), sky
-        self.numbers = for_tiles(numbers, cells)
+        self.kernel = date_kernel(rates.rate_function(model, values), numbers.shape[1] > 1)
+        self.sky, self.numbers = sky, numbers
         # Dividing the threshold by a day's weight is multiplying every rate by it.
         limit = np.maximum(threshold, -1) / season.calendar.day_weight
         self.thresholds = for_tiles(round_up(limit), cells)
@@ -159,8 +163,9 @@ class DateSweep:
             self.sea_is_known = bool((self.has_data | (self.results != OPEN)).all())
 
     def result(self) -> np.ndarray:
-        unfinished = np.where(self.has_data, NOT_REACHED, MISSING)
-        return np.where(self.results == OPEN, unfinished, self.results)
+        unfinished = np.flatnonzero(self.results == OPEN)
+        self.results[unfinished] = np.where(self.has_data[unfinished], NOT_REACHED, MISSING)
+        return self.results
 
 
 def has_data(stored: np.ndarray, decoding: np.ndarray) -> np.ndarray:

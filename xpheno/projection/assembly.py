@@ -56,10 +56,9 @@ def _as_dates(values: np.ndarray) -> np.ndarray:
 
 
 def _as_status(values: np.ndarray) -> np.ndarray:
-    otherwise = np.where(
-        values == NOT_REACHED, np.int8(STATUS_NOT_REACHED), np.int8(STATUS_MISSING)
-    )
-    return np.where(values > 0, np.int8(STATUS_OK), otherwise)
+    status = np.full(values.shape, STATUS_MISSING, np.int8)
+    status[values > 0], status[values == NOT_REACHED] = STATUS_OK, STATUS_NOT_REACHED
+    return status
 
 
 def _as_flags(values: np.ndarray) -> np.ndarray:
