@@ -37,8 +37,9 @@ def report(what, value, unit, at_least=None, at_most=None, detail=""):
     missed = (at_least is not None and value < at_least) or (
         at_most is not None and value > at_most
     )
+    target += " **missed**" if missed else ""
     print(
-        f"| {what} | {value:.3g}{unit} | {target}{' **missed**' * bool(missed)} | {detail} |",
+        f"| {what} | {value:.3g}{unit} | {target} | {detail} |",
         flush=True,
     )
 

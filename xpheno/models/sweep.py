@@ -129,9 +129,9 @@ class DateSweep:
         self.thresholds = for_tiles(round_up(limit), cells)
         self.totals = np.full(cells, NOT_BEGUN)
         self.results = np.zeros(cells, f32)
-        self.results[np.isnan(sky.tan_lat32) | np.isnan(threshold) | np.isnan(numbers).any(0)] = (
-            MISSING
-        )
+        for unknown in (np.isnan(sky.tan_lat32), np.isnan(threshold), np.isnan(numbers).any(0)):
+            if unknown.any():
+                self.results[np.broadcast_to(unknown, cells)] = MISSING
         self.calendar = np.array([sky.tan_dec, np.rint(season.position), season.dates], f32)
         self.has_data, self.sea_is_known = np.zeros(cells, bool), False
 
