@@ -103,7 +103,8 @@ def against_scipy(ds, obs, model):
 
 
 _LARGE = """
-import sys, time, resource, warnings, numpy as np, xarray as xr, xpheno
+import sys, time, warnings, numpy as np, xarray as xr, xpheno
+from benchmarks.measuring import peak_gigabytes
 from synthetic import TPMP, observe, weather
 warnings.simplefilter("ignore")
 sites, random = int(sys.argv[1]) // 25, np.random.default_rng(0)
@@ -115,7 +116,7 @@ ds.pheno.calibrate(obs[:100], "TPMp")
 start = time.perf_counter()
 fit = ds.pheno.calibrate(obs, "TPMp")
 assert fit.scores["n"] == int(sys.argv[1]) and fit.scores["rmse"] < 3.25
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+print(time.perf_counter() - start, peak_gigabytes())
 """
 
 

@@ -26,6 +26,11 @@ def in_new_process(code, *arguments):
     return [float(word) for word in done.stdout.split()]
 
 
+def peak_gigabytes():
+    """Of this process, on Linux. `getrusage` would count its parent's peak too."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
 def report(what, value, unit, at_least=None, at_most=None, detail=""):
     target = (
         f"≥ {at_least:g}"

@@ -95,7 +95,8 @@ def long_series(root):
 
 
 _MEMORY = """
-import resource, sys, tempfile, time, dask, xpheno
+import sys, tempfile, time, dask, xpheno
+from benchmarks.measuring import peak_gigabytes
 from synthetic import DP3, INPUTS, VALUES
 folder, job, first = sys.argv[1:]
 dask.config.set(num_workers=2)
@@ -113,7 +114,7 @@ def run(ds, years):
 run(ds.sel(time="2005").isel(rlat=slice(200, 220)), (2005, 2005))
 start = time.perf_counter()
 run(ds.sel(time=slice(first, None)), (int(first), 2005))
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+print(time.perf_counter() - start, peak_gigabytes())
 """
 
 
