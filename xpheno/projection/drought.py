@@ -128,11 +128,12 @@ class _Chains:
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)
         self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
 
-    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> TaskRef:
+    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
         # A task of its own: dask runs a chain that waits for nothing else to its very end before
         # it turns to what uses the links, and so would hold the whole record in memory.
         block = self.graph.block(self.climate, names, self.tiling.grid, tile, days)
-        return self.graph.task("kbdi-input", block)
+        # Both passes share that task, so each reads from a copy: a block keeps its last slab.
+        return call(Block.of_cells, self.graph.task("kbdi-input", block), slice(None))
 
     def mean_annual_rain(self, tile: Tile) -> Call:
         totals = None
