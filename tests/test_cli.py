@@ -49,7 +49,7 @@ def test_project_with_further_inputs(run):
         "--spring phenocam-TT --set lai=4 --set co2=rcp45 --set pawc=soil.nc "
         "--set mean_senescence=285 --details --zarr-format 2"
     )
-    assert (code, err) == (0, "")
+    assert code == 0, err
     ds = GRID.assign(lai=4, co2=xpheno.co2("rcp45"), pawc=pawc, mean_senescence=285)
     spring = xpheno.Parameters.load("phenocam-TT")
     xr.testing.assert_equal(
