@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
+from numba.core import cgutils
 from numba.np.unsafe import ndarray
 from numpy.polynomial import Chebyshev, Polynomial
 
@@ -22,9 +23,10 @@ to_fixed_tuple: Any = ndarray.to_fixed_tuple
 f32: Any = np.float32
 ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 LOG2_E = f32(np.log2(np.e))
+_INT, _REAL = ir.IntType(32), ir.FloatType()
 
 # Cells in a tile: their state stays in the first-level cache while the days sweep over them.
-TILE = 2048
+TILE = 1024
 
 inline: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.register_jitable(
     forceinline=True, error_model="numpy"
@@ -68,6 +70,34 @@ def kernel(types: str, layout: str) -> Callable[[Callable[..., None]], Kernel]:
     return lambda function: Kernel(function, types, layout)
 
 
+def interleaved(step: Callable[..., None]) -> Any:
+    """A compiled `loop(count, arguments)` that calls `step(i, *arguments)` for each i.
+
+    A chain of polynomials leaves the processor waiting for each result, so LLVM is asked to work
+    on four vectors at once. Only a loop that is built here can carry that hint.
+    """
+    step = inline(step)
+
+    def typer(typing_context: Any, count: Any, arguments: Any) -> Any:
+        function = typing_context.resolve_value_type(step)
+        called = typing_context.resolve_function_type(function, (numba.uintp, *arguments), {})
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            with cgutils.for_range(builder, values[0]) as loop:
+                given = cgutils.unpack_tuple(builder, values[1])
+                context.get_function(function, called)(builder, (loop.index, *given))
+                last_block = builder.block
+            module = builder.module
+            hint = module.add_metadata(["llvm.loop.interleave.count", _INT(4)])
+            identity = ir.MDValue(module, [], str(len(module.metadata)))
+            identity.operands = identity, hint
+            last_block.terminator.set_metadata("llvm.loop", identity)
+
+        return numba.none(numba.intp, arguments), build
+
+    return intrinsic(typer)
+
+
 def polynomial(function: Callable[[Any], Any], low: float, high: float, degree: int) -> Any:
     """A compiled near-minimax polynomial for `function`, in the precision of its argument."""
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
@@ -89,7 +119,6 @@ def polynomial(function: Callable[[Any], Any], low: float, high: float, degree: 
     return intrinsic(typer)
 
 
-_INT, _REAL = ir.IntType(32), ir.FloatType()
 _ROUNDER = f32(1.5 * 2**23)  # adding it leaves the nearest integer in the lowest bits
 _SQRT_HALF_BITS = int(f32(np.sqrt(0.5)).view(np.int32))
 

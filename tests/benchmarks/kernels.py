@@ -1,13 +1,14 @@
 """One EUR-11 year in memory, on one core."""
 
 import math
+from functools import partial
 
 import files
 import numba
 import numpy as np
 import reference
 import xarray as xr
-from measuring import faster, report, seconds
+from measuring import faster, in_turns, report, seconds
 from synthetic import VALUES
 from vectorised import hot_loops, vector_width
 
@@ -83,20 +84,15 @@ def models(root):
         dates = ds.pheno.senescence(p).senescence[0].fillna(0)
         assert (dates == np.nan_to_num(cell_by_cell(*arguments))).mean() > 0.999
         assert (dates == plain_xarray(ds, form, own).fillna(0)).mean() > 0.999
-        ours = seconds(lambda p=p: ds.pheno.senescence(p), 7)
+        ours, plain, single = in_turns(
+            partial(seconds, partial(ds.pheno.senescence, p), 3),
+            partial(seconds, partial(plain_xarray, ds, form, own), 1),
+            partial(seconds, partial(cell_by_cell, *arguments), 1),
+            rounds=5,
+        )
         label = model + ", real x and y" * ("b1" in values)
-        faster(
-            f"{label}: against plain xarray",
-            ours,
-            seconds(lambda form=form, own=own: plain_xarray(ds, form, own), 2),
-            40,
-        )
-        faster(
-            f"{label}: against a gufunc over single cells",
-            ours,
-            seconds(lambda a=arguments: cell_by_cell(*a)),
-            4,
-        )
+        faster(f"{label}: against plain xarray", ours, plain, 40)
+        faster(f"{label}: against a gufunc over single cells", ours, single, 4)
 
 
 def drivers(root):

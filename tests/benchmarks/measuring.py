@@ -17,6 +17,12 @@ def seconds(work, repeats=3, threads=1):
     return min(times)
 
 
+def in_turns(*timings, rounds):
+    """The best of each, taken in turns so that a busy neighbour slows all alike."""
+    times = [[timing() for timing in timings] for _ in range(rounds)]
+    return [min(own) for own in zip(*times, strict=True)]
+
+
 def in_new_process(code, *arguments):
     """The numbers that the code prints."""
     command = [sys.executable, "-c", code, *map(str, arguments)]

@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 import warnings
+from functools import partial
 from unittest import mock
 
 import dask
@@ -11,7 +12,7 @@ import files
 import h5py
 import numpy as np
 import xarray as xr
-from measuring import faster, in_new_process, report, seconds
+from measuring import faster, in_new_process, in_turns, report, seconds
 from synthetic import INPUTS, TPMP, VALUES
 
 import xpheno
@@ -72,8 +73,7 @@ def cores(root):
             None,
         ),
     ]:
-        # In turns, so that a busy neighbour slows both alike.
-        one, two = np.min([[seconds(work, 1, n) for n in (1, 2)] for _ in range(8)], axis=0)
+        one, two = in_turns(*(partial(seconds, work, 1, n) for n in (1, 2)), rounds=8)
         faster(f"two cores against one: {label}", two, one, target)
 
 

@@ -7,13 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import NAN, ONE, TILE, ZERO, f32, kernel
+from xpheno._kernels import NAN, ONE, TILE, ZERO, f32, interleaved, kernel
 from xpheno.climate.cleaning import UNCHANGED, physical, unpack
 
 # Just under 0.1 and 2 mm, so that those very amounts stay wet after a conversion of units.
 _NO_RAIN, _LOW_RAIN = f32(0.1 * (1 - 1e-6)), f32(2 * (1 - 1e-6))
 DRY_SPELL = 7
 WINDOW = 30
+
+
+@interleaved
+def _add_day(i: Any, row: Any, how: Any, number: Any, since: Any, until: Any, sums: Any) -> None:
+    value = physical(row[i], how)
+    sums[i] += value if (number >= since[i]) & (number <= until[i]) else ZERO
 
 
 @kernel("f4[:, ::1], f4[::1], i8, f4[::1], f4[::1], f8[::1]", "(d,n),(k),(),(n),(n)->(n)")
@@ -26,10 +32,7 @@ def _add_between(values: Any, decoding: Any, start: Any, first: Any, last: Any, 
         for i in range(sums.size):
             in_season |= (since[i] < late) & (until[i] >= early)
         for day in range(len(values) if in_season else 0):
-            row, number = values[day, cells], f32(start + day)
-            for i in range(sums.size):
-                value = physical(row[i], how)
-                sums[i] += value if (number >= since[i]) & (number <= until[i]) else ZERO
+            _add_day(sums.size, (values[day, cells], how, f32(start + day), since, until, sums))
 
 
 def add_between(

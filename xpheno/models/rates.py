@@ -21,7 +21,9 @@ _TINY = f32(1e-30)
 
 @inline
 def _whole_power(base: Any, exponent: Any) -> Any:
-    return ONE if exponent == ZERO else (base if exponent == ONE else base * base)
+    """Two factors, each exactly 1 or the base: a choice here would stay a branch in the loop."""
+    first, second = min(exponent, ONE), at_least(exponent - ONE, ZERO)
+    return (first * base + (ONE - first)) * (second * base + (ONE - second))
 
 
 @inline

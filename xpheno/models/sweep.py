@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import TILE, ZERO, Kernel, f32, round_up
+from xpheno._kernels import TILE, ZERO, Kernel, f32, interleaved, round_up
 from xpheno.climate.calendar import Season
 from xpheno.climate.cleaning import physical, unpack
 from xpheno.drivers.daylength import first_short_day, hours_of, tan_declination, z_of_hours
@@ -55,6 +55,19 @@ class Sky:
 def date_kernel(rate: Any, has_maps: bool) -> Kernel:
     """Without maps, the parameters stay in registers."""
 
+    @interleaved
+    def add_day(i: Any, row: Any, how: Any, day: Any, own: Any, maps: Any, state: Any) -> None:
+        (sun, place, date), (latitude, limit, total, result) = day, state
+        t, z, so_far = physical(row[i], how), latitude[i] * sun, total[i]
+        if has_maps:
+            own = (maps[0][i], maps[1][i], maps[2][i], maps[3][i], maps[4][i], maps[5][i])
+        matters, counts, today = rate(t, z, hours_of(z), place, so_far > ZERO, own)
+        so_far = add_rate(so_far, counts, today)
+        found = date if so_far >= limit[i] else OPEN
+        found = MISSING if matters & (t != t) else found
+        earlier = result[i]
+        total[i], result[i] = so_far, found if earlier == OPEN else earlier
+
     def sweep(
         stored: Any,
         decoding: Any,
@@ -72,29 +85,15 @@ def date_kernel(rate: Any, has_maps: bool) -> Kernel:
             if next_day[tile] >= start + len(stored):
                 continue
             cells = slice(tile * TILE, tile * TILE + TILE)
-            latitude, total, result = tan_lat[cells], totals[cells], results[cells]
-            at = cells.start if has_maps else 0
+            result, at = results[cells], cells.start if has_maps else 0
             p0, p1, p2 = numbers[0, at:], numbers[1, at:], numbers[2, at:]
             p3, p4, p5 = numbers[3, at:], numbers[4, at:], numbers[5, at:]
-            own = (p0[0], p1[0], p2[0], p3[0], p4[0], p5[0])
+            own, maps = (p0[0], p1[0], p2[0], p3[0], p4[0], p5[0]), (p0, p1, p2, p3, p4, p5)
             limit = thresholds[cells.start if thresholds.size == n else 0 :]
+            state = tan_lat[cells], limit, totals[cells], result
             for day in range(max(next_day[tile] - start, 0), len(stored)):
-                row, sun, place, date = (
-                    stored[day, cells],
-                    -calendar[0, day],
-                    calendar[1, day],
-                    calendar[2, day],
-                )
-                for i in range(result.size):
-                    t, z, so_far = physical(row[i], how), latitude[i] * sun, total[i]
-                    if has_maps:
-                        own = (p0[i], p1[i], p2[i], p3[i], p4[i], p5[i])
-                    matters, counts, today = rate(t, z, hours_of(z), place, so_far > ZERO, own)
-                    so_far = add_rate(so_far, counts, today)
-                    found = date if so_far >= limit[i] else OPEN
-                    found = MISSING if matters & (t != t) else found
-                    earlier = result[i]
-                    total[i], result[i] = so_far, found if earlier == OPEN else earlier
+                today = -calendar[0, day], calendar[1, day], calendar[2, day]
+                add_day(result.size, (stored[day, cells], how, today, own, maps, state))
             still_open = False
             for i in range(result.size):
                 still_open |= result[i] == OPEN
