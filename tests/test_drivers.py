@@ -255,12 +255,16 @@ def test_kbdi_holds_no_more_chunks_for_a_longer_record(method):
     assert most_held(2040) <= most_held(2012) + 2
 
 
-def test_kbdi_from_files_is_used_as_it_is_made(tmp_path):
+@pytest.mark.parametrize("method", ["standard", "meier2025"])
+def test_kbdi_from_files_is_used_as_it_is_made(tmp_path, method):
     weather(years=(2001, 2008)).to_netcdf(tmp_path / "in.nc")
-    blocks, made = xpheno.open_climate(tmp_path).pheno.kbdi().data.to_delayed(False).ravel(), []
+    blocks, made = (
+        xpheno.open_climate(tmp_path).pheno.kbdi(method).data.to_delayed(False).ravel(),
+        [],
+    )
 
     def note(key, *_):
-        made.append({"kbdi-step": 1, "kbdi-days": -1}.get(str(key)[:9], 0))
+        made.append({"kbdi-step": 1, "from-chain-kbdi": -1}.get(dask.utils.key_split(key), 0))
 
     with dask.callbacks.Callback(posttask=note):
         dask.compute([block.sum() for block in blocks], scheduler="synchronous")

@@ -5,9 +5,13 @@ from typing import Any
 
 from dask.base import get_scheduler
 from dask.callbacks import Callback
-from dask.highlevelgraph import HighLevelGraph
+from dask.core import get_deps
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.threaded import get as on_threads
 from tqdm import tqdm
+
+# Labels the tasks that take a large result from a chain of tasks.
+FROM_CHAIN = "from-chain"
 
 
 def progress(activity: str, unit: str, total: int | None = None, steps: Any = None) -> Any:
@@ -27,10 +31,25 @@ def run_tasks(graph: HighLevelGraph, keys: list[Any], activity: str) -> list[Any
             return list(scheduler(tasks, keys))
 
 
+def _consumers_first(tasks: dict[Any, Any]) -> Any:
+    """A cluster would run a chain to its end, keeping every result, before it used any of them."""
+    waiting = [key for key in tasks if isinstance(key, str) and key.startswith(FROM_CHAIN)]
+    if not waiting:
+        return tasks
+    dependents, urgent = get_deps(tasks)[1], set(waiting)
+    while waiting:
+        later = dependents[waiting.pop()] - urgent
+        urgent |= later
+        waiting.extend(later)
+    layer = MaterializedLayer(tasks, annotations={"priority": urgent.__contains__})
+    return HighLevelGraph({FROM_CHAIN: layer}, {FROM_CHAIN: set()})
+
+
 def _on_cluster(client: Any, tasks: dict[Any, Any], keys: list[Any], bar: Any) -> list[Any]:
     from distributed import as_completed
 
-    futures, results = client.get(tasks, list(dict.fromkeys(keys)), sync=False), {}
+    futures = client.get(_consumers_first(tasks), list(dict.fromkeys(keys)), sync=False)
+    results = {}
     try:
         for batch in as_completed(futures, loop=client.loop).batches():
             for future, result in zip(batch, client.gather(batch), strict=True):

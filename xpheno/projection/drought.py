@@ -10,6 +10,7 @@ from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
 from xpheno._kernels import f32
+from xpheno._running import FROM_CHAIN
 from xpheno.climate.blocks import Block
 from xpheno.climate.chunking import even_lengths, slices
 from xpheno.climate.dataset import Climate
@@ -128,17 +129,17 @@ class _Chains:
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)
         self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
 
-    def _block(self, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
-        # A task of its own: dask runs a chain that waits for nothing else to its very end before
-        # it turns to what uses the links, and so would hold the whole record in memory.
+    def _block(self, purpose: str, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
+        # A task of its own for each pass: dask runs a chain that waits for nothing else to its
+        # very end before it turns to what uses the links, and so would hold them all in memory.
         block = self.graph.block(self.climate, names, self.tiling.grid, tile, days)
-        # Both passes share that task, so each reads from a copy: a block keeps its last slab.
-        return call(Block.of_cells, self.graph.task("kbdi-input", block), slice(None))
+        # Equal blocks share that task, so each reader takes a copy: a block keeps its last slab.
+        return call(Block.of_cells, self.graph.task(f"kbdi-{purpose}-input", block), slice(None))
 
     def mean_annual_rain(self, tile: Tile) -> Call:
         totals = None
         for span in slices(self.lengths):
-            block = self._block(["pr"], tile, self.days[span])
+            block = self._block("rain", ["pr"], tile, self.days[span])
             totals = self.graph.task(
                 "rain", call(_rain_totals, block, self.days[span].size, totals)
             )
@@ -148,8 +149,9 @@ class _Chains:
 
     def _meier_step(self, tile: Tile, stretch: _Stretch, state: Any) -> Call:
         days = self.days[stretch.start : stretch.stop]
-        year_ago = self._block(["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
-        return call(_meier, self._block(self.names, tile, days), year_ago, stretch, state)
+        purpose = "index" if stretch.averaged is None else "spin-up"
+        year_ago = self._block(purpose, ["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
+        return call(_meier, self._block(purpose, self.names, tile, days), year_ago, stretch, state)
 
     def spin_up(self, tile: Tile, cells: int) -> Any:
         """The paper's ten years: saturation in the first half, winter means in the second."""
@@ -175,10 +177,10 @@ class _Chains:
                     tile, _Stretch(span.start, span.stop, self.interception), state
                 )
             else:
-                block = self._block(self.names, tile, self.days[span])
+                block = self._block("index", self.names, tile, self.days[span])
                 step = call(_standard, block, span.stop - span.start, self.interception, state)
             task = self.graph.task("kbdi-step", step)
-            chunks.append(self.graph.task("kbdi-days", call(item, task, 0)))
+            chunks.append(self.graph.task(f"{FROM_CHAIN}-kbdi", call(item, task, 0)))
             state = self.graph.task("kbdi-state", call(item, task, 1))
         return chunks
 
