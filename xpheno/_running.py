@@ -33,7 +33,7 @@ def run_tasks(graph: HighLevelGraph, keys: list[Any], activity: str) -> list[Any
 
 def _consumers_first(tasks: dict[Any, Any]) -> Any:
     """A cluster would run a chain to its end, keeping every result, before it used any of them."""
-    waiting = [key for key in tasks if isinstance(key, str) and key.startswith(FROM_CHAIN)]
+    waiting: list[Any] = [key for key in tasks if str(key).startswith(FROM_CHAIN)]
     if not waiting:
         return tasks
     dependents, urgent = get_deps(tasks)[1], set(waiting)

@@ -10,7 +10,6 @@ import dask
 import deflate
 import files
 import h5py
-import numpy as np
 import xarray as xr
 from measuring import faster, in_new_process, in_turns, report, seconds
 from synthetic import INPUTS, TPMP, VALUES
