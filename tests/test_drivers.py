@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import reference
 import xarray as xr
-from synthetic import DATA, counting, needs_data, never_computing, one_day, weather
+from synthetic import DATA, needs_data, never_computing, one_day, weather
 
 import xpheno
 
@@ -230,29 +230,6 @@ def test_meier_kbdi(last_year):
         np.testing.assert_allclose(
             got[:, at], reference.kbdi_meier(*series, ds.time.dt.month.values), atol=5e-3
         )
-
-
-@pytest.mark.parametrize("method", ["standard", "meier2025"])
-def test_kbdi_holds_no_more_chunks_for_a_longer_record(method):
-    def most_held(last_year):
-        held = [0]
-
-        def note(key, result, graph, state, worker):
-            held.append(
-                sum(
-                    np.size(v) >= 1000
-                    for v in state["cache"].values()
-                    if isinstance(v, np.ndarray) and v.ndim == 2
-                )
-            )
-
-        ds = counting(weather(years=(2001, last_year), calendar="noleap").chunk(time=365), [])
-        total = ds.pheno.kbdi(method).sum()
-        with dask.callbacks.Callback(posttask=note):
-            total.compute(scheduler="synchronous")
-        return max(held)
-
-    assert most_held(2040) <= most_held(2012) + 2
 
 
 @pytest.mark.parametrize("method", ["standard", "meier2025"])

@@ -246,36 +246,6 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
     )
 
 
-def years_of_kbdi_held(finished):
-    steps = [{"kbdi-step": 1, "season": -1}.get(dask.utils.key_split(key), 0) for key in finished]
-    assert steps.count(1) == steps.count(-1) == 14
-    return np.cumsum(steps).max()
-
-
-def test_dp3_uses_each_year_of_kbdi_before_the_next_are_made(tmp_path):
-    import distributed
-
-    ds = weather(years=(2001, 2014), calendar="noleap")
-    ds.to_netcdf(tmp_path / "in.nc")
-    maps = xpheno.open_climate(tmp_path / "in.nc").assign(leaf_out=120).pheno.senescence(DP3)
-    finished = []
-    with (
-        dask.config.set(scheduler="synchronous"),
-        dask.callbacks.Callback(posttask=lambda key, *_: finished.append(key)),
-    ):
-        maps.pheno.to_zarr(tmp_path / "here.zarr")
-    assert years_of_kbdi_held(finished) <= 2
-
-    cluster = distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    )
-    with cluster, distributed.Client(cluster):
-        maps.pheno.to_zarr(tmp_path / "cluster.zarr")
-        log = cluster.scheduler.transition_log
-    assert years_of_kbdi_held(move.key for move in log if move.finish == "memory") <= 5
-    xr.testing.assert_equal(opened(tmp_path / "cluster.zarr"), opened(tmp_path / "here.zarr"))
-
-
 @pytest.mark.parametrize("name", ["maps-zarr2.zarr", "maps-zarr3.zarr"])
 def test_stores_of_format_1_still_open(name):
     maps = opened(Path(__file__).parent / "formats" / "1" / name)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.graph_manipulation import bind
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
 from xpheno.climate import products
@@ -17,6 +16,7 @@ from xpheno.climate.chunking import stream_variable
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.grid import Grid
 from xpheno.climate.products import DAILY_FIELDS, KNOWN, RUN_ATTRS
+from xpheno.climate.rereading import second_read
 from xpheno.climate.steps import DayRows, TimeAxis
 from xpheno.climate.units import Quantity
 from xpheno.climate.weather import Weather, time_dims
@@ -228,8 +228,8 @@ class Climate:
                         raise InputError(f"{message}. Supply values that cover the data's years.")
                     warn(f"{message}; results that depend on those days are missing.")
 
-    def read_again_after(self, names: Iterable[str], earlier: Any) -> "Climate":
-        """The same fields, read anew once `earlier` is computed.
+    def read_again(self, names: Iterable[str], after: Any = None) -> "Climate":
+        """The same fields, read anew; if `after` is given, only once that array is computed.
 
         Dask would otherwise hold every chunk of a first pass in memory for the second.
         """
@@ -237,7 +237,7 @@ class Climate:
         again.sources, again.fields = dict(self.sources), dict(self.fields)
         for name, source in self.sources_of(names).items():
             if source.is_held_by_dask:
-                again.sources[name] = source.with_data(bind(source.variable.data, earlier, seed=0))
+                again.sources[name] = source.with_data(second_read(source.variable.data, after))
         return again
 
     def attrs(self, names: Iterable[str]) -> dict[str, str]:

@@ -118,21 +118,31 @@ def _meier_start(spun: tuple[np.ndarray, ...], initial: Any) -> tuple[np.ndarray
 class _Chains:
     """Builds the two passes: one that finds each tile's starting state, and the index itself."""
 
-    def __init__(self, climate: Climate, method: str, constants: Constants) -> None:
-        self.climate, self.names, self.interception = (
-            climate,
-            INPUTS[method],
-            constants.interception,
-        )
+    def __init__(
+        self, climate: Climate, method: str, constants: Constants, alongside: Sequence[str]
+    ) -> None:
+        self.climate, self.names = climate, INPUTS[method]
+        self.first_pass, self.interception = climate.read_again(self.names), constants.interception
         self.graph, self.tiling = Graph(climate.is_lazy(self.names)), Tiling.of(climate, self.names)
         # Every day from first to last, as a gap in the axis is a run of missing days.
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)
         self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
+        self.alongside = [name for name in alongside if self._comes_in_chunks(name)]
+
+    def _comes_in_chunks(self, name: str) -> bool:
+        """Whether dask holds a field's days, on dimensions that the index has too."""
+        return all(
+            source.days is not None
+            and source.is_held_by_dask
+            and set(source.variable.dims) <= {source.lead, *self.tiling.grid.dims}
+            for source in self.climate.sources_of([name]).values()
+        )
 
     def _block(self, purpose: str, names: Sequence[str], tile: Tile, days: np.ndarray) -> Call:
+        climate = self.climate if purpose == "index" else self.first_pass
         # A task of its own for each pass: dask runs a chain that waits for nothing else to its
         # very end before it turns to what uses the links, and so would hold them all in memory.
-        block = self.graph.block(self.climate, names, self.tiling.grid, tile, days)
+        block = self.graph.block(climate, names, self.tiling.grid, tile, days)
         # Equal blocks share that task, so each reader takes a copy: a block keeps its last slab.
         return call(Block.of_cells, self.graph.task(f"kbdi-{purpose}-input", block), slice(None))
 
@@ -151,7 +161,8 @@ class _Chains:
         days = self.days[stretch.start : stretch.stop]
         purpose = "index" if stretch.averaged is None else "spin-up"
         year_ago = self._block(purpose, ["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
-        return call(_meier, self._block(purpose, self.names, tile, days), year_ago, stretch, state)
+        names = [*self.names, *(self.alongside if purpose == "index" else ())]
+        return call(_meier, self._block(purpose, names, tile, days), year_ago, stretch, state)
 
     def spin_up(self, tile: Tile, cells: int) -> Any:
         """The paper's ten years: saturation in the first half, winter means in the second."""
@@ -206,11 +217,16 @@ def kbdi_days(
     constants: Constants,
     annual_rainfall: Any = None,
     initial: Any = None,
+    alongside: Sequence[str] = (),
 ) -> tuple[np.ndarray, xr.Variable]:
-    """Every day from the record's first to its last, and the index on them as (day, *grid)."""
+    """Every day from the record's first to its last, and the index on them as (day, *grid).
+
+    `alongside` are fields that will be used with the index. Their chunks are read in step with
+    it, or dask would make and keep the index of the whole record before it read the first.
+    """
     require_choice("KBDI method", method, kbdi.METHODS)
     climate.require(INPUTS[method], "KBDI")
-    chains = _Chains(climate, method, constants)
+    chains = _Chains(climate, method, constants, alongside)
     graph, tiling = chains.graph, chains.tiling
     if annual_rainfall is not None and method != "standard":
         raise InputError(f"annual_rainfall belongs to the standard method; {method} has its own.")
@@ -234,8 +250,6 @@ def kbdi_days(
         else:
             start = call(_meier_start, chains.spin_up(tile, cells), first)
         starts.append(graph.task("kbdi-start", start))
-    if graph.lazy and annual_rainfall is None:
-        chains.climate = climate.read_again_after(chains.names, graph.signal(starts))
 
     by_tile = [chains.index(tile, start) for tile, start in zip(tiling.tiles, starts, strict=True)]
     blocks = [chunk for at_one_time in zip(*by_tile, strict=True) for chunk in at_one_time]

@@ -58,7 +58,9 @@ def with_kbdi_inputs(names: Iterable[str]) -> list[str]:
 def add_kbdi(climate: Climate, job: Job) -> None:
     for setting in job.settings:
         if setting.kbdi_field in setting.own_inputs and setting.kbdi_field not in climate.fields:
-            days, index = drought.kbdi_days(climate, "meier2025", setting.constants)
+            days, index = drought.kbdi_days(
+                climate, "meier2025", setting.constants, alongside=with_kbdi_inputs(job_inputs(job))
+            )
             climate.add_daily(setting.kbdi_field, index, days, units.ANY)
 
 
@@ -205,9 +207,7 @@ class Years:
         held = sum(source.variable.nbytes for source in sources if source.is_held_by_dask)
         if held < _HELD_BYTES or not any(self.means):
             return self.climate
-        return self.climate.read_again_after(
-            self.names, self.graph.signal(filter(None, self.means))
-        )
+        return self.climate.read_again(self.names, self.graph.signal(filter(None, self.means)))
 
     def dates(self) -> dict[tuple[int, int], TaskRef]:
         """The task of each year and tile that has data."""
