@@ -51,7 +51,7 @@ def test_only_a_few_years_of_days_are_held(path, work, opened):
 
 def test_a_cluster_uses_kbdi_as_it_is_made(path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr("xpheno.projection.daily.CHUNK_VALUES", 120 * WEATHER.sizes["site"])
+    monkeypatch.setattr("xpheno.projection.daily.CHUNK_VALUES", 40 * WEATHER.sizes["site"])
     maps = xpheno.open_climate(path).assign(INPUTS).pheno.senescence(DP3)
     with dask.config.set({"distributed.admin.low-level-log-length": 100_000}):
         cluster = distributed.LocalCluster(
@@ -60,8 +60,8 @@ def test_a_cluster_uses_kbdi_as_it_is_made(path, monkeypatch):
     with cluster, distributed.Client(cluster):
         maps.pheno.to_zarr(path.with_name("out.zarr"))
         done = [move.key for move in cluster.scheduler.transition_log if move.finish == "memory"]
-    days = [{"kbdi-step": 120, "season": -365}.get(dask.utils.key_split(key), 0) for key in done]
-    assert sum(days) == 0 and 365 <= np.cumsum(days).max() <= 6 * 365
+    days = [{"kbdi-step": 40, "season": -365}.get(dask.utils.key_split(key), 0) for key in done]
+    assert sum(days) == 0 and 365 <= np.cumsum(days).max() <= 3 * 365
     np.testing.assert_array_equal(
         xr.open_zarr(path.with_name("out.zarr")).senescence,
         WEATHER.assign(INPUTS).pheno.senescence(DP3).senescence,

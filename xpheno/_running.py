@@ -7,6 +7,7 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.core import get_deps
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import DataNode
 from dask.threaded import get as on_threads
 from tqdm import tqdm
 
@@ -41,6 +42,8 @@ def _consumers_first(tasks: dict[Any, Any]) -> Any:
         later = dependents[waiting.pop()] - urgent
         urgent |= later
         waiting.extend(later)
+    # They also wait for the values that the graph carries, which cost nothing to send early.
+    urgent |= {key for key, task in tasks.items() if isinstance(task, DataNode)}
     layer = MaterializedLayer(tasks, annotations={"priority": urgent.__contains__})
     return HighLevelGraph({FROM_CHAIN: layer}, {FROM_CHAIN: set()})
 
