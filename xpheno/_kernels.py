@@ -98,6 +98,18 @@ def interleaved(step: Callable[..., None]) -> Any:
     return intrinsic(typer)
 
 
+def _fused(builder: Any, values: Any) -> Any:
+    real = values[0].type
+    signature = ir.FunctionType(real, [real] * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [real], signature), values)
+
+
+@intrinsic
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a · b + c, in one instruction where the processor has it."""
+    return a(a, a, a), lambda context, builder, signature, values: _fused(builder, values)
+
+
 def polynomial(function: Callable[[Any], Any], low: float, high: float, degree: int) -> Any:
     """A compiled near-minimax polynomial for `function`, in the precision of its argument."""
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
@@ -106,12 +118,9 @@ def polynomial(function: Callable[[Any], Any], low: float, high: float, degree: 
     def typer(typing_context: Any, x: Any) -> Any:
         def horner(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             real = arguments[0].type
-            multiply_add = builder.module.declare_intrinsic(
-                "llvm.fmuladd", [real], ir.FunctionType(real, [real] * 3)
-            )
             value = real(coefficients[0])
             for coefficient in coefficients[1:]:
-                value = builder.call(multiply_add, [value, arguments[0], real(coefficient)])
+                value = _fused(builder, [value, arguments[0], real(coefficient)])
             return value
 
         return x(x), horner

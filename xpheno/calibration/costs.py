@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from xpheno._kernels import ZERO, clip, compiled, f32, log2, to_fixed_tuple
+from xpheno._kernels import ZERO, clip, compiled, f32, interleaved, log2, to_fixed_tuple
 from xpheno.calibration.profile import LEFT_OUT, best_threshold
 from xpheno.calibration.space import Space
 from xpheno.drivers.daylength import hours_of
@@ -58,6 +58,13 @@ def day_lengths(z: Any) -> Any:
 
 @cache
 def sum_costs(rate: Any) -> Any:
+    @interleaved
+    def add_day(
+        i: Any, t: Any, z: Any, hours: Any, day: Any, own: Any, before: Any, sums: Any
+    ) -> None:
+        _, counts, today = rate(t[i], z[i], hours[i], day, before[i] > ZERO, own)
+        sums[i] = add_rate(before[i], counts & (t[i] == t[i]), today)
+
     @compiled
     def costs(
         series: Any,
@@ -72,8 +79,8 @@ def sum_costs(rate: Any) -> Any:
         bins: int,
     ) -> Any:
         _, length, n = series.shape
-        sums, shifts, ends = np.empty((length, n), f32), np.empty(n, f32), np.zeros(n, np.int32)
-        found, totals = np.empty((2, len(numbers))), np.empty(n, f32)
+        sums, shifts, ends = np.empty((length + 1, n), f32), np.empty(n, f32), np.zeros(n, np.int32)
+        found = np.empty((2, len(numbers)))
         for at in range(len(numbers)):
             own, start = to_fixed_tuple(numbers[at], 6), starts[at]
             if drivers.shape[1] > 1:  # they depend on the day on which the leafy season ends
@@ -88,13 +95,10 @@ def sum_costs(rate: Any) -> Any:
                     shift += slopes[at, driver] * drivers[driver, ends[i], i]
                 shifts[i] = shift if shift == shift else LEFT_OUT
             low, high = limits[at]
-            totals[:] = NOT_BEGUN
+            sums[start] = NOT_BEGUN
             for day in range(start, length):
-                row, number = np.uint64(day), f32(days[day])
-                for i in range(n):
-                    t, z, hours = series[0, row, i], series[1, row, i], series[2, row, i]
-                    _, counts, today = rate(t, z, hours, number, totals[i] > ZERO, own)
-                    totals[i] = sums[row, i] = add_rate(totals[i], counts & (t == t), today)
+                t, z, hours, totals = series[0, day], series[1, day], series[2, day], sums[day + 1]
+                add_day(n, (t, z, hours, f32(days[day]), own, sums[day], totals))
                 if day % 8 == 0:
                     waiting = False
                     for i in range(n):
@@ -102,7 +106,7 @@ def sum_costs(rate: Any) -> Any:
                     if not waiting:  # every date is found, whichever threshold is chosen
                         break
             found[0, at], found[1, at] = best_threshold(
-                sums[start : day + 1],
+                sums[start + 1 : day + 2],
                 days[start:],
                 observed,
                 index - start,

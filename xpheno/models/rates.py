@@ -10,7 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import LOG2_E, ONE, ZERO, at_least, exp2, f32, inline, log2, round_up
+from xpheno._kernels import (
+    LOG2_E,
+    ONE,
+    ZERO,
+    at_least,
+    exp2,
+    f32,
+    inline,
+    log2,
+    multiply_add,
+    round_up,
+)
 from xpheno.drivers.daylength import z_of_hours
 from xpheno.models.records import Model
 
@@ -23,7 +34,7 @@ _TINY = f32(1e-30)
 def _whole_power(base: Any, exponent: Any) -> Any:
     """Two factors, each exactly 1 or the base: a choice here would stay a branch in the loop."""
     first, second = min(exponent, ONE), at_least(exponent - ONE, ZERO)
-    return (first * base + (ONE - first)) * (second * base + (ONE - second))
+    return multiply_add(first, base, ONE - first) * multiply_add(second, base, ONE - second)
 
 
 @inline
