@@ -9,7 +9,7 @@ import xarray as xr
 from vectorised import hot_loops, vector_width
 
 import xpheno
-from xpheno import cli
+from xpheno.cli import commands
 from xpheno.models.catalogue import CATALOGUE
 from xpheno.models.parameter_files import shipped_sets
 
@@ -39,7 +39,7 @@ def surface():
             signature = inspect.signature(thing)
             bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
             yield f"{name}{inspect.Signature(bare)}"
-    for command, parser in cli._parser()._subparsers._group_actions[0].choices.items():
+    for command, parser in commands._parser()._subparsers._group_actions[0].choices.items():
         yield f"xpheno {command} {' '.join(sorted(parser._option_string_actions))}"
     yield from (f"model {model.name}: {' '.join(model.bounds)}" for model in CATALOGUE.values())
     yield from (f"set {name}" for name in shipped_sets())

@@ -6,7 +6,8 @@ from synthetic import DP3, VALUES, weather, with_inputs
 
 import xpheno
 from xpheno.climate import cleaning
-from xpheno.drivers import daylength, gsi, kbdi, photosynthesis, seasonal
+from xpheno.drivers import daylength, kbdi, photosynthesis, seasonal
+from xpheno.drivers import growing_season_index as gsi
 from xpheno.models import dp3, rates, sweep
 
 

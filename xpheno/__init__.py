@@ -12,16 +12,13 @@ from xpheno._errors import PhenoError, PhenoWarning
 from xpheno._version import VERSION as __version__  # noqa: F401
 
 if _TYPE_CHECKING:
-    from xpheno.calibration.bins import summarize_by_bins
-    from xpheno.calibration.errors import analyze_errors
-    from xpheno.calibration.observations import read_observations
-    from xpheno.calibration.sampling import split_observations
-    from xpheno.climate.joining import open_climate
-    from xpheno.climate.scenarios import open_scenarios
-    from xpheno.drivers.co2 import co2
-    from xpheno.drivers.constants import Constants
-    from xpheno.fit import Fit
-    from xpheno.models.parameters import Parameters
+    from xpheno.accessor.fit import Fit
+    from xpheno.analysis import analyze_errors, summarize_by_bins
+    from xpheno.calibration import split_observations
+    from xpheno.climate import co2, open_climate, open_scenarios
+    from xpheno.drivers import Constants
+    from xpheno.models import Parameters
+    from xpheno.observations import read_observations
     from xpheno.plot import plot_comparison
 
 __all__ = [
@@ -42,17 +39,17 @@ __all__ = [
 
 # Imported on first use, as numba and dask take longer to import than xarray itself.
 _HOMES = {
-    "Constants": "drivers.constants",
-    "Fit": "fit",
-    "Parameters": "models.parameters",
-    "analyze_errors": "calibration.errors",
-    "co2": "drivers.co2",
-    "open_climate": "climate.joining",
-    "open_scenarios": "climate.scenarios",
+    "Constants": "drivers",
+    "Fit": "accessor.fit",
+    "Parameters": "models",
+    "analyze_errors": "analysis",
+    "co2": "climate",
+    "open_climate": "climate",
+    "open_scenarios": "climate",
     "plot_comparison": "plot",
-    "read_observations": "calibration.observations",
-    "split_observations": "calibration.sampling",
-    "summarize_by_bins": "calibration.bins",
+    "read_observations": "observations",
+    "split_observations": "calibration",
+    "summarize_by_bins": "analysis",
 }
 
 

@@ -16,7 +16,7 @@ import xarray as xr
 from scipy import ndimage
 from synthetic import GLDAS_UNITS, POLE, write_granule
 
-from xpheno.climate.grid import Grid
+from xpheno.cf.grid import Grid
 
 UNITS = dict.fromkeys(("tasmin", "tas", "tasmax"), "K") | {"pr": "kg m-2 s-1", "mrso": "kg m-2"}
 UNITS |= dict.fromkeys(("rsds", "rss", "rls"), "W m-2")

@@ -174,7 +174,7 @@ def graphs(root):
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
-        with mock.patch("xpheno._running._on_cluster", submit_only):
+        with mock.patch("xpheno.engine.running._on_cluster", submit_only):
             try:
                 found[26].pheno.to_zarr(f"{out}/out.zarr")
             except Submitted as done:

@@ -11,8 +11,8 @@ import xarray as xr
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.drivers.constants import Constants
-    from xpheno.fit import Fit
+    from xpheno.accessor.fit import Fit
+    from xpheno.drivers import Constants
 
 
 class CalibrationMethods(Accessor):
@@ -49,9 +49,8 @@ class CalibrationMethods(Accessor):
         >>> fit.scores["rmse"] < fit.scores["null_rmse"]
         True
         """
-        from xpheno.calibration.fitting import calibrate
-        from xpheno.calibration.preparing import checked_options
-        from xpheno.fit import Fit
+        from xpheno.accessor.fit import Fit
+        from xpheno.calibration import calibrate, checked_options
 
         options = checked_options(
             seed=seed,
@@ -83,8 +82,7 @@ class CalibrationMethods(Accessor):
         >>> ds.pheno.compare(obs, ["CDD"], folds=3).index.tolist()
         ['CDD', 'Null']
         """
-        from xpheno.calibration.comparing import cross_validate
-        from xpheno.calibration.preparing import checked_options
+        from xpheno.calibration import checked_options, cross_validate
 
         return cross_validate(
             self._data, observations, models, checked_options(**options), folds, by
@@ -104,8 +102,7 @@ class CalibrationMethods(Accessor):
         >>> len(ds.pheno.cross_validate(obs, ["CDD"], folds=3))
         24
         """
-        from xpheno.calibration.comparing import cross_validate
-        from xpheno.calibration.preparing import checked_options
+        from xpheno.calibration import checked_options, cross_validate
 
         return cross_validate(
             self._data, observations, models, checked_options(**options), folds, by
@@ -128,8 +125,7 @@ class CalibrationMethods(Accessor):
         >>> tried = ds.pheno.search_formulations(obs, stressors="C")  # doctest: +SKIP
         >>> best = tried.parameters.iloc[0]  # doctest: +SKIP
         """
-        from xpheno.calibration.formulation_search import search_formulations
-        from xpheno.calibration.preparing import checked_options
+        from xpheno.calibration import checked_options, search_formulations
 
         return search_formulations(
             self._data, observations, validation, stressors, checked_options(**options)
@@ -151,8 +147,7 @@ class CalibrationMethods(Accessor):
         >>> ds.pheno.site_climate(obs).columns[-2:].tolist()
         ['mean_temperature', 'mean_kbdi']
         """
-        from xpheno.calibration.preparing import checked_options
-        from xpheno.calibration.site_climate import site_climate
+        from xpheno.calibration import checked_options, site_climate
 
         options = checked_options(lapse_rate=lapse_rate, leaf=leaf, constants=constants)
         return site_climate(self._data, observations, options)
@@ -167,6 +162,6 @@ class CalibrationMethods(Accessor):
         >>> round(float(ds.pheno.mean_senescence(sites).sel(site="b")))
         286
         """
-        from xpheno.calibration.regression import mean_senescence_map
+        from xpheno.calibration import mean_senescence_map
 
         return mean_senescence_map(self._data, observations)

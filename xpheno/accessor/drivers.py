@@ -10,22 +10,21 @@ from xpheno._errors import require_choice
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.climate.dataset import Climate
-    from xpheno.drivers.constants import Constants
+    from xpheno.climate import Climate
+    from xpheno.drivers import Constants
 
 _DRIVERS = ("day_length", "vpd", "gsi", "kbdi", "photosynthesis")
 
 
 class DriverMethods(Accessor):
     def _climate(self) -> Climate:
-        from xpheno.climate.dataset import Climate
+        from xpheno.climate import Climate
 
         return Climate(self._data)
 
     def _driver(self, name: str, constants: Constants | None, *options: str) -> xr.DataArray:
-        from xpheno.drivers.constants import or_default
-        from xpheno.projection.daily import daily_drivers
-        from xpheno.projection.slab import Daily
+        from xpheno.drivers import or_default
+        from xpheno.projection import Daily, daily_drivers
 
         driver = Daily(name, or_default(constants), *options)
         return daily_drivers(self._climate(), [driver], name.replace("_", " "))[0]
@@ -36,7 +35,7 @@ class DriverMethods(Accessor):
         >>> ds.pheno.daily().tasmin.attrs["units"]
         'degC'
         """
-        from xpheno.projection.daily import daily_dataset
+        from xpheno.projection import daily_dataset
 
         return daily_dataset(self._climate())
 
@@ -46,7 +45,7 @@ class DriverMethods(Accessor):
         >>> round(float(ds.pheno.day_length().sel(site="b", time="2001-06-21")), 3)
         15.696
         """
-        from xpheno.projection.daily import daily_day_length
+        from xpheno.projection import daily_day_length
 
         return daily_day_length(self._climate())
 
@@ -83,8 +82,8 @@ class DriverMethods(Accessor):
         >>> bool(ds.pheno.kbdi().max() <= 800)
         True
         """
-        from xpheno.drivers.constants import or_default
-        from xpheno.projection.drought import daily_kbdi
+        from xpheno.drivers import or_default
+        from xpheno.projection import daily_kbdi
 
         return daily_kbdi(self._climate(), method, or_default(constants), annual_rainfall, initial)
 
@@ -105,7 +104,7 @@ class DriverMethods(Accessor):
         >>> ds.assign(lai=4, co2=xpheno.co2("rcp85")).pheno.photosynthesis().attrs["units"]
         'mol m-2 d-1'
         """
-        from xpheno.drivers.photosynthesis import LEAVES, RESPIRATIONS
+        from xpheno.drivers import LEAVES, RESPIRATIONS
 
         require_choice("leaf", leaf, LEAVES)
         require_choice("respiration", respiration, RESPIRATIONS)
@@ -120,7 +119,7 @@ class DriverMethods(Accessor):
         >>> "gsi" in ds.pheno.derive("day_length", "gsi")
         True
         """
-        from xpheno.projection.daily import with_drivers
+        from xpheno.projection import with_drivers
 
         for name in names:
             require_choice("driver", name, _DRIVERS)

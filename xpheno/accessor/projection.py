@@ -11,14 +11,14 @@ from xpheno._errors import require_choice
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.drivers.constants import Constants
-    from xpheno.models.parameters import Parameters
-    from xpheno.projection.assembly import Runs
+    from xpheno.climate import Runs
+    from xpheno.drivers import Constants
+    from xpheno.models import Parameters
 
 
 class ProjectionMethods(Accessor):
     def _runs(self) -> Runs:
-        from xpheno.projection.ensembles import runs_of
+        from xpheno.climate import runs_of
 
         return runs_of(self._data)
 
@@ -42,7 +42,7 @@ class ProjectionMethods(Accessor):
         >>> runs.pheno.senescence([p]).senescence.dims
         ('scenario', 'member', 'model', 'year', 'site')
         """
-        from xpheno.projection.maps import date_maps
+        from xpheno.projection import date_maps
 
         return date_maps(self._runs(), parameters, "senescence", reference, spring, details)
 
@@ -53,7 +53,7 @@ class ProjectionMethods(Accessor):
         >>> ds.assign(leaf_out=ds.pheno.leaf_out(spring)).leaf_out.dims
         ('year', 'site')
         """
-        from xpheno.projection.maps import leaf_out_map
+        from xpheno.projection import leaf_out_map
 
         return leaf_out_map(self._runs(), parameters)
 
@@ -76,9 +76,8 @@ class ProjectionMethods(Accessor):
         >>> list(season.pheno.seasonal_drivers("gsi_sum", "lpi_za20"))
         ['gsi_sum', 'lpi_za20']
         """
-        from xpheno.drivers.constants import or_default
-        from xpheno.drivers.photosynthesis import LEAVES
-        from xpheno.projection.maps import driver_maps
+        from xpheno.drivers import LEAVES, or_default
+        from xpheno.projection import driver_maps
 
         require_choice("temperature", temperature, ("tasmin", "tas"))
         require_choice("leaf", leaf, LEAVES)
@@ -96,6 +95,6 @@ class ProjectionMethods(Accessor):
         >>> float(abs(ds.pheno.extrapolation(fit.parameters).extrapolation).max())
         0.0
         """
-        from xpheno.projection.extrapolation import extrapolation
+        from xpheno.analysis import extrapolation
 
         return extrapolation(self._runs(), parameters)

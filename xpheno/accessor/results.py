@@ -31,7 +31,7 @@ class ResultMethods(Accessor):
         >>> list(maps.pheno.change(baseline=(2001, 2002), future=(2003, 2004)))
         ['change', 'not_reached_baseline', 'not_reached_future']
         """
-        from xpheno.projection.summaries import Masking, change
+        from xpheno.analysis import Masking, change
 
         return change(self._data, baseline, future, Masking(min_valid, max_not_reached))
 
@@ -47,7 +47,7 @@ class ResultMethods(Accessor):
         >>> list(maps.pheno.trend())
         ['trend', 'not_reached']
         """
-        from xpheno.projection.summaries import Masking, trend
+        from xpheno.analysis import Masking, trend
 
         return trend(self._data, period, Masking(min_valid, max_not_reached))
 
@@ -57,7 +57,7 @@ class ResultMethods(Accessor):
         >>> maps.assign(leaf_out=120).pheno.season_length().season_length.attrs["units"]
         'd'
         """
-        from xpheno.projection.summaries import season_length
+        from xpheno.analysis import season_length
 
         return season_length(self._data)
 
@@ -73,7 +73,7 @@ class ResultMethods(Accessor):
         >>> change.pheno.ensemble().source.values.tolist()
         ['scenario', 'member', 'model', 'interaction']
         """
-        from xpheno.projection.spread import ensemble
+        from xpheno.analysis import ensemble
 
         return ensemble(self._data, quantiles, min_valid)
 
@@ -92,8 +92,7 @@ class ResultMethods(Accessor):
         >>> maps.pheno.regional_mean(mask=maps.lat > 45).senescence.dims
         ('year',)
         """
-        from xpheno.projection.regions import regional_mean
-        from xpheno.projection.summaries import Masking
+        from xpheno.analysis import Masking, regional_mean
 
         return regional_mean(self._data, mask, Masking(min_valid, max_not_reached))
 
@@ -123,6 +122,6 @@ class ResultMethods(Accessor):
         >>> xr.open_zarr("dates.zarr").attrs["model"]
         'TPMp'
         """
-        from xpheno.projection.store import write_zarr
+        from xpheno.export import write_zarr
 
         write_zarr(self._data, path, overwrite, zarr_format, storage_options)

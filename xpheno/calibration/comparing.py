@@ -10,14 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno._running import progress
 from xpheno.calibration.fitting import require_enough, score_rows
 from xpheno.calibration.predictions import prediction_table
 from xpheno.calibration.preparing import is_spring, report_unusable, site_years, table_of
 from xpheno.calibration.problem import Options, Problem
 from xpheno.calibration.site_years import SiteYears
-from xpheno.models.catalogue import find_model
-from xpheno.models.records import Model
+from xpheno.engine import progress
+from xpheno.models import Model, find_model
 
 
 def _folds(data: SiteYears, folds: Any, by: str, seed: int) -> np.ndarray:

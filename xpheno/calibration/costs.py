@@ -11,9 +11,8 @@ import numpy as np
 from xpheno._kernels import ZERO, clip, compiled, f32, interleaved, log2, to_fixed_tuple
 from xpheno.calibration.profile import LEFT_OUT, best_threshold
 from xpheno.calibration.space import Space
-from xpheno.drivers.daylength import hours_of
-from xpheno.models import dp3, rates
-from xpheno.models.rates import NOT_BEGUN, Z_LIMIT, add_rate
+from xpheno.drivers import hours_of
+from xpheno.models import NOT_BEGUN, Z_LIMIT, add_rate, dp3, rates
 
 Candidates = dict[str, np.ndarray]
 COARSE, FINE = 64, 4096  # bins of the threshold, while searching and at the end

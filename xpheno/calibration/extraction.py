@@ -12,14 +12,11 @@ from xpheno._errors import InputError
 from xpheno._kernels import f32
 from xpheno.calibration.site_years import DAYS, SiteYears
 from xpheno.calibration.sites import match
-from xpheno.climate.blocks import Block
-from xpheno.climate.calendar import DAY
-from xpheno.climate.chunking import even_lengths, slices
-from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Graph, Tiling, call
-from xpheno.climate.grid import elevation_of
-from xpheno.climate.products import KNOWN, TEMPERATURES
-from xpheno.drivers.constants import Constants
+from xpheno.cf import DAY, elevation_of
+from xpheno.climate import KNOWN, TEMPERATURES, Climate
+from xpheno.drivers import Constants
+from xpheno.engine import Block, Graph, Tiling, call
+from xpheno.files import even_lengths, slices
 from xpheno.projection import drought
 
 

@@ -10,17 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice, some, warn
-from xpheno._running import progress
 from xpheno._version import VERSION
 from xpheno.calibration.predictions import prediction_table
 from xpheno.calibration.preparing import is_spring, report_unusable, site_years, table_of
 from xpheno.calibration.problem import Options, Problem
 from xpheno.calibration.scores import scores
 from xpheno.calibration.search import Values
-from xpheno.models.catalogue import find_model
-from xpheno.models.parameters import Parameters
-from xpheno.projection.season import Job
-from xpheno.projection.settings import Seasonal
+from xpheno.engine import progress
+from xpheno.models import Parameters, find_model
+from xpheno.projection import Job, Seasonal
 
 
 @dataclass(frozen=True)

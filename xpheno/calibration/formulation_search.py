@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno._running import progress
 from xpheno.calibration.fitting import (
     parameters_of,
     provenance_of,
@@ -21,10 +20,10 @@ from xpheno.calibration.problem import Options, Problem
 from xpheno.calibration.sampling import split_observations
 from xpheno.calibration.search import Values
 from xpheno.calibration.space import Space
-from xpheno.climate.dataset import Climate
-from xpheno.models.formulations import STRESSORS, extensions, model_of
-from xpheno.models.records import Formulation
-from xpheno.projection.years import with_kbdi_inputs
+from xpheno.climate import Climate
+from xpheno.engine import progress
+from xpheno.models import STRESSORS, Formulation, extensions, model_of
+from xpheno.projection import with_kbdi_inputs
 
 _KEPT = 2
 

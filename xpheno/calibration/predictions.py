@@ -5,10 +5,8 @@ import pandas as pd
 
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.scores import NEVER_REACHED
-from xpheno.models.formulations import STRESSORS
-from xpheno.models.sweep import NOT_REACHED
-from xpheno.projection.maps import CAUSES, SHARE_AXES
-from xpheno.projection.season import Maps
+from xpheno.models import NOT_REACHED, STRESSORS
+from xpheno.projection import CAUSES, SHARE_AXES, Maps
 
 
 def _dates(codes: np.ndarray) -> np.ndarray:

@@ -10,15 +10,14 @@ import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, require_choice, some, warn
 from xpheno.calibration.extraction import extract
-from xpheno.calibration.observations import checked_table
 from xpheno.calibration.problem import Options, Problem
 from xpheno.calibration.search import Search
 from xpheno.calibration.site_years import SiteYears
-from xpheno.climate.dataset import Climate
-from xpheno.drivers.constants import or_default
-from xpheno.drivers.photosynthesis import LEAVES
-from xpheno.models.records import Model
-from xpheno.projection.years import with_kbdi_inputs
+from xpheno.climate import Climate
+from xpheno.drivers import LEAVES, or_default
+from xpheno.models import Model
+from xpheno.observations import checked_table
+from xpheno.projection import with_kbdi_inputs
 
 _MIDSUMMER = 182
 

@@ -17,15 +17,9 @@ from xpheno.calibration.scores import NEVER_REACHED, scores
 from xpheno.calibration.search import Search, Values
 from xpheno.calibration.site_years import DAYS, SiteYears
 from xpheno.calibration.space import Space
-from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import tan_declination
-from xpheno.drivers.seasonal import DrySpells
-from xpheno.models.catalogue import find_model
-from xpheno.models.records import Model
-from xpheno.projection.followers import LeafDrivers
-from xpheno.projection.season import Hemisphere, Job, Maps
-from xpheno.projection.settings import Setting
-from xpheno.projection.slab import Slab
+from xpheno.drivers import Constants, DrySpells, tan_declination
+from xpheno.models import Model, find_model
+from xpheno.projection import Hemisphere, Job, LeafDrivers, Maps, Setting, Slab
 
 # The weather must be whole until this day of the season, and until the observed date.
 _AUTUMN_WHOLE_UNTIL, _SPRING_WHOLE_UNTIL = 334, 181

@@ -8,8 +8,8 @@ from scipy import special
 
 from xpheno._errors import InputError
 from xpheno.calibration.preparing import table_of
-from xpheno.climate.dataset import Climate
-from xpheno.climate.grid import elevation_of
+from xpheno.cf import elevation_of
+from xpheno.climate import Climate
 
 
 def mean_senescence_map(dataset: xr.Dataset, observations: Any) -> xr.DataArray:

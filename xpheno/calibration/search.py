@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, require_choice
-from xpheno._running import progress
 from xpheno.calibration.costs import COARSE, FINE, Cost
+from xpheno.engine import progress
 
 Values = dict[str, float]
 Optimiser = Callable[..., Any]

@@ -7,11 +7,9 @@ import xarray as xr
 from xpheno._errors import InputError
 from xpheno.calibration.extraction import extract
 from xpheno.calibration.problem import Options
-from xpheno.climate.dataset import Climate
-from xpheno.drivers.daylength import SOLSTICE
-from xpheno.projection.season import Hemisphere, Maps
-from xpheno.projection.slab import Daily, Slab
-from xpheno.projection.years import with_kbdi_inputs
+from xpheno.climate import Climate
+from xpheno.drivers import SOLSTICE
+from xpheno.projection import Daily, Hemisphere, Maps, Slab, with_kbdi_inputs
 
 _MOST_MISSING_DAYS = 5
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xpheno.climate.blocks import Block
-from xpheno.climate.calendar import Calendar, Season
-from xpheno.drivers.daylength import tan_latitude
-from xpheno.projection.season import Hemisphere, Maps
+from xpheno.cf import Calendar, Season
+from xpheno.drivers import tan_latitude
+from xpheno.engine import Block
+from xpheno.projection import Hemisphere, Maps
 
 DAYS = 366
 _BATCH = 4096  # rows copied at a time

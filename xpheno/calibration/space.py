@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, suggestion
-from xpheno.models.parameters import check_meaning
-from xpheno.models.records import Model
+from xpheno.models import Model, check_meaning
 
 
 def _checked_pair(model: Model, name: str, given: Any) -> tuple[float, float]:

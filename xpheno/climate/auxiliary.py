@@ -8,11 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.climate import units
-from xpheno.climate.calendar import DAY, Calendar
+from xpheno.cf import DAY, Calendar, Quantity, TimeAxis, look_up, units
 from xpheno.climate.fields import Decoding, Source, constant_rows
-from xpheno.climate.steps import TimeAxis, look_up
-from xpheno.climate.units import Quantity
 from xpheno.climate.weather import Weather, time_dims
 
 

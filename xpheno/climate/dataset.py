@@ -1,25 +1,19 @@
 """A dataset as the models see it: named fields on one grid and one calendar."""
 
-import copy
 from collections.abc import Hashable, Iterable
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
+from xpheno.cf import DAY, Calendar, DayRows, Grid, Quantity, TimeAxis, holds_dates
 from xpheno.climate import products
 from xpheno.climate.auxiliary import AUXILIARY, CLOCK_DIMS, auxiliary_source
-from xpheno.climate.calendar import DAY, Calendar, holds_dates
-from xpheno.climate.chunking import stream_variable
 from xpheno.climate.fields import Decoding, Field, Source, Term
-from xpheno.climate.grid import Grid
-from xpheno.climate.products import DAILY_FIELDS, KNOWN, RUN_ATTRS
-from xpheno.climate.rereading import second_read
-from xpheno.climate.steps import DayRows, TimeAxis
-from xpheno.climate.units import Quantity
+from xpheno.climate.products import DAILY_FIELDS, KNOWN
 from xpheno.climate.weather import Weather, time_dims
+from xpheno.files import RUN_ATTRS, stream_variable
 
 DEFAULT_SOIL_DEPTH = 2.0
 _UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
@@ -227,18 +221,6 @@ class Climate:
                     if absent.all():
                         raise InputError(f"{message}. Supply values that cover the data's years.")
                     warn(f"{message}; results that depend on those days are missing.")
-
-    def read_again(self, names: Iterable[str], after: Any = None) -> "Climate":
-        """The same fields, read anew; if `after` is given, only once that array is computed.
-
-        Dask would otherwise hold every chunk of a first pass in memory for the second.
-        """
-        again = copy.copy(self)
-        again.sources, again.fields = dict(self.sources), dict(self.fields)
-        for name, source in self.sources_of(names).items():
-            if source.is_held_by_dask:
-                again.sources[name] = source.with_data(second_read(source.variable.data, after))
-        return again
 
     def attrs(self, names: Iterable[str]) -> dict[str, str]:
         """Where the fields came from, and how any were derived."""

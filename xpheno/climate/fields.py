@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xpheno.climate.pieces import streams
-from xpheno.climate.units import Quantity
+from xpheno.cf import Quantity
+from xpheno.files import streams
 
 
 @dataclass(frozen=True)

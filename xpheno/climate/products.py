@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.climate import units
-from xpheno.climate.units import Quantity
+from xpheno.cf import Quantity, units
 
 
 @dataclass(frozen=True)
@@ -101,18 +100,6 @@ DAILY_FIELDS = ("tasmin", "tasmax", "tas", "pr", "rsds", "rss", "rls", "mrso")
 TEMPERATURES = DAILY_FIELDS[:3]
 NET_RADIATION = {"rss": ("rsds", "rsus"), "rls": ("rlds", "rlus")}
 
-# The global attributes by which CORDEX and CMIP files say which run they belong to.
-RUN_ATTRS = (
-    "source_id",
-    "driving_model_id",
-    "driving_source_id",
-    "model_id",
-    "experiment_id",
-    "driving_experiment_id",
-    "variant_label",
-    "driving_model_ensemble_member",
-    "driving_variant_label",
-)
 
 GLDAS_STEP = 3 * 3600
 GLDAS_RAIN_AND_SNOW = ("Rainf_tavg", "Snowf_tavg")

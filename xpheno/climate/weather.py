@@ -6,12 +6,10 @@ from dataclasses import replace
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.climate import products, units
-from xpheno.climate.calendar import DAY, holds_dates
+from xpheno.cf import DAY, HOUR, Quantity, TimeAxis, holds_dates, units
+from xpheno.climate import products
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.products import KNOWN
-from xpheno.climate.steps import HOUR, TimeAxis
-from xpheno.climate.units import Quantity
 
 
 def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list[Hashable]:

@@ -23,7 +23,7 @@ from xpheno._kernels import (
 )
 from xpheno.drivers.constants import Constants
 from xpheno.drivers.daylength import hours_of
-from xpheno.drivers.gsi import response_numbers, temperature_response
+from xpheno.drivers.growing_season_index import response_numbers, temperature_response
 
 LEAVES = ("broadleaf", "needleleaf")
 RESPIRATIONS = ("daytime", "daily")

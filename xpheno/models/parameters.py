@@ -12,9 +12,8 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, require_choice, suggestion
-from xpheno.climate.grid import plain_copy
-from xpheno.drivers.constants import Constants, or_default, overrides
-from xpheno.drivers.photosynthesis import LEAVES
+from xpheno.cf import plain_copy
+from xpheno.drivers import LEAVES, Constants, or_default, overrides
 from xpheno.models import parameter_files
 from xpheno.models.catalogue import find_model
 from xpheno.models.records import Model

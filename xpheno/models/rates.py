@@ -22,7 +22,7 @@ from xpheno._kernels import (
     multiply_add,
     round_up,
 )
-from xpheno.drivers.daylength import z_of_hours
+from xpheno.drivers import z_of_hours
 from xpheno.models.records import Model
 
 NOT_BEGUN = f32(-1e30)  # the sum before the start day, so that no threshold is met early

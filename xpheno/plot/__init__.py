@@ -1,4 +1,7 @@
-"""Figures, on matplotlib. Each function returns its figure, for saving or adjusting."""
+"""Results come in; matplotlib figures go out, for saving or adjusting.
+
+It knows no science.
+"""
 
 from xpheno.plot.charts import plot_comparison, plot_fit
 from xpheno.plot.maps import plot_maps

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.climate.grid import Grid
+from xpheno.cf import Grid
 
 
 def _degrees(value: float, sides: str) -> str:

@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno.analysis import DATES, Result, ensemble
 from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, sentence
-from xpheno.projection.results import DATES, Result
-from xpheno.projection.spread import ensemble
 
 _UNITS = {"d": " (days)", "K": " (K)"}
 

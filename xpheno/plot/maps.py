@@ -8,13 +8,20 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.climate.grid import Grid
+from xpheno.analysis import (
+    DATES,
+    SHIFTS,
+    YEARLY,
+    Masking,
+    Result,
+    ensemble,
+    mean_of_known,
+    over_period,
+)
+from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
 from xpheno.plot.charts import plot_series
 from xpheno.plot.style import GREY, date_axis, literal, new_figure, sentence
-from xpheno.projection.results import DATES, SHIFTS, YEARLY, Result
-from xpheno.projection.spread import ensemble
-from xpheno.projection.summaries import Masking, mean_of_known, over_period
 
 AGREEMENT = 0.8  # below this share of runs with one sign, a cell is hatched
 _MOST_PANELS = 12

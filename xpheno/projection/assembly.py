@@ -10,10 +10,10 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno._version import VERSION
-from xpheno.climate.chunking import even_lengths, slices
-from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Graph, Output, Tiling, call, shape_of
-from xpheno.models.sweep import NOT_REACHED
+from xpheno.climate import Climate, Runs
+from xpheno.engine import Graph, Output, Tiling, call, shape_of
+from xpheno.files import even_lengths, slices
+from xpheno.models import NOT_REACHED
 from xpheno.projection.season import Job, Maps
 from xpheno.projection.years import (
     Tiles,
@@ -26,29 +26,6 @@ from xpheno.projection.years import (
 
 MAPS_FORMAT_VERSION = 1
 STATUS_OK, STATUS_NOT_REACHED, STATUS_MISSING = 0, 1, 2
-
-
-@dataclass(frozen=True)
-class Runs:
-    """One climate, or several at their places along outer dimensions such as scenario."""
-
-    climates: Mapping[tuple[int, ...], Climate]
-    coords: Mapping[str, list[str]] = field(default_factory=dict)
-
-    def each(self, work: Callable[[Climate], Any]) -> dict[tuple[int, ...], Any]:
-        """Applies `work` to every climate; an error names the run that it comes from."""
-        results = {}
-        for index, climate in self.climates.items():
-            try:
-                results[index] = work(climate)
-            except InputError as error:
-                if not index:
-                    raise
-                run = "/".join(
-                    labels[at] for labels, at in zip(self.coords.values(), index, strict=True)
-                )
-                raise type(error)(f"{run}: {error}") from error
-        return results
 
 
 def _as_dates(values: np.ndarray) -> np.ndarray:

@@ -8,15 +8,11 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
-from xpheno.climate.auxiliary import AUXILIARY
-from xpheno.climate.blocks import Block
-from xpheno.climate.chunking import even_lengths, slices
-from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Call, Graph, Output, Tile, Tiling, call, part_of, shape_of
-from xpheno.climate.grid import Grid
-from xpheno.climate.products import KNOWN, TEMPERATURES
-from xpheno.drivers.constants import overrides
-from xpheno.drivers.daylength import day_length, tan_latitude
+from xpheno.cf import Grid
+from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
+from xpheno.drivers import day_length, overrides, tan_latitude
+from xpheno.engine import Block, Call, Graph, Output, Tile, Tiling, call, part_of, shape_of
+from xpheno.files import even_lengths, slices
 from xpheno.projection.slab import Daily, Slab
 
 CHUNK_VALUES = 2**23

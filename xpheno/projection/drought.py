@@ -10,14 +10,21 @@ from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
 from xpheno._kernels import f32
-from xpheno._running import FROM_CHAIN
-from xpheno.climate.blocks import Block
-from xpheno.climate.chunking import even_lengths, slices
-from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Call, Graph, Output, Tile, Tiling, call
-from xpheno.drivers import kbdi
-from xpheno.drivers.constants import Constants
-from xpheno.projection.alignment import tile_values
+from xpheno.climate import Climate
+from xpheno.drivers import Constants, kbdi
+from xpheno.engine import (
+    FROM_CHAIN,
+    Block,
+    Call,
+    Graph,
+    Output,
+    Tile,
+    Tiling,
+    call,
+    read_again,
+    tile_values,
+)
+from xpheno.files import even_lengths, slices
 from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
 
 INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}
@@ -122,7 +129,7 @@ class _Chains:
         self, climate: Climate, method: str, constants: Constants, alongside: Sequence[str]
     ) -> None:
         self.climate, self.names = climate, INPUTS[method]
-        self.first_pass, self.interception = climate.read_again(self.names), constants.interception
+        self.first_pass, self.interception = read_again(climate, self.names), constants.interception
         self.graph, self.tiling = Graph(climate.is_lazy(self.names)), Tiling.of(climate, self.names)
         # Every day from first to last, as a gap in the axis is a run of missing days.
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)

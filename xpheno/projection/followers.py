@@ -9,9 +9,17 @@ import numpy as np
 
 from xpheno._kernels import f32
 from xpheno.drivers import seasonal
-from xpheno.models import dp3, rates
-from xpheno.models.formulations import STRESSORS
-from xpheno.models.sweep import MISSING, NEVER, NOT_REACHED, DateSweep, Sky, has_data
+from xpheno.models import (
+    MISSING,
+    NEVER,
+    NOT_REACHED,
+    STRESSORS,
+    DateSweep,
+    Sky,
+    dp3,
+    has_data,
+    rates,
+)
 from xpheno.projection.settings import FIXED_SEASONS, Seasonal, Setting
 from xpheno.projection.slab import Daily, Slab
 

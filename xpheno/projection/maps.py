@@ -9,13 +9,11 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, require_choice
-from xpheno.climate.graph import Tiling, call
-from xpheno.drivers.constants import Constants
-from xpheno.models.catalogue import find_model
-from xpheno.models.formulations import STRESSORS
-from xpheno.models.parameters import Parameters, describe_value, document_of
-from xpheno.projection.alignment import tile_values
-from xpheno.projection.assembly import Projection, Runs, Variable
+from xpheno.climate import Runs
+from xpheno.drivers import Constants
+from xpheno.engine import Tiling, call, tile_values
+from xpheno.models import STRESSORS, Parameters, describe_value, document_of, find_model
+from xpheno.projection.assembly import Projection, Variable
 from xpheno.projection.season import Job, Maps
 from xpheno.projection.settings import ANOMALY, RECIPES, Seasonal, Setting
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from xpheno.climate.blocks import Block, Cells
-from xpheno.climate.calendar import Season
-from xpheno.models.sweep import Sky
+from xpheno.cf import Season
+from xpheno.engine import Block, Cells
+from xpheno.models import Sky
 from xpheno.projection.followers import (
     DriverFollower,
     Follower,

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 from dask.base import tokenize
 
-from xpheno.climate.blocks import Cells
-from xpheno.drivers.constants import Constants
-from xpheno.models.catalogue import find_model
-from xpheno.models.formulations import STRESSORS
-from xpheno.models.parameters import Parameters
-from xpheno.models.records import Model
+from xpheno.drivers import Constants
+from xpheno.engine import Cells
+from xpheno.models import STRESSORS, Model, Parameters, find_model
 from xpheno.projection.slab import Daily
 
 ANOMALY = "_anomaly"

@@ -7,10 +7,8 @@ import numpy as np
 
 from xpheno._kernels import f32
 from xpheno.climate import cleaning
-from xpheno.climate.blocks import Block
-from xpheno.drivers import gsi, photosynthesis
-from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import day_length_change, tan_declination
+from xpheno.drivers import Constants, day_length_change, gsi, photosynthesis, tan_declination, vpd
+from xpheno.engine import Block
 
 _PHOTOSYNTHESIS = ("tas", "rsds", "lai", "co2")
 _INPUTS = {
@@ -67,7 +65,7 @@ class Slab:
         if name not in _INPUTS:
             return self.block.read(name, self.days)
         if name == "vpd":
-            return gsi.vpd(self._field("tasmin"), self._field("tasmax"), c)
+            return vpd(self._field("tasmin"), self._field("tasmax"), c)
         if name == "day_length_change":
             return day_length_change(self.solar_day, self.tan_lat)
         tas, sun = (
@@ -75,7 +73,7 @@ class Slab:
             (tan_declination(self.solar_day).astype(f32), self.tan_lat.astype(f32)),
         )
         if name == "gsi":
-            return gsi.gsi(tas, self[Daily("vpd", c)], *sun, c)
+            return gsi(tas, self[Daily("vpd", c)], *sun, c)
         if name == "photosynthesis":
             inputs = self._field("rsds"), self._slow("lai"), self._slow("co2")
             return photosynthesis.net_photosynthesis(

@@ -8,11 +8,10 @@ import numpy as np
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, some, warn
-from xpheno.climate import units
-from xpheno.climate.calendar import Season
-from xpheno.climate.dataset import Climate
-from xpheno.climate.graph import Call, Graph, Tiling, call, part_of
-from xpheno.models.sweep import first_index
+from xpheno.cf import Season, units
+from xpheno.climate import Climate
+from xpheno.engine import Call, Graph, Tiling, call, part_of, read_again
+from xpheno.models import first_index
 from xpheno.projection import drought
 from xpheno.projection.daily import tile_latitudes
 from xpheno.projection.season import Hemisphere, Job, reference_means, season_dates, season_drivers
@@ -207,7 +206,7 @@ class Years:
         held = sum(source.variable.nbytes for source in sources if source.is_held_by_dask)
         if held < _HELD_BYTES or not any(self.means):
             return self.climate
-        return self.climate.read_again(self.names, self.graph.signal(filter(None, self.means)))
+        return read_again(self.climate, self.names, self.graph.signal(filter(None, self.means)))
 
     def dates(self) -> dict[tuple[int, int], TaskRef]:
         """The task of each year and tile that has data."""

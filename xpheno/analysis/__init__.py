@@ -1,0 +1,37 @@
+"""Maps or predictions come in; change, trend, regions, ensembles and evaluations go out.
+
+It knows no climate files.
+"""
+
+from xpheno.analysis.bins import summarize_by_bins
+from xpheno.analysis.calibrated_range import extrapolation
+from xpheno.analysis.errors import analyze_errors
+from xpheno.analysis.regions import regional_mean
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result
+from xpheno.analysis.spread import ensemble
+from xpheno.analysis.summaries import (
+    Masking,
+    change,
+    mean_of_known,
+    over_period,
+    season_length,
+    trend,
+)
+
+__all__ = [
+    "DATES",
+    "SHIFTS",
+    "YEARLY",
+    "Masking",
+    "Result",
+    "analyze_errors",
+    "change",
+    "ensemble",
+    "extrapolation",
+    "mean_of_known",
+    "over_period",
+    "regional_mean",
+    "season_length",
+    "summarize_by_bins",
+    "trend",
+]

@@ -1,0 +1,130 @@
+"""Change, trend and season length from yearly maps.
+
+The years without a date are the warmest, so a mean of the others is too early. Every summary
+reports their share, and is masked where it is too large.
+"""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from xpheno._errors import InputError, MissingVariableError, warn
+from xpheno.analysis.results import YEARLY, Result
+from xpheno.projection import STATUS_MISSING, STATUS_OK, checked_period
+
+_SLACK = 1e-6  # so that 3 years of 30 are a tenth in float32
+
+
+def checked_share(name: str, value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
+        raise InputError(f"{name} must be a share from 0 to 1, not {value!r}.")
+    return float(value)
+
+
+@dataclass(frozen=True)
+class Masking:
+    min_valid: float = 0.8
+    max_not_reached: float = 0.1
+
+    def __post_init__(self) -> None:
+        checked_share("min_valid", self.min_valid)
+        checked_share("max_not_reached", self.max_not_reached)
+
+    def allows(self, valid: xr.DataArray, not_reached: xr.DataArray) -> xr.DataArray:
+        return (valid >= self.min_valid - _SLACK) & (not_reached <= self.max_not_reached + _SLACK)
+
+    @property
+    def rule(self) -> str:
+        return (
+            f"masked where under {self.min_valid:.0%} of a period's years have a date, or the "
+            f"date is not reached in over {self.max_not_reached:.0%} of those with input"
+        )
+
+
+def over_period(
+    result: Result, name: str, period: Any, masking: Masking
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The period's values, masked by the rule, and the share of years not reached."""
+    if "year" not in result.array.dims:
+        raise InputError("These maps have no `year` dimension. Keep a range of years, not one.")
+    held = result.array["year"].values
+    first, last = (held.min(), held.max()) if period is None else checked_period(name, period)
+    inside = (held >= first) & (held <= last)
+    years = inside.sum() if period is None else last - first + 1
+    if not inside.any() or inside.sum() < masking.min_valid * years - _SLACK:
+        raise InputError(
+            f"The maps hold {held.min()} to {held.max()}, and only {inside.sum()} years of the "
+            f"{name} {first} to {last}. Choose a period within them."
+        )
+    if first < held.min() or last > held.max():
+        warn(f"The maps hold only {inside.sum()} of the {years} years of the {name}.")
+    values = result.values.isel(year=inside)
+    not_reached = mean_of_known(result.not_reached.isel(year=inside), "year")
+    return values.where(masking.allows(values.count("year") / years, not_reached)), not_reached
+
+
+def mean_of_known(values: xr.DataArray, dims: Any) -> xr.DataArray:
+    """Like `mean`, without a warning for every cell of sea."""
+    count = values.count(dims)
+    return values.astype(float).sum(dims) / count.where(count > 0)
+
+
+def change(maps: xr.Dataset, baseline: Any, future: Any, masking: Masking) -> xr.Dataset:
+    result = Result(maps, YEARLY, "change")
+    means, shares = {}, {}
+    for name, period in [("baseline", baseline), ("future", future)]:
+        values, share = over_period(result, name, checked_period(name, period), masking)
+        means[name] = mean_of_known(values, "year")
+        long_name = f"share of {name} years in which the date is not reached"
+        shares[f"not_reached_{name}"] = result.described(share, long_name, "1")
+    periods = {"baseline": "{}-{}".format(*baseline), "future": "{}-{}".format(*future)}
+    long_name = (
+        f"change in {result.name.replace('_', ' ')}, {periods['baseline']} to {periods['future']}"
+    )
+    shift = result.described(
+        means["future"] - means["baseline"], long_name, "d", comment=masking.rule
+    )
+    return result.summary({"change": shift, **shares}, **periods)
+
+
+def trend(maps: xr.Dataset, period: Any, masking: Masking) -> xr.Dataset:
+    result = Result(maps, YEARLY, "trend")
+    values, share = over_period(result, "period", period, masking)
+    if values.sizes["year"] < 3:
+        raise InputError(f"A trend needs at least 3 years, but there are {values.sizes['year']}.")
+    years = values["year"].astype(float).where(values.notnull())
+    decades = (years - mean_of_known(years, "year")) / 10
+    spread = (decades**2).sum("year").where(values.count("year") >= 3)
+    slope = (decades * (values - mean_of_known(values, "year"))).sum("year") / spread
+    span = f"{int(values.year.min())}-{int(values.year.max())}"
+    long_name = f"trend in {result.name.replace('_', ' ')}, {span}"
+    variables = {
+        "trend": result.described(
+            slope.transpose(*share.dims), long_name, "d/(10 yr)", comment=masking.rule
+        ),
+        "not_reached": result.described(
+            share, "share of years in which the date is not reached", "1"
+        ),
+    }
+    return result.summary(variables, period=span)
+
+
+def season_length(maps: xr.Dataset) -> xr.Dataset:
+    result = Result(maps, ("senescence",), "season_length")
+    if "leaf_out" not in maps:
+        raise MissingVariableError(
+            "season_length needs leaf_out in the maps. Pass spring= to senescence, or use "
+            "maps.assign(leaf_out=...)."
+        )
+    length = result.values - result.unwrap(maps["leaf_out"].astype("float32"))
+    length = length.where(length >= 0)
+    variables = {"season_length": result.described(length, "days from leaf-out to senescence", "d")}
+    if "status" in maps:
+        status = maps["status"]
+        unknown = (status == STATUS_OK) & length.isnull()
+        variables["status"] = (
+            status.where(~unknown, STATUS_MISSING).astype("int8").assign_attrs(status.attrs)
+        )
+    return result.summary(variables)

@@ -1,0 +1,44 @@
+"""Calendars, time axes, grids and units, as the CF conventions describe them.
+
+Coordinates and attributes come in; days, seasons, latitudes and conversions go out. It knows
+neither files nor what a variable means.
+"""
+
+from xpheno.cf.alignment import aligned, on_grid
+from xpheno.cf.calendar import DAY, Calendar, Season, decode_seconds, holds_dates, seconds_of
+from xpheno.cf.grid import (
+    Grid,
+    differing_coordinate,
+    elevation_of,
+    is_geographic,
+    plain_copy,
+    small_values,
+    unit_vectors,
+)
+from xpheno.cf.steps import HOUR, DayRows, TimeAxis, look_up, spacing
+from xpheno.cf.units import Quantity, conversion
+
+__all__ = [
+    "DAY",
+    "HOUR",
+    "Calendar",
+    "DayRows",
+    "Grid",
+    "Quantity",
+    "Season",
+    "TimeAxis",
+    "aligned",
+    "conversion",
+    "decode_seconds",
+    "differing_coordinate",
+    "elevation_of",
+    "holds_dates",
+    "is_geographic",
+    "look_up",
+    "on_grid",
+    "plain_copy",
+    "seconds_of",
+    "small_values",
+    "spacing",
+    "unit_vectors",
+]

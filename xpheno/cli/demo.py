@@ -1,0 +1,121 @@
+"""A synthetic CORDEX-shaped ensemble, projected from start to finish."""
+
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xpheno.cf import DAY, Calendar, Grid
+from xpheno.models import Parameters
+
+LABEL = "Synthetic climate made by xpheno demo; not a real projection"
+BASELINE, FUTURE = (1981, 2010), (2071, 2100)
+_SETS = ("delpierre2009-broadleaf", "delpierre2009-oak", "phenocam-TPMp")
+_LAST_HISTORICAL_YEAR = 2005
+_WARMING = {"rcp45": 2.0, "rcp85": 4.5}  # K by 2100
+_MEMBERS = {
+    "synthetic-low": ("proleptic_gregorian", 0.7),
+    "synthetic-middle": ("noleap", 1.0),
+    "synthetic-high": ("360_day", 1.3),
+}
+
+
+def _europe() -> xr.Dataset:
+    """Most of EURO-CORDEX's rotated domain, coarsened."""
+    pole = {
+        "grid_mapping_name": "rotated_latitude_longitude",
+        "grid_north_pole_latitude": 39.25,
+        "grid_north_pole_longitude": -162.0,
+    }
+    coords = {
+        "rlat": (
+            "rlat",
+            np.arange(-10, 18, 0.66),
+            {"standard_name": "grid_latitude", "units": "degrees"},
+        ),
+        "rlon": (
+            "rlon",
+            np.arange(-18, 14, 0.66),
+            {"standard_name": "grid_longitude", "units": "degrees"},
+        ),
+        "rotated_pole": ((), 0, pole),
+    }
+    return xr.Dataset(coords=Grid(xr.Dataset(coords=coords), ("rlat", "rlon")).coords())
+
+
+def _year(
+    lat: np.ndarray, lon: np.ndarray, days: int, warming: float, seed: tuple[int, int]
+) -> np.ndarray:
+    """Daily mean temperature in K: latitude, a mountain range, the seasons, weather and warming."""
+    random, inland = np.random.default_rng(seed), (lon + 10) / 50
+    mountains = 7 * np.exp(-(((lat - 46.5) / 1.3) ** 2) - ((lon - 10) / 4.5) ** 2)
+    mean = 287 - 0.5 * (lat - 42) - mountains + warming * (0.6 + (lat - 40) / 50 + inland / 3)
+    season = -np.cos(2 * np.pi * (np.arange(days) / days - 0.05))
+    weather = [
+        np.convolve(random.normal(0, 7, days + 9), np.ones(10) / 10, "valid") for _ in range(3)
+    ]
+    patterns = [mean, 7 + 5 * inland, np.ones_like(lat), np.sin(lon / 9), np.cos(lat / 6)]
+    return np.einsum(
+        "kd,kyx->dyx", np.array([np.ones(days), season, *weather], "f4"), np.array(patterns, "f4")
+    )
+
+
+def synthetic_runs() -> xr.DataTree:
+    grid, nodes, years = _europe(), {}, range(BASELINE[0], FUTURE[1] + 1)
+    for number, (member, (name, sensitivity)) in enumerate(_MEMBERS.items()):
+        calendar = Calendar(name)
+        starts = np.array([calendar.first_day(year) for year in [*years, years.stop]])
+        time = calendar.stamps(np.arange(starts[0], starts[-1]) * DAY + DAY // 2)
+        for scenario, by_2100 in _WARMING.items():
+            warming = (
+                np.maximum(np.array(years) - _LAST_HISTORICAL_YEAR, 0) / 95 * by_2100 * sensitivity
+            )
+            label, lengths = f"synthetic-{scenario}-{member}", tuple(np.diff(starts).tolist())
+            tasks: dict[Any, Any] = {
+                (label, at, 0, 0): (
+                    _year,
+                    grid.lat.values,
+                    grid.lon.values,
+                    lengths[at],
+                    warming[at],
+                    (number, year),
+                )
+                for at, year in enumerate(years)
+            }
+            tas = da.Array(tasks, label, (lengths, *zip(grid.lat.shape, strict=True)), np.float32)
+            attrs, dims = {"units": "K", "grid_mapping": "rotated_pole"}, ("time", "rlat", "rlon")
+            fields = {"tas": (dims, tas, attrs), "tasmin": (dims, tas - 4, attrs)}
+            nodes[f"{scenario}/{member}"] = xr.Dataset(
+                fields, {**grid.coords, "time": time}, {"title": LABEL}
+            )
+    return xr.DataTree.from_dict(nodes)
+
+
+def _is_own_store(store: Path) -> bool:
+    metadata = store / "zarr.json"
+    return metadata.is_file() and LABEL in metadata.read_text(encoding="utf-8")
+
+
+def run(folder: Path) -> list[str]:
+    """Writes the maps and a figure, and returns what to tell the user."""
+    store, picture = folder / "senescence.zarr", folder / "change.png"
+    maps = synthetic_runs().pheno.senescence([Parameters.load(name) for name in _SETS])
+    maps.pheno.to_zarr(store, overwrite=_is_own_store(store))
+    change = xr.open_zarr(store, chunks=None).load().pheno.change(BASELINE, FUTURE)
+    lines = [f"{LABEL}.", "Mean shift of senescence, {}-{} to {}-{}:".format(*BASELINE, *FUTURE)]
+    for shift in change.pheno.regional_mean()["change"]:
+        lines.append(
+            f"  {shift['scenario'].item()}: {shift.mean():+.1f} days "
+            f"({shift.min():+.1f} to {shift.max():+.1f} "
+            f"over {len(_MEMBERS)} members and {len(_SETS)} models)"
+        )
+    lines.append(f"Maps:   {store}")
+    try:
+        figure = change.pheno.plot()
+    except ImportError as error:
+        return [*lines, f"No figure: {error}"]
+    figure.suptitle("Synthetic climate: a demonstration, not a projection", fontsize=10)
+    figure.savefig(picture)
+    return [*lines, f"Figure: {picture}"]

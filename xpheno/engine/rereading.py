@@ -1,0 +1,64 @@
+"""Copies the tasks behind a dask array, so that a second pass reads its chunks anew.
+
+`dask.graph_manipulation` breaks on graphs of `Task` objects. It also makes an opened variable's
+handle wait, and dask then reads that variable to its end before it begins on the next.
+"""
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+from dask._task_spec import convert_legacy_graph
+from dask.core import flatten
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
+
+from xpheno.climate import Climate
+from xpheno.files import token
+
+
+def _after(gate: Any, value: Any) -> Any:
+    return value
+
+
+def _renamed(key: Any, mark: str) -> Any:
+    return (f"{key[0]}-{mark}", *key[1:]) if isinstance(key, tuple) else f"{key}-{mark}"
+
+
+def second_read(array: Any, after: Any) -> Any:
+    """An equal array that shares no work with this one, and waits for the array `after`, if any."""
+    import dask.array as da
+
+    blocks, earlier = list(flatten(array.__dask_keys__())), [] if after is None else [after]
+    given = dict(array.dask.cull(set(blocks)))
+    tasks: dict[Any, Any] = convert_legacy_graph(given)
+    mark = token("again", [signal.name for signal in earlier])
+    # What is in memory already, here or on a cluster, stays shared.
+    copies = {key: _renamed(key, mark) for key in tasks if not isinstance(tasks[key], DataNode)}
+    layer = {key: task for key, task in given.items() if key not in copies}
+    gate = f"gate-{mark}"
+    if earlier:
+        layer[gate] = Task(gate, len, List(*map(TaskRef, flatten(after.__dask_keys__()))))
+    for key, new in copies.items():
+        inputs = {old: copies[old] for old in tasks[key].dependencies if old in copies}
+        layer[new] = tasks[key].substitute(inputs, key=new)
+        if earlier and not inputs:
+            layer[new] = Task(new, _after, TaskRef(gate), layer[new])
+    for key in blocks:
+        layer.setdefault(_renamed(key, mark), Alias(_renamed(key, mark), key))
+    name = _renamed(array.name, mark)
+    graph = HighLevelGraph.from_collections(name, layer, earlier)
+    return da.Array(graph, name, array.chunks, meta=array._meta)
+
+
+def read_again(climate: Climate, names: Iterable[str], after: Any = None) -> Climate:
+    """The same fields, read anew; if `after` is given, only once that array is computed.
+
+    Dask would otherwise hold every chunk of a first pass in memory for the second.
+    """
+    again = copy.copy(climate)
+    again.sources, again.fields = dict(climate.sources), dict(climate.fields)
+    for name, source in climate.sources_of(names).items():
+        if source.is_held_by_dask:
+            again.sources[name] = source.with_data(second_read(source.variable.data, after))
+    return again

@@ -1,0 +1,109 @@
+"""How a dataset lies in a Zarr store: its chunks, compression, and metadata.
+
+zarr makes the metadata. Chunks are compressed here and written as plain files, as zarr's
+event loop costs more per block than a season's projection can spare on several threads.
+"""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+import zarr
+from numcodecs import Blosc
+from zarr.codecs import BloscCodec
+
+from xpheno.projection import MAPS_FORMAT_VERSION
+
+ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
+_CHUNK_VALUES = 2**20
+_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
+
+
+@dataclass(frozen=True)
+class Chunking:
+    name: str
+    shape: tuple[int, ...]  # of a chunk
+    dtype: str
+    zarr_format: int
+
+    def files(self, origin: tuple[int, ...], block: np.ndarray) -> Iterator[tuple[str, bytes]]:
+        """The path and content of each chunk of the block that starts at `origin`."""
+        for start in itertools.product(*map(range, [0] * block.ndim, block.shape, self.shape)):
+            chunk = np.zeros(self.shape, self.dtype)  # those at the edge are stored whole
+            part = block[
+                tuple(slice(at, at + side) for at, side in zip(start, self.shape, strict=True))
+            ]
+            chunk[tuple(map(slice, part.shape))] = part
+            index = [
+                str((a + b) // side) for a, b, side in zip(origin, start, self.shape, strict=True)
+            ]
+            key = ".".join(index) if self.zarr_format == 2 else "/".join(["c", *index])
+            yield f"{self.name}/{key}", _CODEC.encode(chunk)
+
+
+class Layout:
+    """The dataset with even blocks, and none of the encoding that it inherited from its input."""
+
+    def __init__(self, dataset: xr.Dataset, zarr_format: int) -> None:
+        self.dataset = dataset.drop_encoding().assign_attrs(
+            xpheno_format_version=MAPS_FORMAT_VERSION
+        )
+        self.zarr_format, self.chunkings = zarr_format, {}
+        for name, variable in list(self.dataset.variables.items()):
+            if variable.dtype.kind in "SU":
+                self.dataset[name] = variable.compute().astype(str).astype(object)
+            elif variable.dtype.kind in "fiu" and variable.size > 1 and name in dataset.data_vars:
+                self.chunkings[str(name)] = self._chunking(str(name), variable)
+            elif variable.chunks is not None:
+                self.dataset[name] = variable.compute()
+
+    def _chunking(self, name: str, variable: xr.Variable) -> Chunking:
+        sides = (
+            [max(sizes) for sizes in variable.chunks] if variable.chunks else list(variable.shape)
+        )
+        if variable.chunks:
+            self.dataset[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
+        # A block holds whole chunks, so that no two tasks write to one.
+        for axis, dim in enumerate(variable.dims):
+            too_large = math.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
+            if too_large or dim in ("scenario", "member", "model"):
+                sides[axis] = 1
+        return Chunking(name, tuple(sides), variable.dtype.newbyteorder("<").str, self.zarr_format)
+
+    @property
+    def lazy_arrays(self) -> dict[str, Any]:
+        return {str(k): v.data for k, v in self.dataset.variables.items() if v.chunks is not None}
+
+    def skeleton(self) -> dict[str, bytes]:
+        """Every file of the store but the chunks of its lazy arrays."""
+        hollow = self.dataset.copy()
+        for name, array in self.lazy_arrays.items():  # so that xarray need not optimise the graphs
+            empty = da.empty(array.shape, chunks=-1, dtype=self.chunkings[name].dtype)
+            hollow[name] = hollow.variables[name].copy(data=empty)
+        codec = (
+            _CODEC
+            if self.zarr_format == 2
+            else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+        )
+        encoding = {
+            k: {"chunks": v.shape, "compressors": (codec,)} for k, v in self.chunkings.items()
+        }
+        files: dict[str, Any] = {}
+        store: Any = zarr.storage.MemoryStore(files)
+        # C order, as `Chunking.files` writes it, whatever the user has configured.
+        with warnings.catch_warnings(), zarr.config.set({"array.order": "C"}):
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            hollow.to_zarr(
+                store,
+                encoding=encoding,
+                zarr_format=self.zarr_format,
+                consolidated=True,
+                compute=False,
+            )
+        return {name: content.to_bytes() for name, content in files.items()}

@@ -1,0 +1,43 @@
+"""Traces a chunk of a dask array back to a view of its files, where only slicing lies between."""
+
+import operator
+from typing import Any
+
+from dask.highlevelgraph import MaterializedLayer
+from dask.task_spec import Alias, Task, TaskRef
+
+from xpheno.files.views import View, read_view
+
+Key = tuple[Any, ...]
+
+
+def trace(array: Any, key: Key) -> View | Key:
+    """A view that can be read day by day, or else the key under which dask has the chunk.
+
+    Aliases are followed, so that years which two scenarios share are recognised as one.
+    """
+    layer = array.dask.layers.get(key[0]) if isinstance(key, tuple) else None
+    task = layer.get(key) if isinstance(layer, MaterializedLayer) else None
+    if isinstance(task, Alias):
+        return trace(array, task.target)  # type: ignore[arg-type]
+    if isinstance(task, tuple) and task and isinstance(task[0], str):
+        return trace(array, task)
+    if not isinstance(task, Task):
+        return key
+    if task.func is read_view and task.args[0].variable.streams:
+        return task.args[0]
+    if _is_slicing(task.func) and len(task.args) == 2 and isinstance(task.args[0], TaskRef):
+        whole, index = trace(array, task.args[0].key), task.args[1]  # type: ignore[arg-type]
+        if isinstance(whole, View) and isinstance(index, tuple):
+            return whole.select(index) or key
+    return key
+
+
+def _is_slicing(function: Any) -> bool:
+    from dask.array.chunk import getitem
+
+    return function is getitem or function is operator.getitem
+
+
+def streams(array: Any) -> bool:
+    return isinstance(trace(array, (array.name, *[0] * array.ndim)), View)

@@ -1,0 +1,132 @@
+"""Text files: their encoding, separator and header line."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from xpheno._errors import InputError, UnreadableFileError
+from xpheno.observations import headers, limits
+from xpheno.observations.table import Table, from_rows, header_score, is_blank
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+]
+_ESCAPED_AS_CP1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
+}
+_LONGEST_HEADER = 100_000
+_NUMBER = re.compile(r"\s*-?[\d.]+\s*")
+
+
+def read_text(
+    data: bytes, name: str, encoding: str | None, renames: headers.Renames, stations: bool
+) -> Table:
+    """The table in a text file."""
+    text, guessed = _decode(data, name, encoding)
+    # DWD ends its lines with two carriage returns, and its files with the DOS end mark.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if re.search(r"[\x00-\x08]", text[:16]) or text.count("\0", 0, 1000) > 100:
+        raise UnreadableFileError(
+            f"{name} is not a text table or an .xlsx workbook. Save it as CSV or .xlsx."
+        )
+    text = text.replace("\x1a", "").replace("\0", "").replace("\ufeff", "")
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty. Export or download it again.")
+    limits.require_at_most(limits.MAX_ROWS, text.count("\n") - 1, "rows", name)
+    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    top = list(islice(lines, limits.HEADER_LINES))
+    start, separator = _find_header(top, renames, stations)
+    header = _split(top[start], separator)
+
+    def below_header() -> Iterator[str]:
+        yield from top[start + 1 :]
+        yield from lines
+
+    rows = _rows(below_header(), start + 1, separator, header, name, stations)
+    table = from_rows(name, header, rows, renames, stations)
+    table.guessed_encoding = guessed
+    return table
+
+
+def _decode(data: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed."""
+    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and len(data) > 8:
+        if data[1:8:2] == b"\0" * 4 and all(data[0:8:2]):
+            encoding = "utf-16-le"
+        elif data[0:8:2] == b"\0" * 4 and all(data[1:8:2]):
+            encoding = "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise InputError(f"Unknown encoding {encoding!r}. Use one like 'cp1252'.") from None
+    except UnicodeError as error:
+        if encoding is not None:
+            raise UnreadableFileError(
+                f"{name} is not {encoding} text ({error}). Give the right encoding=, "
+                "or save it as UTF-8."
+            ) from error
+    return data.decode("utf-8", "surrogateescape").translate(_ESCAPED_AS_CP1252), True
+
+
+def _split(line: str, separator: str) -> list[str]:
+    line = line[:_LONGEST_HEADER].strip(" \n")
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+
+
+def _find_header(top: list[str], renames: headers.Renames, stations: bool) -> tuple[int, str]:
+    """The line and separator that name the most known columns."""
+
+    def merit(choice: tuple[int, str]) -> tuple[bool, bool, int, int, int]:
+        start, separator = choice
+        cells = _split(top[start], separator)[: limits.MAX_COLUMNS]
+        complete = headers.lacking(headers.candidates(cells, renames), stations) is None
+        # A title in plain words must not outbid a real header.
+        delimited = separator != " " and len(cells) > 1
+        return complete, delimited, header_score(cells, renames), -start, len(cells)
+
+    choices = [(start, separator) for start in range(len(top)) for separator in ",;\t| "]
+    return max(choices, key=merit)
+
+
+def _rows(
+    lines: Iterator[str], above: int, separator: str, header: list[str], name: str, stations: bool
+) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows, refusing those whose cells may have slipped into other columns."""
+    named = max(position for position, title in enumerate(header, 1) if not is_blank(title))
+    ends_in_name = stations and headers.key(header[named - 1]) == "name"
+    if ends_in_name:  # PEP725 writes names as they are, so a lone quote opens nothing
+        lines = (line.replace('"', "'") if line.count('"') % 2 else line for line in lines)
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = above + 1
+    try:
+        for cells in reader:
+            last = above + reader.line_num
+            if last > line and any(
+                "\n" in cell and cell.count(separator) >= named - 1 for cell in cells
+            ):
+                raise csv.Error("a quotation mark swallows the rows below")
+            if len(cells) > len(header) and "".join(cells[named:]).strip():
+                slipped = not ends_in_name or _NUMBER.fullmatch(cells[named - 1]) is not None
+            else:
+                slipped = separator == " " and 1 < len(cells) < named
+            if slipped:
+                raise InputError(
+                    f"{name}, line {line} has {len(cells)} fields but the header has {named}. "
+                    f"Put values that contain {separator!r} in quotes, and write NA for gaps."
+                )
+            yield line, cells
+            line = last + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{name}, line {line} cannot be split into fields: {error}. "
+            "Close or remove any lone quotation mark."
+        ) from error

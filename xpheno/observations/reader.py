@@ -1,0 +1,210 @@
+"""`read_observations`, and the same checks for a DataFrame that is handed to calibration."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xpheno._errors import InputError, InputTypeError, require_choice
+from xpheno.observations import (
+    headers,
+    networks,
+    parsing,
+    places,
+    report,
+    selection,
+    values,
+)
+from xpheno.observations.pairing import pair
+from xpheno.observations.records import AUTUMN, LEAF_OUT, SLOTS, Records
+from xpheno.observations.seasons import assign_seasons
+from xpheno.observations.sources import Loader, Source
+from xpheno.observations.table import Table
+
+
+def read_observations(
+    source: Source | Sequence[Source],
+    *,
+    species: str | int | Sequence[str | int] | None = None,
+    phase: str | int | Sequence[str | int] | None = None,
+    stations: Source | Sequence[Source] | None = None,
+    crs: Any = None,
+    columns: Mapping[str, str | None] | None = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+) -> pd.DataFrame:
+    """Read observed dates into one row per site, year and species.
+
+    Parameters
+    ----------
+    source
+        A CSV, TSV, text or .xlsx table; a PEP725 archive, folder or data file; a DWD file or
+        folder; a DataFrame; or a list of these.
+    species
+        One, a list, or "all". Needed if the source has several.
+    phase
+        "colouring", "fall", "leaf_out" or the source's own code; or a pair of them, for LS50
+        and LS100. Needed if the source has several autumn phases.
+    stations
+        A table of sites with their coordinates, if it is not beside PEP725 or DWD data.
+    crs
+        The system of projected coordinates: "LV03", "LV95", "EPSG:25832", or a pyproj CRS.
+    columns
+        The meaning of columns that are not recognised, as {"their name": "doy"}. None in place
+        of a meaning ignores a column.
+    dayfirst
+        Whether 03/10/2019 is 3 October, where no other date in the table shows it.
+    encoding
+        Of text files that are not Unicode.
+    sheet
+        The name or position, from 0, of the sheet in a workbook with several tables.
+
+    Returns
+    -------
+    pandas.DataFrame
+        site, lat, lon, year and doy, then leaf_out, ls100, species, elevation and country where
+        the source has them. Dates are calendar days of year. South of the equator, year Y is
+        the season from 1 July of Y − 1 to 30 June of Y. ``attrs["dropped"]`` counts the source's
+        unused rows by reason, and a `PhenoWarning` explains them.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({
+    ...     "Station": "007", "Latitude": 47.38, "Longitude": 8.54,
+    ...     "Phase": ["leaf unfolding", "colouring", "leaf fall"],
+    ...     "Date": ["24.04.2019", "21.10.2019", "08.11.2019"],
+    ... })
+    >>> observations = xpheno.read_observations(table, phase="colouring")
+    >>> observations
+      site    lat   lon  year    doy  leaf_out
+    0  007  47.38  8.54  2019  294.0     114.0
+    >>> observations.attrs["dropped"]
+    {'other phase': 1}
+    """
+    phases = _names(phase, "phase")
+    if len(phases) > 2:
+        raise InputError(f"phase must be one phase or a pair for LS50 and LS100, not {phase!r}.")
+    if dayfirst is not None and not isinstance(dayfirst, bool | np.bool_):
+        raise InputTypeError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
+    if encoding is not None and not isinstance(encoding, str):
+        raise InputTypeError(f"encoding must be a name like 'cp1252', not {encoding!r}.")
+    wanted = _names(species, "species") or None
+    system = None if crs is None else places.reference_system(crs)
+    loaded = Loader(_renames(columns), encoding, sheet).load(source, stations)
+    return _site_years(
+        loaded, wanted, [values.phase_code(name) for name in phases], system, dayfirst
+    )
+
+
+def checked_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """A user's DataFrame in the form of `read_observations`, with a fresh index.
+
+    All species are kept, and so are site-years with leaf_out or ls100 only; their doy is NaN.
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise InputTypeError(
+            f"Observations must be a DataFrame, not {type(frame).__name__}. "
+            "Read files with xpheno.read_observations."
+        )
+    result = _site_years(Loader({}).load(frame, None), ["all"], [], None, None, complete=False)
+    if isinstance(earlier := frame.attrs.get("dropped"), dict):
+        result.attrs["dropped"] = dict(Counter(earlier) + Counter(result.attrs["dropped"]))
+    return result
+
+
+def _names(given: object, argument: str) -> list[str]:
+    if given is None:
+        return []
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if isinstance(given, set | frozenset) and argument == "phase":
+        raise InputTypeError("A pair of phases has an order. Give it as (ls50, ls100).")
+    if not items or not all(isinstance(item, str | int | np.integer) for item in items):
+        raise InputTypeError(f"{argument} must be a name, a code or a list of them, not {given!r}.")
+    return [values.label(item) for item in items]
+
+
+def _renames(columns: Mapping[str, str | None] | None) -> headers.Renames:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise InputTypeError(f"columns must be like {{'their name': 'doy'}}, not {columns!r}.")
+    for name, role in columns.items():
+        if role is not None and role not in headers.ROLES and name in headers.ROLES:
+            raise InputError(f"columns maps the table's names to ours: {{{role!r}: {name!r}}}.")
+        if role is not None:
+            require_choice("meaning in columns", role, headers.ROLES)
+    return columns
+
+
+def _site_years(
+    loaded: list[tuple[Table, list[Table]]],
+    wanted_species: Sequence[str] | None,
+    phase: Sequence[str],
+    crs: Any,
+    dayfirst: bool | None,
+    complete: bool = True,
+) -> pd.DataFrame:
+    """The result. If it is to be `complete`, every row has a doy."""
+    tables = [table for table, _ in loaded]
+    if not any(len(table) for table in tables):
+        raise InputError(f"{tables[0].name} has a header but no rows. Check the export.")
+    # Leaf-out that was read before stands in doy as well, where it is no autumn date.
+    echoes = [_remove_echo(table) for table in tables]
+    species, present = parsing.species_of(tables)
+    chosen = selection.choose_species(present, wanted_species) or {""}
+    wanted = [pd.Index(names, dtype=object).isin(chosen) for names in species]
+    offers = [selection.series_of(*both) for both in zip(tables, wanted, strict=True)]
+    networked = any(networks.network_of(table) for table in tables)
+    slots, spring = selection.choose_phases(offers, phase, networked, complete)
+    records = Records.joined(
+        [
+            parsing.records_of(table, lists, species[at], wanted[at], slots[at], crs, dayfirst)
+            for at, (table, lists) in enumerate(loaded)
+        ]
+    )
+    live = records.in_use
+    records.place[live] = places.complete_sites(records.site[live], records.place[live])
+    site_years = pair(records, assign_seasons(records), needs_autumn=complete and not spring)
+    dropped = report.account(records, sum(table.skipped for table in tables))
+
+    row, day = site_years.row, site_years.day
+    lat, lon, elevation = records.place[row].T
+    main = LEAF_OUT if spring and (complete or any(echoes)) else AUTUMN
+    result = {"site": records.site[row], "lat": lat, "lon": lon, "year": site_years.year}
+    result["doy"] = day[:, main]
+    for at, name in enumerate(SLOTS[1:], 1):
+        if any(picked.get(name) for picked in slots) or (
+            not (spring and complete) and any(name in table for table in tables)
+        ):
+            result[name] = day[:, at]
+    if present:
+        result["species"] = records.species[row]
+    if not np.isnan(elevation).all():
+        result["elevation"] = elevation
+    if (country := records.country[row]).any():
+        result["country"] = np.where(country == "", np.array(None), country)
+    frame = pd.DataFrame(result)
+    frame.attrs["dropped"] = dropped
+    if complete and spring and not phase and not any(echoes):
+        report.point_out_missing_autumn(tables)
+    if complete:
+        report.point_out_oddities(frame, records, spring, any("phase" in t for t in tables))
+    return frame
+
+
+def _remove_echo(table: Table) -> bool:
+    if "doy" not in table or "leaf_out" not in table:
+        return False
+    doy, leaf_out = table.columns["doy"], table.columns["leaf_out"]
+    if doy.dtype.kind in "iuf" and leaf_out.dtype.kind in "iuf":
+        same = np.array_equal(
+            values.numbers(table, "doy"), values.numbers(table, "leaf_out"), equal_nan=True
+        )
+    else:
+        same = doy.equals(leaf_out)
+    if same:
+        del table.columns["doy"]
+    return same

@@ -1,0 +1,90 @@
+"""Counts and explains what was left out, and points at what was kept but looks odd."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from xpheno._errors import InputError, some, warn
+from xpheno.observations.records import REASONS, UNSELECTED, Records
+from xpheno.observations.seasons import season_day
+from xpheno.observations.table import Table
+
+_FIVE_MONTHS = 151
+
+
+def account(records: Records, skipped: int) -> dict[str, int]:
+    """The number of unused rows by reason. Warns of them, and raises if no row is left."""
+    in_use = records.in_use
+    dropped = records.reasons(~in_use) + Counter({"not an observation": skipped})
+    if not in_use.any():
+        raise InputError(f"No observation is left. Dropped:{_explained(dropped, records)}")
+    lost = {reason: count for reason, count in dropped.items() if reason not in UNSELECTED}
+    emptied = records.reasons(in_use)
+    del emptied["repeat"]  # the date itself is kept, from another row
+    messages = []
+    if lost:
+        total = len(in_use) + skipped
+        messages.append(f"Dropped {sum(lost.values())} of {total} rows:{_explained(lost, records)}")
+    if emptied:
+        messages.append(
+            f"Rows that are kept without one of their dates:{_explained(emptied, records)}"
+        )
+    if messages:
+        warn("\n".join(messages))
+    return dict(dropped)
+
+
+def point_out_oddities(result: pd.DataFrame, records: Records, spring: bool, long: bool) -> None:
+    """Warn of rows that are kept although they may not mean what the user thinks."""
+    site, lat = result["site"].to_numpy(), result["lat"].to_numpy()
+    if doubtful := int((records.doubtful & records.in_use).sum()):
+        warn(
+            f"DWD flags {doubtful} of the dates as doubtful (Eintrittsdatum_QB is 5). They are "
+            "kept; remove those rows from the source to do without them."
+        )
+    if 0 < np.isnan(lat).sum() < len(lat):
+        warn(
+            f"These sites have no coordinates: {some(pd.unique(site[np.isnan(lat)]))}. "
+            "They are kept, but can only be matched to station weather by id."
+        )
+    position = season_day(result["doy"].to_numpy(), result["year"].to_numpy(), lat < 0)
+    early = (position <= _FIVE_MONTHS) & ~np.isnan(lat)
+    if not spring and early.any():
+        warn(
+            f"{early.sum()} autumn dates lie in spring, at {some(pd.unique(site[early]))}. They "
+            "are kept. Check them and the sign of lat; for leaf-out dates give phase='leaf_out'."
+        )
+    bare = (records.day > 182) & np.isnan(records.date_year) & (records.place[:, :1] < 0)
+    if long and bare.any():
+        warn(
+            "Southern days of year after 30 June are taken to lie in the calendar year before "
+            "the row's year, as that is the season year. If it is the calendar year, add 1 to it "
+            "in those rows, or give full dates."
+        )
+
+
+def point_out_missing_autumn(tables: Sequence[Table]) -> None:
+    """Warn where leaf-out fills doy unasked, and autumn may hide in another column."""
+    others = [
+        title
+        for table in tables
+        for title in table.header
+        if title and (title not in table.titles.values() or title == table.titles.get("doy"))
+    ]
+    if others:
+        warn(
+            "No autumn dates were found, so doy holds leaf-out. If they are in one of the columns "
+            f"{some(others)}, name it with columns={{'its name': 'doy'}}. Give phase='leaf_out' "
+            "to confirm that leaf-out is meant."
+        )
+
+
+def _explained(counts: dict[str, int], records: Records) -> str:
+    lines = []
+    for reason, count in counts.items():
+        example = records.example(reason)
+        notes = "; ".join(filter(None, [REASONS[reason], example and f"first at {example}"]))
+        lines.append(f"\n  {count} {reason}" + (f" ({notes})" if notes else ""))
+    return "".join(lines)

@@ -1,0 +1,187 @@
+"""Which species are wanted, and which cells give the autumn date, leaf-out and LS100."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xpheno._errors import InputError, some, suggestion
+from xpheno.observations import headers, networks, values
+from xpheno.observations.table import Table
+
+_MEANINGS = {word: name for name, words in headers.PHASE_WORDS.items() for word in words.split()}
+_UNKNOWN, _NOT_AUTUMN = "unknown", "not autumn"
+_LS100_WITHOUT_LS50 = ({"ls100"}, {"ls100", "leaf_out"})
+
+
+@dataclass(frozen=True)
+class Series:
+    """The dates of one phase in one table: a column, or some rows of the date column."""
+
+    role: str
+    rows: np.ndarray
+    code: str
+    meaning: str
+    # A bare date column is of whichever phase the user says.
+    unnamed: bool = False
+
+    def __str__(self) -> str:
+        known = self.meaning in ("colouring", "fall", "leaf_out") and self.meaning != self.code
+        return f"{self.code} ({self.meaning})" if known else self.code
+
+
+def choose_species(present: Sequence[str], wanted: Sequence[str] | None) -> set[str]:
+    """The species to keep, of those present."""
+    if wanted is None:
+        if len(present) > 1:
+            raise InputError(
+                f"There are several species: {some(sorted(present), 30)}. Choose with species=, "
+                "one or a list, or keep them all with species='all'."
+            )
+        return set(present)
+    if list(wanted) == ["all"]:
+        return set(present)
+    chosen: set[str] = set()
+    for name in wanted:
+        exact = [other for other in present if headers.key(other) == headers.key(name)]
+        matches = exact or [
+            other for other in present if headers.key(name) in networks.species_keys(other)
+        ]
+        if not present:
+            raise InputError(
+                f"species={name!r} was given, but the source names no species. Leave species= "
+                "out, or name the column with columns={'its name': 'species'}."
+            )
+        if len(matches) != 1:
+            raise InputError(
+                f"{'Several species match' if matches else 'There is no species'} {name!r}."
+                f"{suggestion(name, present)} Choose from {some(sorted(matches or present), 30)}."
+            )
+        chosen.update(matches)
+    return chosen
+
+
+def series_of(table: Table, wanted: np.ndarray) -> list[Series]:
+    """The phases that the wanted rows of a table have."""
+    if not wanted.any():
+        return []
+    found = [
+        Series(role, wanted, role, role)
+        for role in ("colouring", "fall", "leaf_out", "ls100")
+        if role in table and _has_values(table, role)
+    ]
+    dated = [role for role in ("doy", "date", "day") if role in table and _has_values(table, role)]
+    if not dated:
+        return found
+    codes, present = pd.factorize(values.labels(table, "phase", values.phase_code))
+    if not any(present):
+        return [Series("doy", wanted, table.titles[dated[0]], "doy", unnamed=True), *found]
+    known = networks.phase_codes(table, set(present))
+    for at in np.unique(codes[wanted]):
+        if code := present[at]:
+            found.append(Series("doy", wanted & (codes == at), code, _meaning(code, known)))
+    return found
+
+
+def choose_phases(
+    offers: Sequence[list[Series]], phase: Sequence[str], networked: bool, complete: bool
+) -> tuple[list[dict[str, list[Series]]], bool]:
+    """For each table the series that fill doy, leaf_out and ls100, and whether it is spring."""
+    offered = [series for offer in offers for series in offer]
+    if not offered:
+        raise InputError("The observations have no dates. Check the date column and species=.")
+    if phase:
+        main = [_matching(offer, phase[0]) for offer in offers]
+    elif not complete and {series.meaning for series in offered} in _LS100_WITHOUT_LS50:
+        main = [[] for _ in offers]
+    else:
+        main = _only_autumn_phase(offers, networked)
+    last = [_matching(offer, phase[1] if phase[1:] else "ls100", False) for offer in offers]
+    for name, picked in zip(phase, (main, last), strict=False):
+        if not any(picked):
+            raise InputError(f"There is no phase {name!r}. Choose from {_listed(offered)}.")
+    meanings = {series.meaning for picked in main for series in picked}
+    spring = "leaf_out" in meanings or (bool(phase) and _word(phase[0]) == "leaf_out")
+    if phase[1:] and (
+        spring
+        or any(series.meaning == "leaf_out" for picked in last for series in picked)
+        or {id(s) for picked in main for s in picked} & {id(s) for picked in last for s in picked}
+    ):
+        raise InputError(
+            f"A pair of phases must be two autumn phases, for LS50 and LS100, not {tuple(phase)}. "
+            "Leaf-out is paired without being asked for."
+        )
+    if spring:
+        return [{"leaf_out": picked} for picked in main], True
+    return [
+        {
+            "doy": picked,
+            "leaf_out": [series for series in offer if series.meaning == "leaf_out"],
+            "ls100": [series for series in full if not any(series is s for s in picked)],
+        }
+        for offer, picked, full in zip(offers, main, last, strict=True)
+    ], False
+
+
+def _has_values(table: Table, role: str) -> bool:
+    column = table.columns[role]
+    if column.dtype.kind in "iufM":
+        return bool(column.notna().any())
+    return any(not isinstance(cell, str) or values.tidy(cell) for cell in column.dropna().unique())
+
+
+def _word(name: str) -> str | None:
+    return _MEANINGS.get(headers.key(name))
+
+
+def _meaning(code: str, known: dict[str, str]) -> str:
+    if meaning := known.get(code) or _word(code):
+        return meaning
+    if not known or not code.isdigit():
+        return _UNKNOWN
+    maybe_autumn = known is networks.BBCH_PHASES and networks.OTHER_AUTUMN_BBCH.fullmatch(code)
+    return _UNKNOWN if maybe_autumn else _NOT_AUTUMN
+
+
+def _matching(offer: list[Series], name: str, or_unnamed: bool = True) -> list[Series]:
+    word = _word(name)
+    matches = [
+        series
+        for series in offer
+        if series.meaning == word or (series.code.casefold() == name.casefold())
+    ]
+    if matches or word is None or not or_unnamed:
+        return matches
+    return [series for series in offer if series.unnamed]
+
+
+def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[list[Series]]:
+    autumn = []
+    for offer in offers:
+        # A column called doy is the autumn date by definition, whatever stands beside it.
+        defined = [series for series in offer if series.unnamed and series.code.lower() == "doy"]
+        autumn.append(
+            defined or [s for s in offer if s.meaning in ("doy", "colouring", "fall", _UNKNOWN)]
+        )
+    found = [series for picked in autumn for series in picked]
+    offered = [series for offer in offers for series in offer]
+    if not found and not networked and any(series.meaning == "leaf_out" for series in offered):
+        return [_matching(offer, "leaf_out") for offer in offers]
+    if not found:
+        raise InputError(
+            f"There is no autumn phase. Choose from {_listed(offered)} with "
+            "read_observations(..., phase=)."
+        )
+    meanings = {series.meaning for series in found if not series.unnamed}
+    mixed = any(len({series.meaning for series in picked}) > 1 for picked in autumn)
+    if mixed or len(meanings) > 1 or _UNKNOWN in meanings:
+        raise InputError(
+            f"These phases could be the autumn date: {_listed(found)}. Choose one with "
+            "read_observations(..., phase=), or a pair for LS50 and LS100."
+        )
+    return autumn
+
+
+def _listed(offered: Sequence[Series]) -> str:
+    return some(sorted({str(series) for series in offered}), 30)

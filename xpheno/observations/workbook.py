@@ -1,0 +1,99 @@
+"""Excel workbooks: the sheet with the table, and its header row."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+from xpheno._errors import (
+    InputError,
+    PhenoError,
+    UnreadableFileError,
+    import_extra,
+    require_choice,
+    some,
+)
+from xpheno.observations import headers, limits
+from xpheno.observations.files import open_zip
+from xpheno.observations.table import Table, from_rows, header_score
+
+_Row = tuple[int, list[object]]
+
+
+def read_workbook(
+    data: bytes, name: str, sheet: str | int | None, renames: headers.Renames, stations: bool
+) -> Table:
+    """The table on the chosen sheet, or on the only one that has such a table."""
+    open_zip(data, name).close()
+    openpyxl = import_extra("openpyxl", "excel", "Reading .xlsx files")
+    try:
+        with warnings.catch_warnings():
+            # It warns of styles and extensions, which do not bear on values.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            page = _choose(book.worksheets, name, sheet, renames, stations)
+            header, rows = _header_and_rows(page, name, renames)
+            where = f"{name}, sheet {page.title!r}"
+            return from_rows(where, header, rows, renames, stations, "row")
+    except (PhenoError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise UnreadableFileError(
+            f"{name} is not a readable .xlsx workbook ({error}). Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _choose(
+    pages: list[Any], name: str, sheet: str | int | None, renames: headers.Renames, stations: bool
+) -> Any:
+    titles = [page.title for page in pages]
+    if isinstance(sheet, int) and 0 <= sheet < len(pages):
+        return pages[sheet]
+    if sheet is not None:
+        require_choice("sheet", sheet, titles)
+        return pages[titles.index(sheet)]
+    found = [headers.candidates(_header_and_rows(p, name, renames)[0], renames) for p in pages]
+    fitting = [
+        page
+        for page, roles in zip(pages, found, strict=True)
+        if headers.lacking(roles, stations) is None
+    ]
+    if len(fitting) > 1:
+        fix = "Pass one of them as a DataFrame." if stations else "Choose one with sheet=."
+        raise InputError(
+            f"{name} has tables on several sheets: {some(p.title for p in fitting)}. {fix}"
+        )
+    return fitting[0] if fitting else pages[found.index(max(found, key=len))]
+
+
+def _header_and_rows(
+    page: Any, name: str, renames: headers.Renames
+) -> tuple[list[object], Iterator[_Row]]:
+    rows = _rows(page, name)
+    top = list(islice(rows, limits.HEADER_LINES)) or [(1, [])]
+    line, header = max(top, key=lambda row: (header_score(row[1], renames), len(row[1]) > 0))
+    return header, chain(top[line:], rows)
+
+
+def _rows(page: Any, name: str) -> Iterator[_Row]:
+    page.reset_dimensions()  # some writers state a size that cuts the table short
+    count = 0
+    for line, cells in enumerate(page.iter_rows(), 1):
+        count += len(cells) or 1
+        limits.require_at_most(limits.MAX_CELLS, count, "cells on a sheet", name)
+        values = [_shown(cell) for cell in cells]
+        while values and values[-1] is None:  # formatting alone can make a row very long
+            values.pop()
+        yield line, values
+
+
+def _shown(cell: Any) -> object:
+    """A cell's value, with the leading zeros that its format gives to an id."""
+    value = cell.value
+    if isinstance(value, bool):
+        return str(value)
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))
+    return value
