@@ -10,10 +10,13 @@ from xpheno.accessor.calibration import CalibrationMethods
 from xpheno.accessor.drivers import DriverMethods
 from xpheno.accessor.projection import ProjectionMethods
 from xpheno.accessor.results import ResultMethods
+from xpheno.accessor.storage import StorageMethods
 
 
 @xr.register_dataset_accessor("pheno")
-class DatasetAccessor(DriverMethods, ProjectionMethods, CalibrationMethods, ResultMethods):
+class DatasetAccessor(
+    DriverMethods, ProjectionMethods, CalibrationMethods, ResultMethods, StorageMethods
+):
     """Drivers, projection and calibration for a climate; summaries and storage for its maps."""
 
 

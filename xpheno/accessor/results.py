@@ -1,10 +1,9 @@
-"""Summaries, figures and storage of maps."""
+"""Summaries and figures of maps."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import xarray as xr
 
@@ -104,24 +103,3 @@ class ResultMethods(Accessor):
         from xpheno.plot import plot_maps
 
         return plot_maps(self._data)
-
-    def to_zarr(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        overwrite: bool = False,
-        zarr_format: int = 3,
-        storage_options: dict[str, Any] | None = None,
-    ) -> None:
-        """Compute the maps into a Zarr store, at a path or an fsspec URL.
-
-        Work goes to `<path>.partial` until it is whole. After an interruption, the same call
-        finishes what is missing. `overwrite` replaces a store, or another job's unfinished work.
-
-        >>> maps.pheno.to_zarr("dates.zarr")
-        >>> xr.open_zarr("dates.zarr").attrs["model"]
-        'TPMp'
-        """
-        from xpheno.export import write_zarr
-
-        write_zarr(self._data, path, overwrite, zarr_format, storage_options)
