@@ -2,6 +2,7 @@
 
 import re
 
+import numba
 from synthetic import DP3, VALUES, weather, with_inputs
 
 import xpheno
@@ -38,7 +39,8 @@ def hot_loops():
 def vector_width(loop):
     """The most lanes on which the operation is done; LLVM's form is the same on any processor."""
     kernel, operation = loop
-    compiled = kernel.gufunc.gufunc_builder.nb_func.overloads.values()
+    gufunc = numba.guvectorize([kernel.types], kernel.layout, nopython=True)(kernel.function)
+    compiled = gufunc.gufunc_builder.nb_func.overloads.values()
     code = "".join(result.library.get_llvm_str() for result in compiled)
     lanes = re.findall(rf"<(\d+) x \w+> @llvm\.{operation}|= {operation} <(\d+) x", code)
     return max((int(call or plain) for call, plain in lanes), default=1)

@@ -19,7 +19,7 @@ from synthetic import (
 )
 
 import xpheno
-from xpheno._kernels import round_up
+from xpheno.kernels import round_up
 
 SETS = [xpheno.Parameters(model, **values) for model, values in VALUES.items()]
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from xpheno._kernels import ZERO, clip, compiled, f32, interleaved, log2, to_fixed_tuple
 from xpheno.calibration.profile import LEFT_OUT, best_threshold
 from xpheno.calibration.space import Space
 from xpheno.drivers import hours_of
+from xpheno.kernels import ZERO, clip, compiled, f32, interleaved, log2, to_fixed_tuple
 from xpheno.models import NOT_BEGUN, Z_LIMIT, add_rate, dp3, rates
 
 Candidates = dict[str, np.ndarray]

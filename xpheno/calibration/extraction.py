@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno._kernels import f32
 from xpheno.calibration.site_years import DAYS, SiteYears
 from xpheno.calibration.sites import match
 from xpheno.cf import DAY, elevation_of
@@ -17,6 +16,7 @@ from xpheno.climate import KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import Constants
 from xpheno.engine import Block, Graph, Tiling, call
 from xpheno.files import even_lengths, slices
+from xpheno.kernels import f32
 from xpheno.projection import drought
 
 

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import f32
 from xpheno.calibration.costs import Cost, LeafCost, SumCost, day_lengths
 from xpheno.calibration.scores import NEVER_REACHED, scores
 from xpheno.calibration.search import Search, Values
 from xpheno.calibration.site_years import DAYS, SiteYears
 from xpheno.calibration.space import Space
 from xpheno.drivers import Constants, DrySpells, tan_declination
+from xpheno.kernels import f32
 from xpheno.models import Model, find_model
 from xpheno.projection import Hemisphere, Job, LeafDrivers, Maps, Setting, Slab
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import compiled, f32
+from xpheno.kernels import compiled, f32
 
 LEFT_OUT = f32(3e38)  # as a shift: this site-year has no threshold, and so never a date
 

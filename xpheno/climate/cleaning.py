@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno._kernels import NAN, at_least, f32, inline, kernel
 from xpheno.cf import units
 from xpheno.climate.fields import Decoding
+from xpheno.kernels import NAN, at_least, f32, inline, kernel
 
 _FILLS = np.array([-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
 _SAMPLE = 128

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import ONE, ZERO, at_least, f32, inline, kernel, polynomial
+from xpheno.kernels import ONE, ZERO, at_least, f32, inline, kernel, polynomial
 
 SOLSTICE = 172
 _WHOLE_DAY = f32(24)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import (
+from xpheno.drivers.constants import Constants
+from xpheno.drivers.daylength import SOLSTICE, hours_of, tan_declination
+from xpheno.kernels import (
     HALF,
     ONE,
     ZERO,
@@ -17,8 +19,6 @@ from xpheno._kernels import (
     kernel,
     to_fixed_tuple,
 )
-from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import SOLSTICE, hours_of, tan_declination
 
 _SOLSTICE_SUN = f32(tan_declination(SOLSTICE))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import ONE, ZERO, at_least, clip, exp, f32, inline, kernel
+from xpheno.kernels import ONE, ZERO, at_least, clip, exp, f32, inline, kernel
 
 METHODS = ("standard", "meier2025")
 RAIN_WINDOW = 366

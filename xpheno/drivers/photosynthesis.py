@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import (
+from xpheno.drivers.constants import Constants
+from xpheno.drivers.daylength import hours_of
+from xpheno.drivers.growing_season_index import response_numbers, temperature_response
+from xpheno.kernels import (
     HALF,
     ONE,
     TWO,
@@ -21,9 +24,6 @@ from xpheno._kernels import (
     kernel,
     to_fixed_tuple,
 )
-from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import hours_of
-from xpheno.drivers.growing_season_index import response_numbers, temperature_response
 
 LEAVES = ("broadleaf", "needleleaf")
 RESPIRATIONS = ("daytime", "daily")

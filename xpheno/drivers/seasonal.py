@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import NAN, ONE, TILE, ZERO, f32, interleaved, kernel
 from xpheno.climate import UNCHANGED, physical, unpack
+from xpheno.kernels import NAN, ONE, TILE, ZERO, f32, interleaved, kernel
 
 # Just under 0.1 and 2 mm, so that those very amounts stay wet after a conversion of units.
 _NO_RAIN, _LOW_RAIN = f32(0.1 * (1 - 1e-6)), f32(2 * (1 - 1e-6))

@@ -8,11 +8,12 @@ import copy
 from collections.abc import Iterable
 from typing import Any
 
-from dask._task_spec import convert_legacy_graph
+import numpy as np
 from dask.core import flatten
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
+from xpheno._compat import as_tasks
 from xpheno.climate import Climate
 from xpheno.files import token
 
@@ -31,7 +32,8 @@ def second_read(array: Any, after: Any) -> Any:
 
     blocks, earlier = list(flatten(array.__dask_keys__())), [] if after is None else [after]
     given = dict(array.dask.cull(set(blocks)))
-    tasks: dict[Any, Any] = convert_legacy_graph(given)
+    if (tasks := as_tasks(given)) is None:
+        return array
     mark = token("again", [signal.name for signal in earlier])
     # What is in memory already, here or on a cluster, stays shared.
     copies = {key: _renamed(key, mark) for key in tasks if not isinstance(tasks[key], DataNode)}
@@ -48,7 +50,7 @@ def second_read(array: Any, after: Any) -> Any:
         layer.setdefault(_renamed(key, mark), Alias(_renamed(key, mark), key))
     name = _renamed(array.name, mark)
     graph = HighLevelGraph.from_collections(name, layer, earlier)
-    return da.Array(graph, name, array.chunks, meta=array._meta)
+    return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
 def read_again(climate: Climate, names: Iterable[str], after: Any = None) -> Climate:

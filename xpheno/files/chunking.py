@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xpheno._compat import is_in_memory
 from xpheno.cf import DAY, Calendar, TimeAxis, spacing
 from xpheno.files.views import OpenedVariable, Run, Stored, View, clip_runs, read_view
 
@@ -151,7 +152,7 @@ def _selection(variable: xr.Variable) -> str:
 
 def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> Any:
     """A variable's data; as a dask array if xarray opened it without reading or chunking it."""
-    if variable.chunks is not None or variable._in_memory:
+    if variable.chunks is not None or is_in_memory(variable):
         return variable.data
     time = variable.get_axis_num(axis.dim)
     store = open_variable(name, variable, _selection(variable))

@@ -21,9 +21,9 @@ import xarray as xr
 from numcodecs import Shuffle
 
 from xpheno._errors import UnreadableFileError
-from xpheno._kernels import kernel
 from xpheno.files import hdf5
 from xpheno.files.views import Stored
+from xpheno.kernels import kernel
 
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 

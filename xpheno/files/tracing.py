@@ -1,11 +1,11 @@
 """Traces a chunk of a dask array back to a view of its files, where only slicing lies between."""
 
-import operator
 from typing import Any
 
 from dask.highlevelgraph import MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
 
+from xpheno._compat import is_slicing
 from xpheno.files.views import View, read_view
 
 Key = tuple[Any, ...]
@@ -26,17 +26,11 @@ def trace(array: Any, key: Key) -> View | Key:
         return key
     if task.func is read_view and task.args[0].variable.streams:
         return task.args[0]
-    if _is_slicing(task.func) and len(task.args) == 2 and isinstance(task.args[0], TaskRef):
+    if is_slicing(task.func) and len(task.args) == 2 and isinstance(task.args[0], TaskRef):
         whole, index = trace(array, task.args[0].key), task.args[1]  # type: ignore[arg-type]
         if isinstance(whole, View) and isinstance(index, tuple):
             return whole.select(index) or key
     return key
-
-
-def _is_slicing(function: Any) -> bool:
-    from dask.array.chunk import getitem
-
-    return function is getitem or function is operator.getitem
 
 
 def streams(array: Any) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import LOG2_E, TILE, Kernel, at_least, clip, exp2, f32, inline, kernel, log2
+from xpheno.kernels import LOG2_E, TILE, Kernel, at_least, clip, exp2, f32, inline, kernel, log2
 from xpheno.models.formulations import STRESSORS
 from xpheno.models.records import Formulation
 from xpheno.models.sweep import NEVER, for_tiles

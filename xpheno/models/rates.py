@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import (
+from xpheno.drivers import z_of_hours
+from xpheno.kernels import (
     LOG2_E,
     ONE,
     ZERO,
@@ -22,7 +23,6 @@ from xpheno._kernels import (
     multiply_add,
     round_up,
 )
-from xpheno.drivers import z_of_hours
 from xpheno.models.records import Model
 
 NOT_BEGUN = f32(-1e30)  # the sum before the start day, so that no threshold is met early

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import TILE, ZERO, Kernel, f32, interleaved, round_up
 from xpheno.cf import Season
 from xpheno.climate import physical, unpack
 from xpheno.drivers import first_short_day, hours_of, tan_declination, z_of_hours
+from xpheno.kernels import TILE, ZERO, Kernel, f32, interleaved, round_up
 from xpheno.models import rates
 from xpheno.models.rates import NOT_BEGUN, add_rate
 from xpheno.models.records import Model

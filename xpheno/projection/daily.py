@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
+from xpheno._compat import is_in_memory
 from xpheno.cf import Grid
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import day_length, overrides, tan_latitude
@@ -147,7 +148,7 @@ def daily_day_length(climate: Climate) -> xr.DataArray:
     grid, dataset = climate.grid([]), climate.dataset
     timed = [v for v in dataset.data_vars.values() if {*v.dims} == {climate.axis.dim, *grid.dims}]
     sizes = next((v.chunksizes for v in timed if v.chunks), None)
-    graph = Graph(lazy=bool(sizes) or any(not v.variable._in_memory for v in timed))
+    graph = Graph(lazy=bool(sizes) or any(not is_in_memory(v.variable) for v in timed))
     sides = [
         max(sizes[dim]) if sizes else size for dim, size in zip(grid.dims, grid.shape, strict=True)
     ]

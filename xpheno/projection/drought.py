@@ -9,7 +9,6 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
-from xpheno._kernels import f32
 from xpheno.climate import Climate
 from xpheno.drivers import Constants, kbdi
 from xpheno.engine import (
@@ -25,6 +24,7 @@ from xpheno.engine import (
     tile_values,
 )
 from xpheno.files import even_lengths, slices
+from xpheno.kernels import f32
 from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
 
 INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from xpheno._kernels import f32
 from xpheno.drivers import seasonal
+from xpheno.kernels import f32
 from xpheno.models import (
     MISSING,
     NEVER,

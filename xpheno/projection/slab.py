@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from xpheno._kernels import f32
 from xpheno.climate import cleaning
 from xpheno.drivers import Constants, day_length_change, gsi, photosynthesis, tan_declination, vpd
 from xpheno.engine import Block
+from xpheno.kernels import f32
 
 _PHOTOSYNTHESIS = ("tas", "rsds", "lai", "co2")
 _INPUTS = {

@@ -1,0 +1,120 @@
+"""How kernels are compiled.
+
+They are serial, because parallel kernels abort under dask's threads. Nothing uses `fastmath`: it
+would drop NaN checks, and would let a cell's result depend on its place in a chunk.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import extending
+
+from xpheno import _compat
+from xpheno.kernels.cache import CodeCache
+from xpheno.kernels.identity import fingerprint
+
+# What numba types for itself: a number of either precision, and its own compiler's objects.
+Real: TypeAlias = Any
+Lowering: TypeAlias = Any
+Function = TypeVar("Function", bound=Callable[..., object])
+
+f32: Real = np.float32
+intrinsic: Lowering = extending.intrinsic
+to_fixed_tuple = _compat.fixed_tuple()
+
+# Cells in a tile: their state stays in the first-level cache while the days sweep over them.
+TILE = 1024
+
+
+def _named_apart(function: Function) -> Function:
+    """LLVM finds code by name, and closures of one name may come from different processes."""
+    if getattr(function, "__closure__", None):
+        function.__qualname__ += f"_{fingerprint(function)}"
+    return function
+
+
+def inline(function: Function) -> Function:
+    """Lets kernels call the function, at no cost."""
+    register: Lowering = extending.register_jitable(forceinline=True, error_model="numpy")
+    return register(_named_apart(function))
+
+
+def compiled(function: Function) -> Function:
+    """A function that is compiled on its first call, and releases the interpreter's lock."""
+    dispatcher: Lowering = numba.njit(nogil=True, error_model="numpy")(_named_apart(function))
+    _compat.keep_compiled(dispatcher, CodeCache(function))
+    return dispatcher
+
+
+class Kernel:
+    """A gufunc, compiled on its first call.
+
+    Tasks reach kernels through plain functions, so none is ever pickled. Outputs are passed in
+    and may carry state.
+    """
+
+    _compiling = threading.Lock()
+
+    def __init__(self, function: Callable[..., None], types: str, layout: str) -> None:
+        self.function, self.types, self.layout = _named_apart(function), f"void({types})", layout
+        self.inputs = layout.partition("->")[0].count("(")
+
+    @cached_property
+    def gufunc(self) -> Callable[..., None]:
+        store = CodeCache(self.function)
+        return _compat.build_gufunc(self.function, self.types, self.layout, store)
+
+    def __call__(self, *arrays: np.ndarray | np.generic | float) -> None:
+        if "gufunc" not in vars(self):
+            with self._compiling:
+                _ = self.gufunc
+        # The types promise contiguous arrays, and a gufunc does not check that.
+        inputs = [np.asarray(array, order="C") for array in arrays[: self.inputs]]
+        outputs = [np.asarray(array) for array in arrays[self.inputs :]]
+        if not all(array.flags.c_contiguous for array in outputs):
+            raise RuntimeError("A kernel's outputs must be contiguous.")
+        with np.errstate(all="ignore"):
+            self.gufunc(*inputs, *outputs)
+
+
+def kernel(types: str, layout: str) -> Callable[[Callable[..., None]], Kernel]:
+    return lambda function: Kernel(function, types, layout)
+
+
+def interleaved(step: Callable[..., None]) -> Callable[[int, tuple[object, ...]], None]:
+    """A compiled `loop(count, arguments)` that calls `step(i, *arguments)` for each i.
+
+    A chain of polynomials leaves the processor waiting for each result, so LLVM is asked to work
+    on four vectors at once. Only a loop that is built here can carry that hint.
+    """
+    step, counted_loop = inline(step), _compat.counted_loop()
+
+    def plain(count: int, arguments: tuple[object, ...]) -> None:
+        for i in range(count):
+            step(i, *arguments)
+
+    def typer(typing_context: Lowering, count: object, arguments: Lowering) -> object:
+        function = typing_context.resolve_value_type(step)
+        called = typing_context.resolve_function_type(function, (numba.uintp, *arguments), {})
+
+        def build(
+            context: Lowering, builder: ir.IRBuilder, _: object, values: Sequence[ir.Value]
+        ) -> None:
+            with counted_loop(builder, values[0]) as loop:
+                given = [builder.extract_value(values[1], at) for at in range(len(arguments))]
+                context.get_function(function, called)(builder, (loop.index, *given))
+                last_block = builder.block
+            module = builder.module
+            hint = module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(4)])
+            identity = ir.MDValue(module, [], str(len(module.metadata)))
+            identity.operands = identity, hint
+            last_block.terminator.set_metadata("llvm.loop", identity)
+
+        return numba.none(numba.intp, arguments), build
+
+    return intrinsic(typer) if counted_loop else inline(plain)
