@@ -19,8 +19,8 @@ from xpheno._errors import (
     PhenoWarning,
     UnreadableFileError,
 )
-from xpheno.observations import limits
 from xpheno.observations.reader import read_observations
+from xpheno.tables import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 DATA = Path(__file__).parents[3] / "shared" / "data"

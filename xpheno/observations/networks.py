@@ -5,8 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from xpheno.observations import headers, values
-from xpheno.observations.table import Table
+from xpheno.tables import Table, key, values
 
 DWD_PHASES = {
     "4": "leaf_out",
@@ -61,7 +60,7 @@ def may_locate(stations: Table, table: Table) -> bool:
 
 def drop_unreliable_columns(table: Table) -> None:
     """Leave out DWD's Jultag where there is a date, as it is one low in some leap years."""
-    if "date" in table and headers.key(table.titles.get("doy")) == "jultag":
+    if "date" in table and key(table.titles.get("doy")) == "jultag":
         del table.columns["doy"]
 
 
@@ -91,9 +90,9 @@ def species_keys(name: str) -> set[str]:
     """The keys of all that selects a species: 'Fagus(Fagus sylvatica)' goes by either part."""
     names = [name, *re.split(r"[()]", name)]
     for number, tree in DWD_TREES.items():
-        if headers.key(tree[0]) in map(headers.key, names):
+        if key(tree[0]) in map(key, names):
             names += [number, tree[1], tree[1].replace("ae", "ä")]
-    return {headers.key(name) for name in names} - {""}
+    return {key(name) for name in names} - {""}
 
 
 def countries(table: Table) -> np.ndarray:
@@ -108,7 +107,7 @@ def phase_codes(table: Table, present: set[str]) -> dict[str, str]:
     """The meaning of the table's phase codes; none if they may be the observer's own."""
     if network_of(table) == "DWD":
         return DWD_PHASES
-    says_bbch = "bbch" in headers.key(table.titles["phase"])
+    says_bbch = "bbch" in key(table.titles["phase"])
     return BBCH_PHASES if network_of(table) or says_bbch or present & {"94", "95"} else {}
 
 
@@ -117,6 +116,6 @@ def _dwd_species(table: Table) -> np.ndarray:
     codes, ids = pd.factorize(values.labels(table, "species", values.code))
     names = [DWD_TREES[number][0] if number in DWD_TREES else number for number in ids]
     if len(ids) == 1 and (named := _DWD_NAME.match(table.name)):
-        scientific = {headers.key(german): latin for latin, german in DWD_TREES.values()}
-        names = [scientific.get(headers.key(named[1]), named[1].replace("_", " "))]
+        scientific = {key(german): latin for latin, german in DWD_TREES.values()}
+        names = [scientific.get(key(named[1]), named[1].replace("_", " "))]
     return np.array(names, dtype=object)[codes]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, warn
-from xpheno.observations import dates, headers, networks, places, values
+from xpheno.observations import networks
 from xpheno.observations.records import SLOTS, Records
 from xpheno.observations.selection import Series
-from xpheno.observations.table import Table
+from xpheno.tables import Table, dates, key, places, values
 
 
 def species_of(tables: Sequence[Table]) -> tuple[list[np.ndarray], list[str]]:
@@ -20,7 +20,7 @@ def species_of(tables: Sequence[Table]) -> tuple[list[np.ndarray], list[str]]:
     by_table = []
     for table in tables:
         codes, names = pd.factorize(networks.species(table))
-        names = [name and spellings.setdefault(headers.key(name), name) for name in names]
+        names = [name and spellings.setdefault(key(name), name) for name in names]
         by_table.append(np.array(names, dtype=object)[codes])
     for table, names in zip(tables, by_table, strict=True):
         if spellings and len(table) and not names.any():

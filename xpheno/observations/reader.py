@@ -8,28 +8,20 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, require_choice
-from xpheno.observations import (
-    headers,
-    networks,
-    parsing,
-    places,
-    report,
-    selection,
-    values,
-)
+from xpheno.observations import headers, networks, parsing, report, selection
 from xpheno.observations.pairing import pair
 from xpheno.observations.records import AUTUMN, LEAF_OUT, SLOTS, Records
 from xpheno.observations.seasons import assign_seasons
-from xpheno.observations.sources import Loader, Source
-from xpheno.observations.table import Table
+from xpheno.observations.sources import Loader
+from xpheno.tables import Table, TableSource, places, values
 
 
 def read_observations(
-    source: Source | Sequence[Source],
+    source: TableSource | Sequence[TableSource],
     *,
     species: str | int | Sequence[str | int] | None = None,
     phase: str | int | Sequence[str | int] | None = None,
-    stations: Source | Sequence[Source] | None = None,
+    stations: TableSource | Sequence[TableSource] | None = None,
     crs: Any = None,
     columns: Mapping[str, str | None] | None = None,
     dayfirst: bool | None = None,

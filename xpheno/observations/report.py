@@ -9,7 +9,7 @@ import pandas as pd
 from xpheno._errors import InputError, some, warn
 from xpheno.observations.records import REASONS, UNSELECTED, Records
 from xpheno.observations.seasons import season_day
-from xpheno.observations.table import Table
+from xpheno.tables import Table
 
 _FIVE_MONTHS = 151
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, suggestion
-from xpheno.observations import headers, networks, values
-from xpheno.observations.table import Table
+from xpheno.observations import headers, networks
+from xpheno.tables import Table, key, values
 
 _MEANINGS = {word: name for name, words in headers.PHASE_WORDS.items() for word in words.split()}
 _UNKNOWN, _NOT_AUTUMN = "unknown", "not autumn"
@@ -44,10 +44,8 @@ def choose_species(present: Sequence[str], wanted: Sequence[str] | None) -> set[
         return set(present)
     chosen: set[str] = set()
     for name in wanted:
-        exact = [other for other in present if headers.key(other) == headers.key(name)]
-        matches = exact or [
-            other for other in present if headers.key(name) in networks.species_keys(other)
-        ]
+        exact = [other for other in present if key(other) == key(name)]
+        matches = exact or [other for other in present if key(name) in networks.species_keys(other)]
         if not present:
             raise InputError(
                 f"species={name!r} was given, but the source names no species. Leave species= "
@@ -132,7 +130,7 @@ def _has_values(table: Table, role: str) -> bool:
 
 
 def _word(name: str) -> str | None:
-    return _MEANINGS.get(headers.key(name))
+    return _MEANINGS.get(key(name))
 
 
 def _meaning(code: str, known: dict[str, str]) -> str:

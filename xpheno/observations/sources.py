@@ -4,17 +4,12 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
-from typing import TypeAlias
 
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, some, suggestion
-from xpheno.observations import files, headers, limits, networks, places
-from xpheno.observations.delimited import read_text
-from xpheno.observations.table import Table, from_frame
-from xpheno.observations.workbook import read_workbook
-
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+from xpheno.observations import downloads, headers, networks
+from xpheno.tables import Table, TableSource, files, key, limits, places, read_table
 
 
 @dataclass
@@ -27,13 +22,13 @@ class Loader:
     _lists: dict[PurePath, Table] = field(default_factory=dict)
 
     def load(
-        self, source: Source | Sequence[Source], stations: Source | Sequence[Source] | None
+        self,
+        source: TableSource | Sequence[TableSource],
+        stations: TableSource | Sequence[TableSource] | None,
     ) -> list[tuple[Table, list[Table]]]:
         """Every table of observations, with the station lists in which to look up its sites."""
         given = [
-            from_frame(item, self.renames, stations=True)
-            if isinstance(item, pd.DataFrame)
-            else self._read(files.file_at(item), stations=True)
+            self._read(item, stations=True)
             for item in ([] if stations is None else _items(stations, "stations"))
         ]
         loaded, rows = [], 0
@@ -47,26 +42,23 @@ class Loader:
         return loaded
 
     def _tables(
-        self, source: Source | Sequence[Source]
+        self, source: TableSource | Sequence[TableSource]
     ) -> Iterator[tuple[Table, list[files.File]]]:
         for item in _items(source, "source"):
             if isinstance(item, pd.DataFrame):
-                yield from_frame(item, self.renames), []
+                yield self._read(item, stations=False), []
             else:
-                for file, beside in files.data_files(item):
+                for file, beside in downloads.data_files(item):
                     yield self._read(file, stations=False), beside
 
-    def _read(self, file: files.File, stations: bool) -> Table:
-        data, name = file.read(), file.path.name
-        if data.startswith(b"PK\x03\x04"):
-            return read_workbook(
-                data, name, None if stations else self.sheet, self.renames, stations
-            )
-        if data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                f"{name} is an old .xls workbook, or has a password. Save it as .xlsx or CSV."
-            )
-        return read_text(data, name, self.encoding, self.renames, stations)
+    def _read(self, file: TableSource | files.File, stations: bool) -> Table:
+        return read_table(
+            file,
+            headers.schema(self.renames, stations),
+            encoding=self.encoding,
+            sheet=None if stations else self.sheet,
+            frame_name=f"The table of {'stations' if stations else 'observations'}",
+        )
 
     def _lists_beside(self, table: Table, beside: list[files.File]) -> list[Table]:
         network = networks.network_of(table)
@@ -86,7 +78,7 @@ class Loader:
 
     def _require_renamed(self, tables: list[Table]) -> None:
         for name in self.renames:
-            if not any(headers.key(name) in table.keys for table in tables):
+            if not any(key(name) in table.keys for table in tables):
                 titles = dict.fromkeys(title for table in tables for title in table.header if title)
                 raise InputError(
                     f"columns= names {name!r}, but there is no such column."
@@ -94,7 +86,7 @@ class Loader:
                 )
 
 
-def _items(source: Source | Sequence[Source], argument: str) -> list[Source]:
+def _items(source: TableSource | Sequence[TableSource], argument: str) -> list[TableSource]:
     items = list(source) if isinstance(source, list | tuple | Iterator) else [source]
     for item in items:
         if not isinstance(item, str | os.PathLike | pd.DataFrame):

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.observations import headers, values
-from xpheno.observations.table import Table
-from xpheno.observations.values import CellError
+from xpheno.tables import values
+from xpheno.tables.schema import key
+from xpheno.tables.table import Table
+from xpheno.tables.values import CellError
 
 FIRST_YEAR, LAST_YEAR = 1000, 2999
 
@@ -73,7 +74,7 @@ def days(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
             other,
             differ,
             f"is another day than column {table.titles[present[0]]!r} gives. Choose with "
-            f"read_observations(..., columns={{{table.titles[other]!r}: 'doy'}}).",
+            f"{table.schema.naming.format(title=table.titles[other], role='doy')}.",
         )
         best = np.where(np.isnan(best[:, :1]), reading, best)
     return best
@@ -92,8 +93,8 @@ def _column(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
 def _evident_order(table: Table) -> bool | None:
     """Whether days come first, if a day past the 12th anywhere in the table shows it."""
     evidence: dict[bool, str] = {}
-    for role in (*headers.DATE_ROLES, "day"):
-        for cell in table.columns[role].unique() if role in table else ():
+    for role, column in table.columns.items():
+        for cell in column.unique() if role not in table.schema.text_roles else ():
             if isinstance(cell, str) and (parts := _YEAR_LAST.fullmatch(values.tidy(cell))):
                 first, second = int(parts[1]), int(parts[2])
                 if (first > 12) != (second > 12):
@@ -118,13 +119,13 @@ def _parse(cell: object, dayfirst: bool | None) -> tuple[float, float]:
             if dayfirst is None and first != second and max(first, second) <= 12:
                 raise CellError(
                     "could have the day or the month first. Say which with "
-                    "read_observations(..., dayfirst=True) or dayfirst=False."
+                    "dayfirst=True or dayfirst=False."
                 )
             day, month = (first, second) if dayfirst else (second, first)
             return _day_and_year(year, month, day)
         for pattern in _NAMED:
-            if (parts := pattern.fullmatch(text)) and headers.key(parts["month"]) in _MONTHS:
-                month = _MONTHS[headers.key(parts["month"])]
+            if (parts := pattern.fullmatch(text)) and key(parts["month"]) in _MONTHS:
+                month = _MONTHS[key(parts["month"])]
                 return _day_and_year(int(parts["year"]), month, int(parts["day"]))
     try:
         number = values.number(cell)
@@ -159,7 +160,7 @@ def _from_month_and_day(table: Table) -> np.ndarray:
     if "year" not in table:
         raise InputError(f"{table.name} has a month and a day but no year. Add a year column.")
     month = values.numbers(
-        table, "month", lambda cell: _MONTHS.get(headers.key(cell)) or values.number(cell)
+        table, "month", lambda cell: _MONTHS.get(key(cell)) or values.number(cell)
     )
     parts = np.column_stack([years(table), month, values.numbers(table, "day")])
     table.refuse("month", month % 1 > 0, "is not a month. Write it like 10.")

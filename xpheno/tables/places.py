@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
-from xpheno.observations import values
-from xpheno.observations.table import Table
+from xpheno.tables import values
+from xpheno.tables.table import Table
 
 SAME_PLACE = 0.05  # degrees: rounding, or trees of one stand
 _SWISS_GRIDS = {"LV03": 21781, "CH1903": 21781, "LV95": 2056, "CH1903+": 2056}
@@ -50,7 +50,7 @@ def own_places(table: Table, crs: Any) -> np.ndarray:
         if crs is None:
             raise InputError(
                 f"{table.name} has the coordinates {table.titles['x']!r} and "
-                f"{table.titles['y']!r}. Name their system with read_observations(..., crs=): "
+                f"{table.titles['y']!r}. Name their system with crs=: "
                 "'LV03', 'LV95', a code like 'EPSG:25832', or 'EPSG:4326' for degrees."
             )
         lat, lon = _transformed(table, "x", "y", crs)

@@ -1,4 +1,4 @@
-"""Finds the tables in a file, folder or archive, and the station lists beside them."""
+"""The files at a path, in a folder or in an archive, read within the limits."""
 
 import gzip
 import io
@@ -7,19 +7,15 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePath
 
-from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError, some
-from xpheno.observations import limits
+from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError
+from xpheno.tables import limits
 
-_ARCHIVE = re.compile(r".*\.(tar\.gz|tgz|tar|zip)", re.I)
-_TABLE = re.compile(r"(?!readme).*\.(csv|tsv|txt|xlsx)", re.I)
-_STATION_LIST = re.compile(r"(PEP725|PH)_.*station.*\.(csv|txt|xlsx)", re.I)
-_NETWORK_DATA = re.compile(r"(PEP725_[A-Z]{2,3}_|PH_\w+melder_).*\.(csv|txt|xlsx)", re.I)
-_NETWORK_NOTES = re.compile(r"station|readme|bbch|beschreibung|spezifizierung|notiz", re.I)
+ARCHIVE = re.compile(r".*\.(tar\.gz|tgz|tar|zip)", re.I)
 # RuntimeError is zipfile's answer to a password or an unknown compression.
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, tarfile.TarError, zipfile.BadZipFile)
 
@@ -32,23 +28,9 @@ class File:
     read: Callable[[], bytes]
 
 
-def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[File, list[File]]]:
-    """Each table of observations under a path, with the station lists that go with it."""
-    path = _existing(source)
-    if path.is_dir():
-        yield from _among(_walk(path), path)
-        return
-    file = file_at(path)
-    if _ARCHIVE.fullmatch(path.name):
-        yield from _among(_members(file), path)
-    else:
-        beside = [_on_disk(other) for other in sorted(path.parent.glob("[Pp][EeHh]*"))]
-        yield file, _station_lists(file, beside)
-
-
 def file_at(source: str | os.PathLike[str]) -> File:
     """The one file that a path names."""
-    return _on_disk(_existing(source))
+    return on_disk(existing(source))
 
 
 def open_zip(data: bytes, name: str) -> zipfile.ZipFile:
@@ -63,14 +45,14 @@ def open_zip(data: bytes, name: str) -> zipfile.ZipFile:
     return archive
 
 
-def _existing(source: str | os.PathLike[str]) -> Path:
+def existing(source: str | os.PathLike[str]) -> Path:
     path = Path(source).expanduser()
     if not os.path.exists(path):
         raise NoSuchFileError(f"There is no file or folder {str(source)[:200]!r}. Check the path.")
     return path
 
 
-def _on_disk(path: Path) -> File:
+def on_disk(path: Path) -> File:
     def read() -> bytes:
         try:
             limits.require_at_most(limits.MAX_BYTES, path.stat().st_size, "bytes", path.name)
@@ -96,22 +78,22 @@ def _gunzip(data: bytes, name: str) -> bytes:
     return unpacked.getvalue()
 
 
-def _walk(folder: Path) -> list[File]:
+def walk(folder: Path) -> list[File]:
     files: list[File] = []
     seen = 0
     for parent, folders, names in os.walk(folder):
         seen += len(folders) + len(names)
         limits.require_at_most(limits.MAX_MEMBERS, seen, "files", str(folder))
         folders[:] = sorted(name for name in folders if not name.startswith("."))
-        files += [_on_disk(Path(parent, name)) for name in sorted(names)]
+        files += [on_disk(Path(parent, name)) for name in sorted(names)]
     return files
 
 
-def _members(archive: File) -> list[File]:
+def members(archive: File) -> list[File]:
     name, data = archive.path.name, archive.read()
 
     def member(path: str, load: Callable[[], bytes]) -> File:
-        if _ARCHIVE.fullmatch(path):
+        if ARCHIVE.fullmatch(path):
             raise InputError(f"{name} holds another archive, {path}. Unpack the outer one first.")
 
         def read() -> bytes:
@@ -146,42 +128,6 @@ def _members(archive: File) -> list[File]:
 def _unzip(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
     with archive.open(entry) as stream:
         return stream.read(entry.file_size)  # no more than was declared and checked
-
-
-def _among(files: list[File], where: PurePath) -> Iterator[tuple[File, list[File]]]:
-    files = [file for file in files if not file.path.name.startswith((".", "~$"))]
-    data = [
-        file
-        for file in files
-        if _NETWORK_DATA.fullmatch(file.path.name) and not _NETWORK_NOTES.search(file.path.name)
-    ]
-    downloads = [
-        file
-        for file in files
-        if _ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
-    ]
-    if not data and not downloads:
-        data = [file for file in files if _TABLE.fullmatch(file.path.name)]
-        if len(data) != 1:
-            raise InputError(
-                f"{where} holds no PEP725 or DWD observations (PEP725_<country>_<species>.csv, "
-                f"PH_<reporters>_<plant>.txt). Its files: "
-                f"{some(file.path.name for file in files) or 'none'}. "
-                "Give other tables by their own paths, several as a list."
-            )
-    for file in data:
-        yield file, _station_lists(file, files)
-    for download in downloads:
-        yield from _among(_members(download), download.path)
-
-
-def _station_lists(data: File, files: list[File]) -> list[File]:
-    """The lists of the data's own country or group of reporters, else all of its network."""
-    lists = [file for file in files if _STATION_LIST.fullmatch(file.path.name)]
-    lists = [file for file in lists if file.path.parent == data.path.parent] or lists
-    for word in data.path.stem.lower().split("_")[:2]:
-        lists = [file for file in lists if word in file.path.stem.lower().split("_")] or lists
-    return lists
 
 
 def _require_unpacked_size(size: int, name: str) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
-from xpheno.observations import headers, limits
+from xpheno.tables import limits
+from xpheno.tables.schema import PLACE_UNITS, Schema, key
 
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|summe|mean|average|mittelwert):?\s*", re.I)
 
@@ -19,6 +20,7 @@ class Table:
     """Columns by role. `lines` are line numbers in a file and index labels in a DataFrame."""
 
     name: str
+    schema: Schema
     header: list[str]
     titles: dict[str, str]
     columns: dict[str, pd.Series]
@@ -29,7 +31,7 @@ class Table:
     keys: set[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.keys = {headers.key(title) for title in self.header}
+        self.keys = {key(title) for title in self.header}
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -57,9 +59,8 @@ class Table:
             raise self.fault(role, int(wrong.argmax()), problem)
 
 
-def from_frame(frame: pd.DataFrame, renames: headers.Renames, stations: bool = False) -> Table:
+def from_frame(frame: pd.DataFrame, schema: Schema, name: str) -> Table:
     """The table in a DataFrame, whose named index levels count as columns."""
-    name = "The table of stations" if stations else "The table of observations"
     limits.require_at_most(limits.MAX_ROWS, len(frame), "rows", name)
     limits.require_at_most(limits.MAX_COLUMNS, frame.shape[1], "columns", name)
     lines = frame.index
@@ -67,33 +68,32 @@ def from_frame(frame: pd.DataFrame, renames: headers.Renames, stations: bool = F
     if levels:
         frame = frame.reset_index(levels)
     header = [str(title) for title in frame.columns]
-    found = headers.positions(header, renames, name, stations)
+    found = schema.positions(header, name)
     titles = {role: header[position].strip() for role, position in found.items()}
     columns = {role: frame.iloc[:, position] for role, position in found.items()}
-    return Table(name, header, titles, columns, lines, "index")
+    return Table(name, schema, header, titles, columns, lines, "index")
 
 
-def header_score(cells: Sequence[object], renames: headers.Renames) -> int:
+def header_score(cells: Sequence[object], schema: Schema) -> int:
     """How much a row looks like the header: the number of roles that it names."""
-    return len(headers.candidates(cells[: limits.MAX_COLUMNS], renames))
+    return len(schema.claims(cells[: limits.MAX_COLUMNS]))
 
 
 def from_rows(
     name: str,
     header: Sequence[object],
     rows: Iterable[tuple[int, Sequence[object]]],
-    renames: headers.Renames,
-    stations: bool,
+    schema: Schema,
     line_word: str = "line",
 ) -> Table:
     """The table in the numbered rows below a header."""
     limits.require_at_most(limits.MAX_COLUMNS, len(header), "columns", name)
-    found = headers.positions(header, renames, name, stations)
+    found = schema.positions(header, name)
     names = ["" if cell is None else str(cell).strip() for cell in header]
     width = max(found.values()) + 1
     columns: dict[str, list[object]] = {role: [] for role in found}
     targets = [(columns[role].append, position) for role, position in found.items()]
-    measured = {role: at for role, at in found.items() if role not in headers.TEXT_ROLES}
+    measured = {role: at for role, at in found.items() if role not in schema.text_roles}
     shared: dict[object, object] = {}  # one object for each distinct cell keeps memory small
     lines: list[int] = []
     skipped = 0
@@ -118,7 +118,7 @@ def from_rows(
             append(shared.setdefault(cells[position], cells[position]))
     titles = {role: names[position] for role, position in found.items()}
     series = {role: pd.Series(cells, dtype=object) for role, cells in columns.items()}
-    return Table(name, names, titles, series, np.array(lines), line_word, skipped)
+    return Table(name, schema, names, titles, series, np.array(lines), line_word, skipped)
 
 
 def is_blank(cell: object) -> bool:
@@ -132,11 +132,11 @@ def _is_summary(cell: object) -> bool:
 
 def _is_units(cells: Sequence[object], measured: dict[str, int], where: str) -> bool:
     entries = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
-    words = {headers.key(cell) for cell in entries.values()} - {"na", "nan", "null", "wgs84"}
+    words = {key(cell) for cell in entries.values()} - {"na", "nan", "null", "wgs84"}
     if not words or any(letter.isdigit() for word in words for letter in word):
         return False
     for role, unit in entries.items():
-        if not headers.is_expected_unit(role, unit):
+        if role in PLACE_UNITS and key(unit) not in ("", *PLACE_UNITS[role].split()):
             raise InputError(
                 f"{where} looks like a row of units, with {unit!r} for {role}. Use degrees north "
                 "and east, and metres, and remove that row."

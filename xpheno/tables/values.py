@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xpheno.observations.table import Table
+from xpheno.tables.table import Table
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "<na>", "nat", "null", "none"}
 _MISSING |= {"-", "--", "–", "—", ".", "?"}

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from xpheno._errors import InputError, UnreadableFileError
-from xpheno.observations import headers, limits
-from xpheno.observations.table import Table, from_rows, header_score, is_blank
+from xpheno.tables import limits
+from xpheno.tables.schema import Schema, key
+from xpheno.tables.table import Table, from_rows, header_score, is_blank
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -24,9 +25,7 @@ _LONGEST_HEADER = 100_000
 _NUMBER = re.compile(r"\s*-?[\d.]+\s*")
 
 
-def read_text(
-    data: bytes, name: str, encoding: str | None, renames: headers.Renames, stations: bool
-) -> Table:
+def read_text(data: bytes, name: str, encoding: str | None, schema: Schema) -> Table:
     """The table in a text file."""
     text, guessed = _decode(data, name, encoding)
     # DWD ends its lines with two carriage returns, and its files with the DOS end mark.
@@ -41,15 +40,15 @@ def read_text(
     limits.require_at_most(limits.MAX_ROWS, text.count("\n") - 1, "rows", name)
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
     top = list(islice(lines, limits.HEADER_LINES))
-    start, separator = _find_header(top, renames, stations)
+    start, separator = _find_header(top, schema)
     header = _split(top[start], separator)
 
     def below_header() -> Iterator[str]:
         yield from top[start + 1 :]
         yield from lines
 
-    rows = _rows(below_header(), start + 1, separator, header, name, stations)
-    table = from_rows(name, header, rows, renames, stations)
+    rows = _rows(below_header(), start + 1, separator, header, name, schema.loose_names)
+    table = from_rows(name, header, rows, schema)
     table.guessed_encoding = guessed
     return table
 
@@ -80,28 +79,28 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _find_header(top: list[str], renames: headers.Renames, stations: bool) -> tuple[int, str]:
+def _find_header(top: list[str], schema: Schema) -> tuple[int, str]:
     """The line and separator that name the most known columns."""
 
     def merit(choice: tuple[int, str]) -> tuple[bool, bool, int, int, int]:
         start, separator = choice
         cells = _split(top[start], separator)[: limits.MAX_COLUMNS]
-        complete = headers.lacking(headers.candidates(cells, renames), stations) is None
+        complete = schema.lacking(schema.claims(cells)) is None
         # A title in plain words must not outbid a real header.
         delimited = separator != " " and len(cells) > 1
-        return complete, delimited, header_score(cells, renames), -start, len(cells)
+        return complete, delimited, header_score(cells, schema), -start, len(cells)
 
     choices = [(start, separator) for start in range(len(top)) for separator in ",;\t| "]
     return max(choices, key=merit)
 
 
 def _rows(
-    lines: Iterator[str], above: int, separator: str, header: list[str], name: str, stations: bool
+    lines: Iterator[str], above: int, separator: str, header: list[str], name: str, loose: bool
 ) -> Iterator[tuple[int, list[str]]]:
     """Numbered rows, refusing those whose cells may have slipped into other columns."""
     named = max(position for position, title in enumerate(header, 1) if not is_blank(title))
-    ends_in_name = stations and headers.key(header[named - 1]) == "name"
-    if ends_in_name:  # PEP725 writes names as they are, so a lone quote opens nothing
+    ends_in_name = loose and key(header[named - 1]) == "name"
+    if ends_in_name:  # written as they are, so a lone quote opens nothing
         lines = (line.replace('"', "'") if line.count('"') % 2 else line for line in lines)
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)

@@ -15,16 +15,15 @@ from xpheno._errors import (
     require_choice,
     some,
 )
-from xpheno.observations import headers, limits
-from xpheno.observations.files import open_zip
-from xpheno.observations.table import Table, from_rows, header_score
+from xpheno.tables import limits
+from xpheno.tables.files import open_zip
+from xpheno.tables.schema import Schema
+from xpheno.tables.table import Table, from_rows, header_score
 
 _Row = tuple[int, list[object]]
 
 
-def read_workbook(
-    data: bytes, name: str, sheet: str | int | None, renames: headers.Renames, stations: bool
-) -> Table:
+def read_workbook(data: bytes, name: str, sheet: str | int | None, schema: Schema) -> Table:
     """The table on the chosen sheet, or on the only one that has such a table."""
     open_zip(data, name).close()
     openpyxl = import_extra("openpyxl", "excel", "Reading .xlsx files")
@@ -33,10 +32,10 @@ def read_workbook(
             # It warns of styles and extensions, which do not bear on values.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            page = _choose(book.worksheets, name, sheet, renames, stations)
-            header, rows = _header_and_rows(page, name, renames)
+            page = _choose(book.worksheets, name, sheet, schema)
+            header, rows = _header_and_rows(page, name, schema)
             where = f"{name}, sheet {page.title!r}"
-            return from_rows(where, header, rows, renames, stations, "row")
+            return from_rows(where, header, rows, schema, "row")
     except (PhenoError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -45,35 +44,29 @@ def read_workbook(
         ) from error
 
 
-def _choose(
-    pages: list[Any], name: str, sheet: str | int | None, renames: headers.Renames, stations: bool
-) -> Any:
+def _choose(pages: list[Any], name: str, sheet: str | int | None, schema: Schema) -> Any:
     titles = [page.title for page in pages]
     if isinstance(sheet, int) and 0 <= sheet < len(pages):
         return pages[sheet]
     if sheet is not None:
         require_choice("sheet", sheet, titles)
         return pages[titles.index(sheet)]
-    found = [headers.candidates(_header_and_rows(p, name, renames)[0], renames) for p in pages]
+    found = [schema.claims(_header_and_rows(p, name, schema)[0]) for p in pages]
     fitting = [
-        page
-        for page, roles in zip(pages, found, strict=True)
-        if headers.lacking(roles, stations) is None
+        page for page, roles in zip(pages, found, strict=True) if schema.lacking(roles) is None
     ]
     if len(fitting) > 1:
-        fix = "Pass one of them as a DataFrame." if stations else "Choose one with sheet=."
+        fix = "Choose one with sheet=, where there is that argument, or save it on its own."
         raise InputError(
             f"{name} has tables on several sheets: {some(p.title for p in fitting)}. {fix}"
         )
     return fitting[0] if fitting else pages[found.index(max(found, key=len))]
 
 
-def _header_and_rows(
-    page: Any, name: str, renames: headers.Renames
-) -> tuple[list[object], Iterator[_Row]]:
+def _header_and_rows(page: Any, name: str, schema: Schema) -> tuple[list[object], Iterator[_Row]]:
     rows = _rows(page, name)
     top = list(islice(rows, limits.HEADER_LINES)) or [(1, [])]
-    line, header = max(top, key=lambda row: (header_score(row[1], renames), len(row[1]) > 0))
+    line, header = max(top, key=lambda row: (header_score(row[1], schema), len(row[1]) > 0))
     return header, chain(top[line:], rows)
 
 

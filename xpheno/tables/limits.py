@@ -14,6 +14,6 @@ def require_at_most(limit: int, count: int, what: str, name: str) -> None:
     """Refuse input that is past a limit."""
     if count > limit:
         raise InputError(
-            f"{name} has more than {limit:,} {what}, the limit for observations. "
+            f"{name} has more than {limit:,} {what}, the limit for tables. "
             "Check that it is the right input, or split it and read the parts one by one."
         )

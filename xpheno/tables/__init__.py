@@ -1,0 +1,36 @@
+"""Text files, workbooks and DataFrames come in; columns of labels, numbers and dates go out.
+
+A caller says with a `Schema` which columns it looks for. This part knows encodings, separators,
+headers and how people write places and dates, but not what a table is about.
+"""
+
+from xpheno.tables import dates, files, limits, places, values
+from xpheno.tables.reading import TableSource, read_table
+from xpheno.tables.schema import (
+    COMMON_NAMES,
+    PLACE_UNITS,
+    Schema,
+    common_role,
+    key,
+    lacking_place,
+    ranked,
+)
+from xpheno.tables.table import Table
+
+__all__ = [
+    "COMMON_NAMES",
+    "PLACE_UNITS",
+    "Schema",
+    "Table",
+    "TableSource",
+    "common_role",
+    "dates",
+    "files",
+    "key",
+    "lacking_place",
+    "limits",
+    "places",
+    "ranked",
+    "read_table",
+    "values",
+]
