@@ -44,7 +44,7 @@ def records_of(
     count = len(table)
     site, place = networks.sites(table), places.own_places(table, crs)
     if "site" not in table:
-        site[:] = ["" if np.isnan(lat) else f"{lat:.5f},{lon:.5f}" for lat, lon, _ in place]
+        site = places.names_of(place)
     if lists:
         place = np.where(np.isnan(place), places.listed_places(site, lists, crs), place)
     flag = values.numbers(table, "flag")

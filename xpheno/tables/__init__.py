@@ -14,7 +14,9 @@ from xpheno.tables.schema import (
     key,
     lacking_place,
     ranked,
+    split_unit,
 )
+from xpheno.tables.sites import read_sites
 from xpheno.tables.table import Table
 
 __all__ = [
@@ -31,6 +33,8 @@ __all__ = [
     "limits",
     "places",
     "ranked",
+    "read_sites",
     "read_table",
+    "split_unit",
     "values",
 ]

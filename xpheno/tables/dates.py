@@ -80,6 +80,19 @@ def days(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
     return best
 
 
+def calendar_dates(table: Table, dayfirst: bool | None = None) -> np.ndarray:
+    """Each row's date as datetime64[D], NaT where it has none. A time of day is left off."""
+    day, year = days(table, "doy", dayfirst).T
+    role = next(role for role in ("date", "doy", "day") if role in table)
+    year = np.where(np.isnan(year), years(table), year)
+    table.refuse(role, np.isnan(year) & ~np.isnan(day), "has no year. Add a year column.")
+    start = (year - 1970).astype("datetime64[Y]")
+    dates = start + np.floor(day - 1).astype("timedelta64[D]")
+    outside = (dates.astype("datetime64[Y]") != start) & ~np.isnan(day)
+    table.refuse(role, outside, "is not in its year. Count days from 1, on 1 January.")
+    return dates
+
+
 def _column(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
     if table.columns[role].dtype.kind in "iuf":
         day = values.numbers(table, role)

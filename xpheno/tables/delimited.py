@@ -50,6 +50,7 @@ def read_text(data: bytes, name: str, encoding: str | None, schema: Schema) -> T
     rows = _rows(below_header(), start + 1, separator, header, name, schema.loose_names)
     table = from_rows(name, header, rows, schema)
     table.guessed_encoding = guessed
+    table.notes = [line.strip() for line in top[:start] if line.strip()]
     return table
 
 

@@ -1,5 +1,6 @@
 """Coordinates and elevation, from a table's own columns or from lists of stations."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -59,6 +60,12 @@ def own_places(table: Table, crs: Any) -> np.ndarray:
     elif "lat" in table:
         lat, lon = _geographic(table, "lon", "lat")
     return np.column_stack([lat, lon, elevation])
+
+
+def names_of(place: np.ndarray) -> np.ndarray:
+    """Ids for sites that have only coordinates; '' where they have none."""
+    names = ["" if math.isnan(lat) else f"{lat:.5f},{lon:.5f}" for lat, lon, _ in place.tolist()]
+    return np.array(names, dtype=object)
 
 
 def listed_places(site: np.ndarray, lists: Sequence[Table], crs: Any) -> np.ndarray:

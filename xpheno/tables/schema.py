@@ -46,6 +46,12 @@ def key(name: object) -> str:
     return re.sub(r"[\W_]+", "", letters)
 
 
+def split_unit(title: str) -> tuple[str, str]:
+    """'Tmin (°C)' or 'Tmin [°C]' as name and unit; the unit is '' without such brackets."""
+    parts = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", title.strip(), re.S)
+    return (parts[1], parts[2].strip()) if parts else (title.strip(), "")
+
+
 def ranked(
     names: Mapping[str, Sequence[str]], units: Mapping[str, str]
 ) -> dict[str, tuple[str, int]]:

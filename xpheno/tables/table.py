@@ -28,6 +28,8 @@ class Table:
     line_word: str = "line"
     skipped: int = 0
     guessed_encoding: bool = False
+    units: dict[str, str] = field(default_factory=dict)  # by role, from a row below the header
+    notes: list[str] = field(default_factory=list)  # the lines above the header
     keys: set[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -97,6 +99,7 @@ def from_rows(
     shared: dict[object, object] = {}  # one object for each distinct cell keeps memory small
     lines: list[int] = []
     skipped = 0
+    units: dict[str, str] = {}
     for line, cells in rows:
         filled = (cell for cell in cells if not is_blank(cell))
         first = next(filled, None)
@@ -105,12 +108,12 @@ def from_rows(
         is_note = next(filled, None) is None
         if len(cells) < width:
             cells = [*cells, *[None] * (width - len(cells))]
-        if (
-            is_note
-            or _is_summary(first)
-            or all(cells[at] == header[at] for at in found.values())
-            or (not lines and _is_units(cells, measured, f"{name}, {line_word} {line}"))
-        ):
+        if is_note or _is_summary(first) or all(cells[at] == header[at] for at in found.values()):
+            skipped += 1
+            continue
+        if not lines and _is_units(cells, measured, f"{name}, {line_word} {line}"):
+            given = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
+            units = {role: str(unit).strip() for role, unit in given.items()} | units
             skipped += 1
             continue
         lines.append(line)
@@ -118,7 +121,9 @@ def from_rows(
             append(shared.setdefault(cells[position], cells[position]))
     titles = {role: names[position] for role, position in found.items()}
     series = {role: pd.Series(cells, dtype=object) for role, cells in columns.items()}
-    return Table(name, schema, names, titles, series, np.array(lines), line_word, skipped)
+    return Table(
+        name, schema, names, titles, series, np.array(lines), line_word, skipped, units=units
+    )
 
 
 def is_blank(cell: object) -> bool:

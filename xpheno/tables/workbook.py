@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -33,9 +34,9 @@ def read_workbook(data: bytes, name: str, sheet: str | int | None, schema: Schem
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             page = _choose(book.worksheets, name, sheet, schema)
-            header, rows = _header_and_rows(page, name, schema)
+            notes, header, rows = _header_and_rows(page, name, schema)
             where = f"{name}, sheet {page.title!r}"
-            return from_rows(where, header, rows, schema, "row")
+            return replace(from_rows(where, header, rows, schema, "row"), notes=notes)
     except (PhenoError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
@@ -51,7 +52,7 @@ def _choose(pages: list[Any], name: str, sheet: str | int | None, schema: Schema
     if sheet is not None:
         require_choice("sheet", sheet, titles)
         return pages[titles.index(sheet)]
-    found = [schema.claims(_header_and_rows(p, name, schema)[0]) for p in pages]
+    found = [schema.claims(_header_and_rows(p, name, schema)[1]) for p in pages]
     fitting = [
         page for page, roles in zip(pages, found, strict=True) if schema.lacking(roles) is None
     ]
@@ -63,11 +64,14 @@ def _choose(pages: list[Any], name: str, sheet: str | int | None, schema: Schema
     return fitting[0] if fitting else pages[found.index(max(found, key=len))]
 
 
-def _header_and_rows(page: Any, name: str, schema: Schema) -> tuple[list[object], Iterator[_Row]]:
+def _header_and_rows(
+    page: Any, name: str, schema: Schema
+) -> tuple[list[str], list[object], Iterator[_Row]]:
     rows = _rows(page, name)
     top = list(islice(rows, limits.HEADER_LINES)) or [(1, [])]
     line, header = max(top, key=lambda row: (header_score(row[1], schema), len(row[1]) > 0))
-    return header, chain(top[line:], rows)
+    above = [[str(cell) for cell in cells if cell is not None] for _, cells in top[: line - 1]]
+    return [" ".join(cells) for cells in above if cells], header, chain(top[line:], rows)
 
 
 def _rows(page: Any, name: str) -> Iterator[_Row]:

@@ -1,0 +1,54 @@
+"""The table reader on its own, as station weather and lists of sites use it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from xpheno._errors import InputError
+from xpheno.tables import Schema, common_role, dates, read_sites, read_table, split_unit, values
+
+pytestmark = pytest.mark.filterwarnings("error")
+WEATHER = Schema(
+    lambda title: ("tmin", 0) if split_unit(title)[0] == "Tmin" else common_role(title),
+    lambda roles: None if "tmin" in roles else "tmin",
+)
+
+
+def read(folder, text):
+    (folder / "t.csv").write_text(text, encoding="utf-8")
+    return read_table(folder / "t.csv", WEATHER)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Datum;Tmin (°C)\n28.02.2020;-1,5\n29.02.2020;NA\n",
+        "year,month,day,Tmin [°C]\n2020,2,28,-1.5\n2020,2,29,-9999\n",
+        "year doy Tmin\n- - °C\n2020 59 -1.5\n2020 60 NA\n",
+    ],
+)
+def test_daily_weather(text, tmp_path):
+    table = read(tmp_path, "Latitude: 47.5\n" + text)
+    assert dates.calendar_dates(table).astype(str).tolist() == ["2020-02-28", "2020-02-29"]
+    np.testing.assert_equal(values.numbers(table, "tmin"), [-1.5, np.nan])
+    assert (split_unit(table.titles["tmin"])[1] or table.units["tmin"]) == "°C"
+    assert table.notes == ["Latitude: 47.5"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("doy,Tmin\n59,1\n", "no year"), ("year,doy,Tmin\n2019,366,1\n", "line 2.*not in its year")],
+)
+def test_a_day_needs_a_year_that_holds_it(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        dates.calendar_dates(read(tmp_path, text))
+
+
+def test_sites():
+    frame = pd.DataFrame(
+        {"Station": ["b", "a", "b"], "Lat": [47, 46, None], "Long": [8, 350, None]}
+    )
+    found = read_sites(frame).to_numpy().tolist()
+    np.testing.assert_equal(found, [["b", 47, 8, np.nan], ["a", 46, -10, np.nan]])
+    with pytest.raises(InputError, match="no coordinates for b"):
+        read_sites(frame[1:])
