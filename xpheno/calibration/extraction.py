@@ -30,7 +30,7 @@ def _nearest_with_data(
     block, where, slabs = block.of_cells(unique), where.reshape(cells.shape), defaultdict(list)
     spans = list(block.slabs(days.start, days.stop))
     for span in spans:
-        for name in block.window.fields:
+        for name in block.fields:
             slabs[name].append(block.read_compact(name, span))
     fields, has_data = {}, np.ones(unique.size, bool)
     for name, parts in slabs.items():

@@ -2,9 +2,9 @@
 
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from xpheno.files import View
 
 SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
-_REDUCTIONS: dict[str, Any] = {"minimum": np.min, "maximum": np.max, "mean": np.mean}
+_REDUCTIONS: dict[str, Callable[..., np.ndarray]] = {
+    "minimum": np.min,
+    "maximum": np.max,
+    "mean": np.mean,
+}
 
 
 def pack_rows(rows: np.ndarray) -> bytes:
@@ -39,28 +43,27 @@ class Mosaic:
     steps: int
 
 
-@dataclass(frozen=True)
-class Window:
-    start: int  # the index that the first day goes by
-    shape: tuple[int, ...]
-    fields: dict[str, Field]
-    mosaics: dict[str, Mosaic]
-
-
 class Block:
     """Gives fields as (day, cell) float32 arrays in xpheno's units."""
 
-    def __init__(self, window: Window, chunks: Sequence[Any], cells: Cells = slice(None)) -> None:
-        self.window, self.chunks, self.cells = window, chunks, cells
-        self.size = (
-            len(range(math.prod(window.shape))[cells]) if isinstance(cells, slice) else cells.size
-        )
+    def __init__(
+        self,
+        start: int,  # the index that the first day goes by
+        shape: tuple[int, ...],
+        fields: Mapping[str, Field],
+        mosaics: Mapping[str, Mosaic],
+        chunks: Sequence[np.ndarray],
+        cells: Cells = slice(None),
+    ) -> None:
+        self.start, self.shape, self.fields, self.mosaics = start, shape, fields, mosaics
+        self.chunks, self.cells = chunks, cells
+        self.size = len(range(math.prod(shape))[cells]) if isinstance(cells, slice) else cells.size
         self._rows = {
             name: np.cumsum(np.frombuffer(zlib.decompress(m.rows), np.int32)).reshape(-1, m.steps)
-            for name, m in window.mosaics.items()
+            for name, m in mosaics.items()
         }
-        steps = max((mosaic.steps for mosaic in window.mosaics.values()), default=1)
-        self.slab_days = max(SLAB_VALUES // (math.prod(window.shape) * steps), 8 // steps, 1)
+        steps = max((mosaic.steps for mosaic in mosaics.values()), default=1)
+        self.slab_days = max(SLAB_VALUES // (math.prod(shape) * steps), 8 // steps, 1)
         self._slab = slice(0, 0)
         self._read: dict[str, dict[str, np.ndarray]] = {}
         self._cleaned: dict[str, np.ndarray] = {}
@@ -77,10 +80,10 @@ class Block:
             pieces = (Piece(number, whole, whole),)
             mosaics[name] = Mosaic(Decoding(name, "1", units.ANY), pieces, (0, 1), rows, 1)
         fields = {name: Field((Term(name),)) for name in arrays}
-        return cls(Window(0, (cells,), fields, mosaics), list(arrays.values()))
+        return cls(0, (cells,), fields, mosaics, list(arrays.values()))
 
     def of_cells(self, cells: Cells) -> "Block":
-        return Block(self.window, self.chunks, cells)
+        return Block(self.start, self.shape, self.fields, self.mosaics, self.chunks, cells)
 
     def slab_from(self, day: int, stop: int) -> slice:
         """Slabs end on fixed days, so that a second sweep meets those that the first kept."""
@@ -93,7 +96,7 @@ class Block:
 
     def keep(self, name: str, from_day: int) -> None:
         """Keeps what is read for a field from that day on, until it has been read once more."""
-        self._keep_from |= {term.source: from_day for term in self.window.fields[name].terms}
+        self._keep_from |= {term.source: from_day for term in self.fields[name].terms}
 
     def stop_keeping(self) -> None:
         self._keep_from = {}
@@ -104,7 +107,7 @@ class Block:
 
     def read_compact(self, name: str, days: slice) -> np.ndarray:
         """Like `read`, but one row if the field is the same on all of the days."""
-        field = self.window.fields[name]
+        field = self.fields[name]
         parts = [self._term(term, days) for term in field.terms]
         if field.product:
             return math.prod(parts[1:], start=parts[0])
@@ -117,19 +120,19 @@ class Block:
 
     def read_map(self, name: str) -> np.ndarray:
         """A field that has one value for the season."""
-        return self.read_compact(name, slice(self.window.start, self.window.start + 1))[0]
+        return self.read_compact(name, slice(self.start, self.start + 1))[0]
 
     def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, Decoding]:
         """A temperature for a kernel that converts as it goes, which saves a pass over it."""
-        source, *others = (term.source for term in self.window.fields[name].terms)
-        mosaic = self.window.mosaics[source]
+        source, *others = (term.source for term in self.fields[name].terms)
+        mosaic = self.mosaics[source]
         if others or mosaic.steps > 1:
             return self.read(name, days), Decoding(name, "degC", units.TEMPERATURE)
         stored = self._daily(source, days)["mean"]
         return np.broadcast_to(stored, (days.stop - days.start, self.size)), mosaic.decoding
 
     def _term(self, term: Term, days: slice) -> np.ndarray:
-        mosaic, daily = self.window.mosaics[term.source], self._daily(term.source, days)
+        mosaic, daily = self.mosaics[term.source], self._daily(term.source, days)
         if mosaic.steps > 1:
             return daily[term.reduction]
         if term.source not in self._cleaned:
@@ -151,7 +154,7 @@ class Block:
         return self._read[source]
 
     def _reduced(self, source: str, days: slice) -> dict[str, np.ndarray]:
-        mosaic, start = self.window.mosaics[source], self.window.start
+        mosaic, start = self.mosaics[source], self.start
         rows = self._rows[source][days.start - start : days.stop - start].ravel()
         if mosaic.steps == 1:
             rows = rows[:1] if (rows == rows[0]).all() else rows
@@ -159,7 +162,7 @@ class Block:
         steps = cleaning.clean(self._stored(source, rows), mosaic.decoding)
         steps = steps.reshape(-1, mosaic.steps, self.size)
         # Every reduction at once, so that the steps need not be kept.
-        terms = (term for field in self.window.fields.values() for term in field.terms)
+        terms = (term for field in self.fields.values() for term in field.terms)
         return {
             how: _REDUCTIONS[how](steps, axis=1)
             for how in {t.reduction for t in terms if t.source == source}
@@ -167,12 +170,12 @@ class Block:
 
     def _stored(self, source: str, rows: np.ndarray) -> np.ndarray:
         """The given rows as (row, cell), as they are stored; NaN for −1."""
-        mosaic, present = self.window.mosaics[source], rows >= 0
+        mosaic, present = self.mosaics[source], rows >= 0
         if not present.any():
             return np.full((rows.size, self.size), np.nan, np.float32)
         low, high = int(rows[present].min()), int(rows.max()) + 1
         values = self._assemble(mosaic, low, high)
-        values = np.broadcast_to(values, (high - low, *self.window.shape))
+        values = np.broadcast_to(values, (high - low, *self.shape))
         values = values.reshape(high - low, -1)[:, self.cells]
         if not np.array_equal(rows, np.arange(low, high)):
             values = np.where(
@@ -209,8 +212,7 @@ class Block:
         if len(parts) == 1:
             return parts[0][1]
         sides = (
-            1 if axis is None else n
-            for axis, n in zip(mosaic.axes[1:], self.window.shape, strict=True)
+            1 if axis is None else n for axis, n in zip(mosaic.axes[1:], self.shape, strict=True)
         )
         whole = np.empty((high - low, *sides), parts[0][1].dtype)
         for place, values in parts:

@@ -20,7 +20,7 @@ from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from xpheno._version import VERSION
 from xpheno.cf import Grid, on_grid
 from xpheno.climate import Climate, Source
-from xpheno.engine.blocks import Block, Mosaic, Piece, Window, pack_rows
+from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
 from xpheno.engine.running import run_tasks
 from xpheno.files import View, even_lengths, slices, token, trace
 
@@ -150,7 +150,7 @@ class Graph:
             rows = source.rows(np.array([year]) if source.by_season else days)
             mosaics[name] = self._mosaic(source, rows, grid.dims, tile, chunks)
         fields = {name: climate.fields[name] for name in names}
-        return call(Block, Window(start, shape_of(tile), fields, mosaics), chunks)
+        return call(Block, start, shape_of(tile), fields, mosaics, chunks)
 
     def _mosaic(
         self,

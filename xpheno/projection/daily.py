@@ -63,7 +63,7 @@ def _evaluate(
         slab = Slab(block, days, solar_day[days], tan_lat)
         for result, driver in zip(results, drivers, strict=True):
             result[days] = slab[driver]
-    return [result.reshape(-1, *block.window.shape) for result in results]
+    return [result.reshape(-1, *block.shape) for result in results]
 
 
 def item(values: Sequence[np.ndarray], index: int) -> np.ndarray:

@@ -56,7 +56,7 @@ def _standard(block: Block, days: int, interception: float, state: np.ndarray) -
     for slab in block.slabs(0, days):
         inputs = block.read("pr", slab), block.read("tasmax", slab)
         index[slab] = kbdi.advance_standard(*inputs, interception, state)
-    return index.reshape(days, *block.window.shape), state
+    return index.reshape(days, *block.shape), state
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _meier(
         )
         if not spin_up:
             index[slab] = values
-    return index.reshape(len(index), *block.window.shape), (state, saturation, first_year)
+    return index.reshape(len(index), *block.shape), (state, saturation, first_year)
 
 
 def _meier_blank(cells: int) -> tuple[np.ndarray, ...]:

@@ -56,7 +56,7 @@ class Hemisphere:
             day = days.stop
 
     def _map(self, name: str) -> np.ndarray | None:
-        return self.block.read_map(name) if name in self.block.window.fields else None
+        return self.block.read_map(name) if name in self.block.fields else None
 
     def leaf_out(self, spring: Setting | None) -> np.ndarray | None:
         if spring is None:
@@ -124,7 +124,7 @@ def _merge(parts: Sequence[Hemisphere], results: Sequence[Maps]) -> Maps:
         return {name: values.astype(np.float32, copy=False) for name, values in results[0].items()}
     merged = {}
     for name, first in results[0].items():
-        shape = (*first.shape[:-1], int(np.prod(parts[0].block.window.shape)))
+        shape = (*first.shape[:-1], int(np.prod(parts[0].block.shape)))
         merged[name] = np.full(shape, np.nan, np.float32)
         for part, result in zip(parts, results, strict=True):
             merged[name][..., part.cells] = result[name]
