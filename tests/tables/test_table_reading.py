@@ -52,3 +52,38 @@ def test_sites():
     np.testing.assert_equal(found, [["b", 47, 8, np.nan], ["a", 46, -10, np.nan]])
     with pytest.raises(InputError, match="no coordinates for b"):
         read_sites(frame[1:])
+
+
+ROWS = "date,site,Tmin\n2019-10-21,a,1.5\n2019-10-22,b,2.5\n"
+BY_SITE = "site,date,Tmin\n{},2019-10-21,1.5\n{}\n{},2019-10-22,2.5\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "sites", "commented"),
+    [
+        ('"site" "Tmin"\n"7" "a" 1.5\n"x" "b" 2.5\n', "a b", 0),
+        ("site\tTmin\n3\ta\t1.5\n8\tb\t2.5\n", "a b", 0),
+        ('"","site","Tmin"\n"1","a",1.5\n"2","b",2.5\n', "a b", 0),
+        ("site,Tmin\n1,1.5,\n2,2.5,\n", "1 2", 0),
+        ("# site Tmin\na 1.5\nb 2.5\n", "a b", 0),
+        ("# Tmin, date, site, year\n# 1, 2, 3, 4\n" + ROWS, "a b", 0),
+        ('# Tmin, by site; a "remark\n' * 1500 + ROWS, "a b", 0),
+        ("Notes on Tmin\n" + "More words.\n" * 250 + ROWS, "a b", 0),
+        (BY_SITE.format("a", '# wet, cold, 5" of snow, no reading', "b"), "a b", 1),
+        (BY_SITE.format("a", "#a,2019-10-20,9", "b"), "a b", 1),
+        (BY_SITE.format("1", "#3,2019-10-20,9", "2"), "1 2", 1),
+        (BY_SITE.format("#1", "# 3,2019-10-20,9", "#2"), "#1 #2", 1),
+        (BY_SITE.format("#1", "", "Oak"), "#1 Oak", 0),
+    ],
+    ids=range(13),
+)
+def test_row_names_and_comments(text, sites, commented, tmp_path):
+    table = read(tmp_path, text)
+    assert values.labels(table, "site").tolist() == sites.split()
+    assert values.numbers(table, "tmin").tolist() == [1.5, 2.5]
+    assert table.commented == commented
+
+
+def test_a_decimal_comma_makes_no_row_names(tmp_path):
+    with pytest.raises(InputError, match="3 fields but the header has 2"):
+        read(tmp_path, "site,Tmin\n1,1,5\n2,2,5\n")

@@ -17,7 +17,7 @@ from xpheno.tables.schema import (
     split_unit,
 )
 from xpheno.tables.sites import read_sites
-from xpheno.tables.table import Table
+from xpheno.tables.table import Table, joined
 
 __all__ = [
     "COMMON_NAMES",
@@ -28,6 +28,7 @@ __all__ = [
     "common_role",
     "dates",
     "files",
+    "joined",
     "key",
     "lacking_place",
     "limits",

@@ -4,12 +4,12 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from xpheno._errors import InputError, UnreadableFileError
 from xpheno.tables import limits
 from xpheno.tables.schema import Schema, key
-from xpheno.tables.table import Table, from_rows, header_score, is_blank
+from xpheno.tables.table import Table, from_rows, header_score, is_blank, is_comment
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -22,12 +22,13 @@ _ESCAPED_AS_CP1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
 _LONGEST_HEADER = 100_000
+_BLOCK = 100  # lines that are searched for the header at a time
 _NUMBER = re.compile(r"\s*-?[\d.]+\s*")
 
 
 def read_text(data: bytes, name: str, encoding: str | None, schema: Schema) -> Table:
     """The table in a text file."""
-    text, guessed = _decode(data, name, encoding)
+    text, guessed = decode(data, name, encoding)
     # DWD ends its lines with two carriage returns, and its files with the DOS end mark.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08]", text[:16]) or text.count("\0", 0, 1000) > 100:
@@ -39,22 +40,19 @@ def read_text(data: bytes, name: str, encoding: str | None, schema: Schema) -> T
         raise InputError(f"{name} is empty. Export or download it again.")
     limits.require_at_most(limits.MAX_ROWS, text.count("\n") - 1, "rows", name)
     lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
-    top = list(islice(lines, limits.HEADER_LINES))
-    start, separator = _find_header(top, schema)
+    top, start, separator = _find_header(lines, schema)
     header = _split(top[start], separator)
-
-    def below_header() -> Iterator[str]:
-        yield from top[start + 1 :]
-        yield from lines
-
-    rows = _rows(below_header(), start + 1, separator, header, name, schema.loose_names)
+    below = top[start + 1 :]
+    if _has_row_names(top[start], below, separator):
+        header.insert(0, "")
+    rows = _rows(chain(below, lines), start + 1, separator, header, name, schema.loose_names)
     table = from_rows(name, header, rows, schema)
     table.guessed_encoding = guessed
     table.notes = [line.strip() for line in top[:start] if line.strip()]
     return table
 
 
-def _decode(data: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
+def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page had to be guessed."""
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
     if encoding is None and len(data) > 8:
@@ -77,22 +75,59 @@ def _decode(data: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
 
 def _split(line: str, separator: str) -> list[str]:
     line = line[:_LONGEST_HEADER].strip(" \n")
+    if separator == " ":
+        line = line.removeprefix("# ")  # as NumPy writes a header
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
-def _find_header(top: list[str], schema: Schema) -> tuple[int, str]:
-    """The line and separator that name the most known columns."""
+def _find_header(lines: Iterator[str], schema: Schema) -> tuple[list[str], int, str]:
+    """The first lines, and the line and separator among them that name the most known columns."""
+    top = list(islice(lines, _BLOCK))
 
-    def merit(choice: tuple[int, str]) -> tuple[bool, bool, int, int, int]:
-        start, separator = choice
+    def merit(start: int, separator: str) -> tuple[bool, bool, bool, bool, int, int, int, str]:
         cells = _split(top[start], separator)[: limits.MAX_COLUMNS]
         complete = schema.lacking(schema.claims(cells)) is None
-        # A title in plain words must not outbid a real header.
+        # A title or a comment in plain words must not outbid a real header.
+        heads_rows = complete and any(
+            len(cells) / 2 < len(_split(line, separator)) <= len(cells) + 1
+            for line in top[start + 1 : start + 6]
+            if not line.startswith("#") and re.search(r"\d", line)
+        )
+        plain = complete and not top[start].startswith("#")
         delimited = separator != " " and len(cells) > 1
-        return complete, delimited, header_score(cells, schema), -start, len(cells)
+        score = header_score(cells, schema)
+        return complete, plain, delimited, heads_rows, score, -start, len(cells), separator
 
-    choices = [(start, separator) for start in range(len(top)) for separator in ",;\t| "]
-    return max(choices, key=merit)
+    merits = []
+    for first in range(0, limits.HEADER_LINES, _BLOCK):
+        top += islice(lines, _BLOCK)
+        starts = range(first, min(first + _BLOCK, len(top)))
+        merits += [
+            max(
+                (merit(start, mark) for mark in ",;\t| " if mark in top[start] or mark == ","),
+                key=lambda found: found[:-1],
+            )
+            for start in starts
+        ]
+        if len(starts) < _BLOCK or any(found[3] for found in merits[first:]):
+            break
+    # Whether rows follow only ends the search: a header may stand far above its first row.
+    best = max(merits, key=lambda found: (*found[:3], found[4], found[3], found[5]))
+    return top, -best[5], best[7]
+
+
+def _has_row_names(header: str, below: list[str], separator: str) -> bool:
+    """Whether each row starts with a name that has no title, as from R's write.table."""
+    lines = [line for line in below if line.strip() and not line.startswith("#")]
+    rows, width = [_split(line, separator) for line in lines], len(_split(header, separator))
+    if {len(cells) for cells in rows} != {width + 1} or all(is_blank(c[-1]) for c in rows):
+        return False
+    if len({cells[0] for cells in rows}) < len(rows):
+        return False
+    if all(line.startswith('"') for line in (header, *lines)):
+        return True
+    # Between commas, the extra field could as well come from a decimal comma.
+    return all(cells[0].isdigit() for cells in rows) and (separator != "," or "." in "".join(lines))
 
 
 def _rows(
@@ -105,8 +140,18 @@ def _rows(
         lines = (line.replace('"', "'") if line.count('"') % 2 else line for line in lines)
     if separator == " ":
         lines = (line.strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = above + 1
+
+    def without_comments() -> Iterator[str]:
+        """A comment is free text, whose separators and quotes mean nothing."""
+        for number, text in enumerate(lines, above + 1):
+            if text[:1] == "#" and number == line:
+                fields = len(_split(text, separator))
+                if is_comment(text) or text.count('"') % 2 or not named <= fields <= len(header):
+                    text = "#\n"
+            yield text
+
+    reader = csv.reader(without_comments(), delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             last = above + reader.line_num

@@ -7,7 +7,7 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 20_000_000  # of a sheet: workbooks are far slower to read than text
 MAX_MEMBERS = 10_000
-HEADER_LINES = 100
+HEADER_LINES = 10_000
 
 
 def require_at_most(limit: int, count: int, what: str, name: str) -> None:

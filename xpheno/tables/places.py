@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,15 @@ from xpheno._errors import InputError
 from xpheno.tables import values
 from xpheno.tables.table import Table
 
+if TYPE_CHECKING:
+    from pyproj import CRS
+
 SAME_PLACE = 0.05  # degrees: rounding, or trees of one stand
 _SWISS_GRIDS = {"LV03": 21781, "CH1903": 21781, "LV95": 2056, "CH1903+": 2056}
 _AREA_MARGIN = 5  # degrees: countries stretch a UTM zone somewhat past its edge
 
 
-def reference_system(crs: object) -> Any:
+def reference_system(crs: object) -> "CRS":
     """The pyproj CRS for what the user gave."""
     import pyproj
 
@@ -41,7 +44,7 @@ def has_coordinates(table: Table) -> bool:
     return ("lat" in table and "lon" in table) or ("x" in table and "y" in table)
 
 
-def own_places(table: Table, crs: Any) -> np.ndarray:
+def own_places(table: Table, crs: "CRS | None") -> np.ndarray:
     """(lat, lon, elevation) for each row, NaN where the table does not say."""
     elevation = values.metres(table, "elevation")
     wrong = (elevation < -500) | (elevation > 9000)
@@ -68,25 +71,24 @@ def names_of(place: np.ndarray) -> np.ndarray:
     return np.array(names, dtype=object)
 
 
-def listed_places(site: np.ndarray, lists: Sequence[Table], crs: Any) -> np.ndarray:
+def listed_places(site: np.ndarray, lists: Sequence[Table], crs: "CRS | None") -> np.ndarray:
     """(lat, lon, elevation) for each site, NaN for those that no list has."""
     codes, sites = pd.factorize(site)
     # A flaw in a station that nobody asked for must not stand in the way.
-    needed = {values.code(name) for name in sites}
+    needed = {_loosely(name) for name in sites}
     lists = [
-        table.take(pd.Index(values.labels(table, "site", values.code)).isin(needed))
-        for table in lists
+        table.take(pd.Index(values.labels(table, "site", _loosely)).isin(needed)) for table in lists
     ]
     ids = np.concatenate([values.labels(table, "site") for table in lists])
     listed = np.concatenate([own_places(table, crs) for table in lists])
     by_id: dict[str, list[int]] = {}
-    by_number: dict[str, list[int]] = {}  # spreadsheets strip leading zeros
+    by_number: dict[str, list[int]] = {}
     for row in np.flatnonzero(~np.isnan(listed[:, 0])).tolist():
         by_id.setdefault(ids[row], []).append(row)
-        by_number.setdefault(values.code(ids[row]), []).append(row)
+        by_number.setdefault(_loosely(ids[row]), []).append(row)
     found = np.full((len(sites), 3), np.nan)
     for at, name in enumerate(sites):
-        rows = by_id.get(name) or by_number.get(values.code(name))
+        rows = by_id.get(name) or by_number.get(_loosely(name))
         if not rows:
             continue
         if len(rows) > 1 and np.ptp(listed[rows, :2], axis=0).max() > SAME_PLACE:
@@ -119,6 +121,11 @@ def complete_sites(site: np.ndarray, place: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(place), expected, place)
 
 
+def _loosely(site: object) -> str:
+    """An id without its case, and without the leading zeros that spreadsheets strip."""
+    return values.code(site).casefold()
+
+
 def _require_pairs(table: Table, east: str, north: str, x: np.ndarray, y: np.ndarray) -> None:
     for role, own, other in [(east, x, y), (north, y, x)]:
         table.refuse(
@@ -137,7 +144,7 @@ def _geographic(table: Table, east: str, north: str) -> tuple[np.ndarray, np.nda
     return lat, np.where(lon > 180, lon - 360, lon)
 
 
-def _transformed(table: Table, east: str, north: str, crs: Any) -> tuple[np.ndarray, np.ndarray]:
+def _transformed(table: Table, east: str, north: str, crs: "CRS") -> tuple[np.ndarray, np.ndarray]:
     import pyproj
 
     if crs.is_geographic:

@@ -35,7 +35,7 @@ PLACE_UNITS = {
     "lon": "deg degrees dd decimaldegrees e dege degreeseast wgs84",
     "x": "m lv03 lv95",
     "y": "m lv03 lv95",
-    "elevation": "m masl metres meters mum",
+    "elevation": "m masl metres meters mum inm inmetres inmeters mamsl mabovesealevel",
 }
 
 
@@ -102,6 +102,10 @@ class Schema:
             if title is not None and (claim := self.role_of(str(title))):
                 claims.setdefault(claim[0], {}).setdefault(claim[1], []).append(position)
         return {role: ranks[min(ranks)] for role, ranks in claims.items()}
+
+    def keeps_others(self, header: Sequence[str]) -> bool:
+        """Whether the columns without a role are wanted too."""
+        return False
 
     def positions(self, header: Sequence[object], name: str) -> dict[str, int]:
         """The one column for each role that the header has."""

@@ -1,9 +1,9 @@
 """The known columns of one table, still as they were written, and where each row stood."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import islice, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,10 @@ from xpheno.tables import limits
 from xpheno.tables.schema import PLACE_UNITS, Schema, key
 
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|summe|mean|average|mittelwert):?\s*", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_BATCH = 2_000
+
+Row = tuple[int, Sequence[object]]
 
 
 @dataclass
@@ -24,12 +28,14 @@ class Table:
     header: list[str]
     titles: dict[str, str]
     columns: dict[str, pd.Series]
-    lines: Any
+    lines: np.ndarray | pd.Index
     line_word: str = "line"
     skipped: int = 0
     guessed_encoding: bool = False
     units: dict[str, str] = field(default_factory=dict)  # by role, from a row below the header
     notes: list[str] = field(default_factory=list)  # the lines above the header
+    commented: int = 0
+    others: dict[str, pd.Series] = field(default_factory=dict)  # by title, if the schema keeps them
     keys: set[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,14 +50,31 @@ class Table:
     def take(self, rows: np.ndarray) -> "Table":
         """Some of the rows."""
         columns = {role: column.iloc[rows] for role, column in self.columns.items()}
-        return replace(self, columns=columns, lines=self.lines[rows])
+        others = {title: column.iloc[rows] for title, column in self.others.items()}
+        return replace(self, columns=columns, others=others, lines=self.lines[rows])
+
+    def assign(self, **columns: np.ndarray | pd.Series | str | None) -> "Table":
+        """The table with columns added or replaced, and without those that are None."""
+        merged = dict(self.columns)
+        for role, cells in columns.items():
+            if isinstance(cells, str):
+                cells = np.array([cells], dtype=object).repeat(len(self))
+            if cells is None:
+                merged.pop(role, None)
+            else:
+                merged[role] = pd.Series(cells, dtype=cells.dtype)
+        return replace(self, columns=merged)
+
+    def with_other(self, title: str) -> "Table":
+        """A table of one of the other columns, in the role "other"."""
+        return replace(self, columns={"other": self.others[title]}, titles={"other": title})
 
     def fault(self, role: str, row: int, problem: str) -> InputError:
         """An error that points at one cell."""
         cell = self.columns[role].iloc[row]
         value = "" if cell is None else str(cell).strip()[:60]
         return InputError(
-            f"{self.name}, {self.line_word} {self.lines[row]}, column {self.titles[role]!r}: "
+            f"{self.name}, {self.line_word} {self.lines[row]}, column {self.titles.get(role, role)!r}: "
             f"{value!r} {problem}"
         )
 
@@ -73,7 +96,36 @@ def from_frame(frame: pd.DataFrame, schema: Schema, name: str) -> Table:
     found = schema.positions(header, name)
     titles = {role: header[position].strip() for role, position in found.items()}
     columns = {role: frame.iloc[:, position] for role, position in found.items()}
-    return Table(name, schema, header, titles, columns, lines, "index")
+    others = {title: frame.iloc[:, at] for title, at in _others(header, found, schema).items()}
+    return Table(name, schema, header, titles, columns, lines, "index", others=others)
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    """The rows of several tables with the same roles."""
+    first = tables[0]
+    if len(tables) == 1:
+        return first
+    return replace(
+        first,
+        name=f"The source of {len(tables)} tables",
+        columns={role: pd.concat([t.columns[role] for t in tables]) for role in first.columns},
+        others={},
+        lines=pd.Index([f"{line} of {t.name}" for t in tables for line in t.lines.tolist()]),
+        skipped=sum(table.skipped for table in tables),
+        commented=sum(table.commented for table in tables),
+        guessed_encoding=any(table.guessed_encoding for table in tables),
+    )
+
+
+def _others(header: Sequence[str], found: dict[str, int], schema: Schema) -> dict[str, int]:
+    if not schema.keeps_others(header):
+        return {}
+    others: dict[str, int] = {}
+    for position, title in enumerate(header):
+        if position not in found.values():
+            title = title.strip()
+            others[title if title and title not in others else f"{position + 1}"] = position
+    return others
 
 
 def header_score(cells: Sequence[object], schema: Schema) -> int:
@@ -84,7 +136,7 @@ def header_score(cells: Sequence[object], schema: Schema) -> int:
 def from_rows(
     name: str,
     header: Sequence[object],
-    rows: Iterable[tuple[int, Sequence[object]]],
+    rows: Iterable[Row],
     schema: Schema,
     line_word: str = "line",
 ) -> Table:
@@ -92,38 +144,78 @@ def from_rows(
     limits.require_at_most(limits.MAX_COLUMNS, len(header), "columns", name)
     found = schema.positions(header, name)
     names = ["" if cell is None else str(cell).strip() for cell in header]
-    width = max(found.values()) + 1
-    columns: dict[str, list[object]] = {role: [] for role in found}
-    targets = [(columns[role].append, position) for role, position in found.items()]
-    measured = {role: at for role, at in found.items() if role not in schema.text_roles}
+    titles = {role: names[position] for role, position in found.items()}
+    others = _others(names, found, schema)
+    table = Table(name, schema, names, titles, {}, np.array([]), line_word)
+    kept: dict[int, list[object]] = {at: [] for at in (*found.values(), *others.values())}
     shared: dict[object, object] = {}  # one object for each distinct cell keeps memory small
     lines: list[int] = []
-    skipped = 0
-    units: dict[str, str] = {}
+    marks: list[str] = []
+    data = _data_rows(table, header, found, rows, marks)
+    while batch := list(islice(data, _BATCH)):
+        lines += [line for line, _ in batch]
+        by_column = list(zip_longest(*(cells for _, cells in batch)))
+        for at, column in kept.items():
+            column += map(shared.setdefault, by_column[at], by_column[at])
+        if len(shared) > 200_000:  # a column of unique ids shares nothing
+            shared.clear()
+    table.lines = np.array(lines, dtype=int)
+    table.columns = {role: pd.Series(kept.pop(at), dtype=object) for role, at in found.items()}
+    table.others = {title: pd.Series(kept.pop(at), dtype=object) for title, at in others.items()}
+    if (marked := _commented_out(marks)).any():
+        table = table.take(~marked)
+        table.commented += int(marked.sum())
+    return table
+
+
+def _data_rows(
+    table: Table,
+    header: Sequence[object],
+    found: dict[str, int],
+    rows: Iterable[Row],
+    marks: list[str],
+) -> Iterator[Row]:
+    """The rows that hold data, at full width, with how each begins added to `marks`."""
+    measured = {role: at for role, at in found.items() if role not in table.schema.text_roles}
     for line, cells in rows:
         filled = (cell for cell in cells if not is_blank(cell))
         first = next(filled, None)
         if first is None:
             continue
         is_note = next(filled, None) is None
-        if len(cells) < width:
-            cells = [*cells, *[None] * (width - len(cells))]
-        if is_note or _is_summary(first) or all(cells[at] == header[at] for at in found.values()):
-            skipped += 1
-            continue
-        if not lines and _is_units(cells, measured, f"{name}, {line_word} {line}"):
+        if len(cells) < len(header):
+            cells = [*cells, *[None] * (len(header) - len(cells))]
+        start = "" if is_blank(cells[0]) else str(first).lstrip()
+        if is_comment(start):
+            table.commented += 1
+        elif is_note or _is_summary(first) or all(cells[i] == header[i] for i in found.values()):
+            table.skipped += 1
+        elif not marks and _is_units(cells, measured, f"{table.name}, {table.line_word} {line}"):
             given = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
-            units = {role: str(unit).strip() for role, unit in given.items()} | units
-            skipped += 1
-            continue
-        lines.append(line)
-        for append, position in targets:
-            append(shared.setdefault(cells[position], cells[position]))
-    titles = {role: names[position] for role, position in found.items()}
-    series = {role: pd.Series(cells, dtype=object) for role, cells in columns.items()}
-    return Table(
-        name, schema, names, titles, series, np.array(lines), line_word, skipped, units=units
-    )
+            table.units = {role: str(unit).strip() for role, unit in given.items()} | table.units
+            table.skipped += 1
+        else:
+            marks.append(_mark(start))
+            yield line, cells
+
+
+def is_comment(text: str) -> bool:
+    """Whether text starts with a '#' that cannot be part of an id or a spreadsheet's error."""
+    return text[:1] == "#" and not text[1:2].isalnum()
+
+
+def _mark(start: str) -> str:
+    if start[:1] == "#" and not _SPREADSHEET_ERROR.match(start):
+        return "#1" if start[1].isdigit() else "#a"
+    return "1" if start[:1].isdigit() else "a"
+
+
+def _commented_out(marks: list[str]) -> np.ndarray:
+    """'#12' is a row commented out among rows like '13', and otherwise an id."""
+    present = set(marks)
+    comments = {"#1"} if "1" in present else set()
+    comments |= {"#a"} if present & {"a", "1"} else set()
+    return pd.Index(marks, dtype=object).isin(comments)
 
 
 def is_blank(cell: object) -> bool:

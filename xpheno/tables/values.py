@@ -6,7 +6,6 @@ import unicodedata
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,7 +25,7 @@ class CellError(Exception):
 
 
 def parse_cells(
-    table: Table, role: str, parse: Callable[[Any], Any], missing: Any, dtype: Any = float
+    table: Table, role: str, parse: Callable[[object], object], missing: object, dtype: type = float
 ) -> np.ndarray:
     """A column with each cell parsed, and `missing` for the empty ones."""
     codes, cells = pd.factorize(table.columns[role])

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 from xpheno._errors import (
     InputError,
@@ -20,6 +20,10 @@ from xpheno.tables import limits
 from xpheno.tables.files import open_zip
 from xpheno.tables.schema import Schema
 from xpheno.tables.table import Table, from_rows, header_score
+
+if TYPE_CHECKING:
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet.worksheet import Worksheet
 
 _Row = tuple[int, list[object]]
 
@@ -45,7 +49,9 @@ def read_workbook(data: bytes, name: str, sheet: str | int | None, schema: Schem
         ) from error
 
 
-def _choose(pages: list[Any], name: str, sheet: str | int | None, schema: Schema) -> Any:
+def _choose(
+    pages: list["Worksheet"], name: str, sheet: str | int | None, schema: Schema
+) -> "Worksheet":
     titles = [page.title for page in pages]
     if isinstance(sheet, int) and 0 <= sheet < len(pages):
         return pages[sheet]
@@ -65,16 +71,25 @@ def _choose(pages: list[Any], name: str, sheet: str | int | None, schema: Schema
 
 
 def _header_and_rows(
-    page: Any, name: str, schema: Schema
+    page: "Worksheet", name: str, schema: Schema
 ) -> tuple[list[str], list[object], Iterator[_Row]]:
     rows = _rows(page, name)
-    top = list(islice(rows, limits.HEADER_LINES)) or [(1, [])]
-    line, header = max(top, key=lambda row: (header_score(row[1], schema), len(row[1]) > 0))
+
+    def merit(row: _Row) -> tuple[bool, int, bool]:
+        complete = schema.lacking(schema.claims(row[1][: limits.MAX_COLUMNS])) is None
+        return complete, header_score(row[1], schema), len(row[1]) > 0
+
+    top: list[_Row] = []
+    while len(top) < limits.HEADER_LINES and (block := list(islice(rows, 100))):
+        top += block
+        if any(merit(row)[0] for row in block):
+            break
+    line, header = max(top or [(1, [])], key=merit)
     above = [[str(cell) for cell in cells if cell is not None] for _, cells in top[: line - 1]]
     return [" ".join(cells) for cells in above if cells], header, chain(top[line:], rows)
 
 
-def _rows(page: Any, name: str) -> Iterator[_Row]:
+def _rows(page: "Worksheet", name: str) -> Iterator[_Row]:
     page.reset_dimensions()  # some writers state a size that cuts the table short
     count = 0
     for line, cells in enumerate(page.iter_rows(), 1):
@@ -86,7 +101,7 @@ def _rows(page: Any, name: str) -> Iterator[_Row]:
         yield line, values
 
 
-def _shown(cell: Any) -> object:
+def _shown(cell: "ReadOnlyCell") -> object:
     """A cell's value, with the leading zeros that its format gives to an id."""
     value = cell.value
     if isinstance(value, bool):
