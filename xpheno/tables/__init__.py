@@ -4,7 +4,8 @@ A caller says with a `Schema` which columns it looks for. This part knows encodi
 headers and how people write places and dates, but not what a table is about.
 """
 
-from xpheno.tables import dates, files, limits, places, values
+from xpheno.tables import date_cells, dates, files, limits, places, values
+from xpheno.tables.delimited import decode
 from xpheno.tables.reading import TableSource, read_table
 from xpheno.tables.schema import (
     COMMON_NAMES,
@@ -26,7 +27,9 @@ __all__ = [
     "Table",
     "TableSource",
     "common_role",
+    "date_cells",
     "dates",
+    "decode",
     "files",
     "joined",
     "key",

@@ -1,45 +1,35 @@
-"""Cells become days of year, with the calendar year where they are full dates."""
+"""Columns become days of year, with the calendar year where they are full dates."""
 
 import datetime
-import math
 import re
-from functools import partial
+from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from xpheno._errors import InputError
-from xpheno.tables import values
+from xpheno.tables import date_cells, values
+from xpheno.tables.date_cells import FIRST_YEAR, LAST_YEAR, MONTHS, NO_YEAR, day_and_year
 from xpheno.tables.schema import key
 from xpheno.tables.table import Table
 from xpheno.tables.values import CellError
 
-FIRST_YEAR, LAST_YEAR = 1000, 2999
+# Day 0 of R and MODIS, and of spreadsheets in their two systems.
+_ORIGINS = np.array(["1970-01-01", "1899-12-30", "1904-01-01"], dtype="datetime64[D]")
+_SINCE_1970 = re.compile(r"(since|from|seit|depuis)(1jan|1january|0101)?1970|19700101|mcd12q2")
+_MODIS_FILL = 32767
 
-_MONTH_NAMES = [
-    "jan january januar",
-    "feb february februar",
-    "mar march marz mrz",
-    "apr april",
-    "may mai",
-    "jun june juni",
-    "jul july juli",
-    "aug august",
-    "sep sept september",
-    "oct october okt oktober",
-    "nov november",
-    "dec december dez dezember",
-]
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
-_TIME = r"(?:(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-][\d:]+)?)?"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME, re.I)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4})" + _TIME, re.I)
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_MONTH = r"(?P<month>[^\W\d]+)"
-_NAMED = [
-    re.compile(rf"{first}[-/., ]*{second}[-/., ]+(?P<year>\d{{4}}){_TIME}", re.I)
-    for first, second in [(_DAY, _MONTH), (_MONTH, _DAY)]
-]
-_NO_DATE = (math.nan, math.nan)
+
+def is_leap(year: np.ndarray) -> np.ndarray:
+    """Which years have a 29 February."""
+    return (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
+
+
+def day_in_year(dates: np.ndarray) -> np.ndarray:
+    """(day of year, year) for each datetime64[D], NaN for NaT."""
+    start = dates.astype("datetime64[Y]")
+    both = np.column_stack([(dates - start).astype(float) + 1, start.astype(float) + 1970])
+    return np.where(np.isnat(dates)[:, None], np.nan, both)
 
 
 def years(table: Table) -> np.ndarray:
@@ -50,20 +40,23 @@ def years(table: Table) -> np.ndarray:
     return year
 
 
-def days(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
+def days(
+    table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool = False
+) -> np.ndarray:
     """(day of year, calendar year) for each row; the year is NaN where a bare day is given.
 
     The role "doy" stands for whichever of doy, date, and month with day the table has.
+    Rows `from_july` have a year that starts on 1 July before, which bears on dates without one.
     """
     if role != "doy":
-        return _column(table, role, dayfirst)
+        return _column(table, role, dayfirst, from_july)
     present = [other for other in ("date", "doy") if other in table]
     if "day" in table and ("month" in table or not present):
         present.insert(0, "day")
     readings = [
         _from_month_and_day(table)
         if other == "day" and "month" in table
-        else _column(table, other, dayfirst)
+        else _column(table, other, dayfirst, from_july)
         for other in present
     ]
     best = readings[0]
@@ -93,25 +86,90 @@ def calendar_dates(table: Table, dayfirst: bool | None = None) -> np.ndarray:
     return dates
 
 
-def _column(table: Table, role: str, dayfirst: bool | None) -> np.ndarray:
+def _column(
+    table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool
+) -> np.ndarray:
     if table.columns[role].dtype.kind in "iuf":
         day = values.numbers(table, role)
-        if not (day >= 1000).any():
+        if not (day >= 1000).any() and (role == "doy" or not _may_be_day_and_month(day)):
             return np.column_stack([day, np.full(len(day), np.nan)])
-    elif dayfirst is None:
+    texts = _texts(table, [role])
+    if any(date_cells.YEAR_LAST.fullmatch(text) for text in texts):
+        _require_one_origin(table, role)
+    if dayfirst is None and texts:
         dayfirst = _evident_order(table)
-    return values.parse_cells(table, role, partial(_parse, dayfirst=dayfirst), _NO_DATE)
+    read = values.parse_cells(
+        table, role, lambda cell: date_cells.parse(cell, dayfirst), (np.nan, np.nan)
+    )
+    day, year = read.T  # views
+    if _may_be_day_and_month(day[np.isnan(year)]):
+        table.refuse(
+            role,
+            np.isnan(year) & (day % 1 > 0),
+            "may be a day and a month, or a number. Write it like 21.10. with both points.",
+        )
+    if (counted := np.isnan(year) & (day >= 1000)).any():
+        read[counted] = _counted_days(table, role, np.where(counted, day, np.nan), day)[counted]
+    if (yearless := year == NO_YEAR).any():
+        given = years(table)
+        if "year" not in table:
+            table.refuse(role, yearless, "has no year. Add a year column.")
+        common = yearless & ~is_leap(given - (from_july & (day > 182))) & ~np.isnan(given)
+        table.refuse(role, common & (day == 60), "is no date: its year has no 29 February.")
+        day[common & (day > 60)] -= 1
+        year[yearless] = np.where(from_july, np.nan, given)[yearless]
+    return read
+
+
+def _may_be_day_and_month(day: np.ndarray) -> bool:
+    """Whether all numbers are like 21.10 and 24.04."""
+    day = day[~np.isnan(day)]
+    if not len(day) or day.max() >= 32:
+        return False
+    month = np.round(day % 1 * 100, 6)
+    return bool(np.isin(month, [*range(1, 13), *range(10, 100, 10)]).all())
+
+
+def _counted_days(table: Table, role: str, count: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Days since an origin, which the title must give or the year column bear out."""
+    named = _SINCE_1970.search(key(f"{table.titles.get(role)} {table.units.get(role)}"))
+    if named:
+        count = np.where(count == _MODIS_FILL, np.nan, count)
+    given = years(table)
+    # Among other spellings, a large number is more likely a slip or half converted.
+    compared = ~np.isnan(count + given) & np.array_equal(count, day, equal_nan=True)
+    for origin in _ORIGINS if count[count > 0].max(initial=0) < 100_000 else ():
+        read = day_in_year(origin + np.floor(count).astype("timedelta64[D]"))
+        if named or (compared.any() and np.abs(read[:, 1] - given)[compared].max() <= 1):
+            return read
+    raise table.fault(
+        role,
+        int((count > 0).argmax()),
+        "is too large for a day of year. If it counts days since 1970, say so in the header, as in "
+        "'date (days since 1970)'. If it is a spreadsheet's serial number, which may count from "
+        "1900 or 1904, format the column as dates. A year column settles either, if all dates are written so.",
+    )
+
+
+def _texts(table: Table, roles: Iterable[str]) -> list[str]:
+    columns = [table.columns[role] for role in roles if table.columns[role].dtype.kind == "O"]
+    return [values.tidy(c) for column in columns for c in column.unique() if isinstance(c, str)]
+
+
+def _date_roles(table: Table) -> list[str]:
+    return [role for role in table.columns if role not in table.schema.text_roles]
 
 
 def _evident_order(table: Table) -> bool | None:
     """Whether days come first, if a day past the 12th anywhere in the table shows it."""
     evidence: dict[bool, str] = {}
-    for role, column in table.columns.items():
-        for cell in column.unique() if role not in table.schema.text_roles else ():
-            if isinstance(cell, str) and (parts := _YEAR_LAST.fullmatch(values.tidy(cell))):
-                first, second = int(parts[1]), int(parts[2])
-                if (first > 12) != (second > 12):
-                    evidence.setdefault(first > 12, cell.strip())
+    for text in _texts(table, _date_roles(table)):
+        if parts := date_cells.YEAR_LAST.fullmatch(text) or date_cells.DAY_AND_MONTH.fullmatch(
+            text
+        ):
+            first, second = int(parts[1]), int(parts[2])
+            if (first > 12) != (second > 12):
+                evidence.setdefault(first > 12, text)
     if len(evidence) > 1:
         raise InputError(
             f"{table.name} has dates with the day first ({evidence[True]}) and with the month "
@@ -120,73 +178,59 @@ def _evident_order(table: Table) -> bool | None:
     return next(iter(evidence), None)
 
 
-def _parse(cell: object, dayfirst: bool | None) -> tuple[float, float]:
-    if isinstance(cell, datetime.date):
-        return _day_and_year(cell.year, cell.month, cell.day)
-    if isinstance(cell, str):
-        text = values.tidy(cell)
-        if parts := _YEAR_FIRST.fullmatch(text):
-            return _day_and_year(*map(int, parts.groups()))
-        if parts := _YEAR_LAST.fullmatch(text):
-            first, second, year = map(int, parts.groups())
-            if dayfirst is None and first != second and max(first, second) <= 12:
-                raise CellError(
-                    "could have the day or the month first. Say which with "
-                    "dayfirst=True or dayfirst=False."
-                )
-            day, month = (first, second) if dayfirst else (second, first)
-            return _day_and_year(year, month, day)
-        for pattern in _NAMED:
-            if (parts := pattern.fullmatch(text)) and key(parts["month"]) in _MONTHS:
-                month = _MONTHS[key(parts["month"])]
-                return _day_and_year(int(parts["year"]), month, int(parts["day"]))
-    try:
-        number = values.number(cell)
-    except CellError:
-        raise CellError(
-            "is not a day of year or a date with a four-digit year. Write it like 294 or "
-            "2019-10-21, or leave it empty if it is unknown."
-        ) from None
-    if not number >= 1000:
-        return number, math.nan
-    if number.is_integer() and FIRST_YEAR <= number // 10_000 <= LAST_YEAR:
-        return _day_and_year(int(number // 10_000), int(number // 100 % 100), int(number % 100))
-    raise CellError(
-        "is too large for a day of year. If it is a spreadsheet's serial number, which may count "
-        "from 1900 or 1904, format the column as dates and save it again."
-    )
+def _require_one_origin(table: Table, role: str) -> None:
+    """Refuse dates that a spreadsheet with the other order of day and month has half converted.
 
+    It swaps the two wherever the day is 12 or less, and leaves the other dates as text.
+    """
+    texts = _texts(table, [role])
+    left = [parts for text in texts if (parts := date_cells.YEAR_LAST.fullmatch(text))]
+    if any(max(int(parts[1]), int(parts[2])) <= 12 for parts in left):
+        return
+    slashed = "/" in left[0][0]
 
-def _day_and_year(year: int, month: int, day: int) -> tuple[float, float]:
-    try:
-        if FIRST_YEAR <= year <= LAST_YEAR:
-            return datetime.date(year, month, day).timetuple().tm_yday, year
-    except (ValueError, OverflowError):
-        pass
-    raise CellError(
-        f"is no date: there is no day {day} of month {month} in {year}. Correct it, or check "
-        "the order of day and month."
-    )
+    def converted(cell: object) -> tuple[int, int] | None:
+        if isinstance(cell, datetime.date):
+            return cell.month, cell.day
+        parts = date_cells.YEAR_FIRST.fullmatch(values.tidy(str(cell))) if slashed else None
+        return (int(parts[2]), int(parts[3])) if parts else None
+
+    for other in _date_roles(table):
+        column = table.columns[other]
+        found = {
+            cell: date
+            for cell in pd.unique(column.dropna().astype(object))
+            if (other == role or not isinstance(cell, str)) and (date := converted(cell))
+        }
+        if all(day <= 12 for _, day in found.values()):
+            swappable = [cell for cell, (month, day) in found.items() if month != day]
+            table.refuse(
+                other,
+                column.astype(object).isin(swappable).to_numpy(),
+                f"may have its day and month swapped: a spreadsheet has converted the dates up to "
+                f"the 12th, and left those like {left[0][0]} as text. Import the original again "
+                "with the dates as text, or check them and write them all like 2019-10-21.",
+            )
 
 
 def _from_month_and_day(table: Table) -> np.ndarray:
     if "year" not in table:
         raise InputError(f"{table.name} has a month and a day but no year. Add a year column.")
     month = values.numbers(
-        table, "month", lambda cell: _MONTHS.get(key(cell)) or values.number(cell)
+        table, "month", lambda cell: MONTHS.get(key(cell)) or values.number(cell)
     )
     parts = np.column_stack([years(table), month, values.numbers(table, "day")])
     table.refuse("month", month % 1 > 0, "is not a month. Write it like 10.")
     result = np.full((len(table), 2), np.nan)
     complete = np.flatnonzero(~np.isnan(parts).any(axis=1))
-    distinct, first, codes = np.unique(
-        parts[complete], axis=0, return_index=True, return_inverse=True
-    )
+    codes = pd.DataFrame(parts[complete]).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+    first = np.unique(codes, return_index=True)[1]
+    distinct = parts[complete[first]]
     parsed = np.empty((len(distinct), 2))
     for at, date in enumerate(distinct):
         try:
-            parsed[at] = _day_and_year(*map(int, date))
+            parsed[at] = day_and_year(*map(int, date))
         except CellError as error:
             raise table.fault("day", complete[first[at]], str(error)) from None
-    result[complete] = parsed[codes.ravel()]
+    result[complete] = parsed[codes]
     return result

@@ -26,7 +26,11 @@ COMMON_NAMES = {
     "year": ["year", "yr jahr referenzjahr annee seasonyear"],
     "month": ["month", "monat"],
     "day": ["day", "tag"],
-    "date": ["date", "datum eintrittsdatum observationdate obsdate eventdate"],
+    "date": [
+        "date",
+        "datum eintrittsdatum observationdate obsdate eventdate",
+        "datedayssince1970 dayssince1970 datedayssince19700101 dayssince19700101",
+    ],
     "doy": ["doy", "dayofyear yday jday julianday jultag"],
 }
 # Only units that change nothing: "Longitude (°W)" and "Elevation (ft)" must stay unknown.

@@ -55,27 +55,24 @@ class Table:
 
     def assign(self, **columns: np.ndarray | pd.Series | str | None) -> "Table":
         """The table with columns added or replaced, and without those that are None."""
-        merged = dict(self.columns)
+        merged, titles = dict(self.columns), dict(self.titles)
         for role, cells in columns.items():
             if isinstance(cells, str):
                 cells = np.array([cells], dtype=object).repeat(len(self))
             if cells is None:
                 merged.pop(role, None)
+                titles.pop(role, None)
             else:
                 merged[role] = pd.Series(cells, dtype=cells.dtype)
-        return replace(self, columns=merged)
-
-    def with_other(self, title: str) -> "Table":
-        """A table of one of the other columns, in the role "other"."""
-        return replace(self, columns={"other": self.others[title]}, titles={"other": title})
+        return replace(self, columns=merged, titles=titles)
 
     def fault(self, role: str, row: int, problem: str) -> InputError:
         """An error that points at one cell."""
         cell = self.columns[role].iloc[row]
         value = "" if cell is None else str(cell).strip()[:60]
         return InputError(
-            f"{self.name}, {self.line_word} {self.lines[row]}, column {self.titles.get(role, role)!r}: "
-            f"{value!r} {problem}"
+            f"{self.name}, {self.line_word} {self.lines[row]}, "
+            f"column {self.titles.get(role, role)!r}: {value!r} {problem}"
         )
 
     def refuse(self, role: str, wrong: np.ndarray, problem: str) -> None:
