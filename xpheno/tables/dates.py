@@ -147,7 +147,8 @@ def _counted_days(table: Table, role: str, count: np.ndarray, day: np.ndarray) -
         int((count > 0).argmax()),
         "is too large for a day of year. If it counts days since 1970, say so in the header, as in "
         "'date (days since 1970)'. If it is a spreadsheet's serial number, which may count from "
-        "1900 or 1904, format the column as dates. A year column settles either, if all dates are written so.",
+        "1900 or 1904, format the column as dates. A year column settles either, if all dates "
+        "are written so.",
     )
 
 
@@ -223,8 +224,7 @@ def _from_month_and_day(table: Table) -> np.ndarray:
     table.refuse("month", month % 1 > 0, "is not a month. Write it like 10.")
     result = np.full((len(table), 2), np.nan)
     complete = np.flatnonzero(~np.isnan(parts).any(axis=1))
-    codes = pd.DataFrame(parts[complete]).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
-    first = np.unique(codes, return_index=True)[1]
+    codes, first = values.groups(*parts[complete].T)
     distinct = parts[complete[first]]
     parsed = np.empty((len(distinct), 2))
     for at, date in enumerate(distinct):

@@ -63,7 +63,7 @@ class Table:
                 merged.pop(role, None)
                 titles.pop(role, None)
             else:
-                merged[role] = pd.Series(cells, dtype=cells.dtype)
+                merged[role] = pd.Series(cells, dtype=object if cells.dtype == object else None)
         return replace(self, columns=merged, titles=titles)
 
     def fault(self, role: str, row: int, problem: str) -> InputError:

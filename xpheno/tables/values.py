@@ -38,6 +38,24 @@ def parse_cells(
     return np.array([*parsed, missing], dtype=dtype)[codes]
 
 
+def mapped(
+    names: np.ndarray, function: Callable[[str], object], dtype: type = object
+) -> np.ndarray:
+    """A function of each label, called once for each distinct one."""
+    codes, distinct = pd.factorize(names)
+    return np.array([function(name) for name in distinct], dtype=dtype)[codes]
+
+
+def groups(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each row that is the same where all columns are, and each number's first row."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        own, distinct = pd.factorize(column)
+        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0]
+    # Numbers come in the order of their first rows.
+    return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+
+
 def label(cell: object) -> str:
     """A cell as a name, with '' for none. A number has no '.0'."""
     if isinstance(cell, bytes):
