@@ -47,7 +47,11 @@ def test_columns_and_their_types():
     }  # fmt: skip
     assert " ".join(result) == "site lat lon year doy leaf_out ls100 species elevation country"
     assert (result.year.dtype, result.doy.dtype) == (np.int64, np.float64)
-    assert result.attrs == {"dropped": {}}
+    assert result.attrs["dropped"] == {}
+    assert result.attrs["columns"] == {
+        "site": "site", "lat": "lat", "lon": "lon", "country": "country", "Altitude": "elevation",
+        "taxon": "species", "LS100": "ls100", "leaf_out": "leaf_out", "doy": "doy", "year": "year",
+    }  # fmt: skip
     pd.testing.assert_frame_equal(source, before)
 
 

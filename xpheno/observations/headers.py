@@ -1,23 +1,16 @@
-"""Which column holds what, from the names that people give to columns."""
+"""Which column of observations holds what, from its title and its table's network."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
+from xpheno.observations import phases
+from xpheno.observations.network import Network
+from xpheno.observations.networks import PLAIN, network_of
 from xpheno.tables import COMMON_NAMES, PLACE_UNITS, Schema, key, lacking_place, ranked
 
-Renames = Mapping[str, str | None]
-
-# Words for a phase, in a header or in a phase column.
-PHASE_WORDS = {
-    "colouring": "colouring coloring coloration colouration leafcolouring leafcoloring "
-    "leafcoloration leafcolouration autumncolouring autumncoloring blattverfarbung "
-    "blattverfaerbung herbstlicheblattverfarbung",
-    "fall": "fall leaffall leafdrop blattfall herbstlicherblattfall",
-    "leaf_out": "leafout leafunfolding unfolding blattentfaltung blattentfaltungbeginn",
-    "ls100": "ls100",
-    "doy": "senescence leafsenescence ls50",
-}
-DATE_ROLES = ("doy", "date", "colouring", "fall", "leaf_out", "ls100")
-TEXT_ROLES = ("site", "species", "genus", "country", "phase")
+_DATE_ROLES = ("doy", "date", "colouring", "fall", "leaf_out", "ls100")
+_TEXT_ROLES = ("site", "species", "genus", "country", "phase", "tree", "kind", "origin")
+_TEXT_ROLES_OF_NETWORKS = ("alias", "synonym", "status", "intensity", "greenness")
 
 # For each role, groups of names from the surest to the vaguest. The surest present is used.
 _NAMES = {
@@ -30,48 +23,75 @@ _NAMES = {
     ],
     "genus": ["genus"],
     "phase": ["phase", "bbch phaseid phenophase bbchcode phasecode", "stage event"],
+    "tree": ["treeid individualid", "treeno treenumber individual", "tree baum"],
     "colouring": [],
     "fall": [],
     "leaf_out": ["leafout"],
     "ls100": ["ls100"],
+}
+ROLES = tuple(_NAMES)
+_NAMES |= {
     "flag": ["eintrittsdatumqb"],
     "quality": ["qualitaetsniveau"],
     "plant": ["plantid"],
+    "kind": ["kind"],
+    "origin": ["origin"],
 }
-ROLES = tuple(role for role in _NAMES if role not in ("flag", "quality", "plant"))
-
-_UNITS = {**PLACE_UNITS, **dict.fromkeys(DATE_ROLES, "doy date day days d dayofyear")}
+_UNITS = {**PLACE_UNITS, **dict.fromkeys(_DATE_ROLES, "doy date day days d dayofyear")}
+_BY_NETWORK, _BY_USER = -1, -2  # ranks
 
 
 def _phase_titles(role: str) -> str:
-    words = PHASE_WORDS.get(role, "").split()
+    words = phases.WORDS.get(role, "").split()
     return " ".join(f"{kind}{word}" for word in words for kind in ("", "doy", "date"))
 
 
 _KNOWN = ranked({role: [*groups, _phase_titles(role)] for role, groups in _NAMES.items()}, _UNITS)
 
 
+@dataclass(frozen=True)
 class ObservationSchema(Schema):
-    """The user's choice of an autumn column settles it among all of them."""
+    """The usual names, overruled by a network's own and those by the user's."""
+
+    chosen: Mapping[str, str | None] = field(default_factory=dict)
+    stations: bool = False
+
+    def network(self, header: Sequence[object]) -> Network:
+        """The network that a header shows."""
+        return network_of({key(str(title)) for title in header}, self.chosen.keys(), self.stations)
+
+    def keeps_others(self, header: Sequence[str]) -> bool:
+        return not self.stations and self.network(header) is PLAIN
 
     def claims(self, header: Sequence[object]) -> dict[str, list[int]]:
-        found = super().claims(header)
-        named = {r for r, at in found.items() if self.role_of(str(header[at[0]])) == (r, -1)}
-        if named & {"doy", "date"}:
+        own = self.network(header).columns
+
+        def role_of(title: str) -> tuple[str, int] | None:
+            for names, rank in [(self.chosen, _BY_USER), (own, _BY_NETWORK)]:
+                if key(title) in names:
+                    return (role, rank) if (role := names[key(title)]) else None
+            return self.role_of(title)
+
+        found = Schema.claims(replace(self, role_of=role_of), header)
+        named = {role for role, at in found.items() if key(str(header[at[0]])) in self.chosen}
+        if named & {"doy", "date"}:  # the user's choice settles it among all autumn columns
             for role in {"doy", "date", "colouring", "fall"} - named:
                 found.pop(role, None)
+        for role in {"tree", "kind", "origin"} & set(found):  # not worth a refusal
+            del found[role][1:]
         return found
 
 
-def schema(renames: Renames, stations: bool) -> Schema:
+def schema(columns: Mapping[str, str | None], stations: bool) -> ObservationSchema:
     """What a table of observations, or of stations, is looked through for."""
-    chosen = {key(name): role and (role, -1) for name, role in renames.items()}
     return ObservationSchema(
-        lambda title: chosen.get(key(title), _KNOWN.get(key(title))) or None,
+        lambda title: _KNOWN.get(key(title)),
         _lacking_for_stations if stations else _lacking,
-        TEXT_ROLES,
+        (*_TEXT_ROLES, *_TEXT_ROLES_OF_NETWORKS),
         "read_observations(..., columns={{{title!r}: {role!r}}})",
         loose_names=stations,
+        chosen={key(name): role for name, role in columns.items()},
+        stations=stations,
     )
 
 
@@ -80,7 +100,7 @@ def _lacking_for_stations(roles: Collection[str]) -> str | None:
 
 
 def _lacking(roles: Collection[str]) -> str | None:
-    if not any(role in roles for role in (*DATE_ROLES, "day")):
+    if not any(role in roles for role in (*_DATE_ROLES, "day", "stamp")):
         return "doy"
     if "lat" in roles or "lon" in roles or not lacking_place(roles):
         return lacking_place(roles)

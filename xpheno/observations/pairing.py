@@ -1,81 +1,97 @@
 """Joins the dates of each site, season and species into one row, and settles duplicates."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from xpheno.observations.records import AUTUMN, LEAF_OUT, LS100, Records
 from xpheno.observations.seasons import EIGHT_MONTHS, season_day
+from xpheno.tables import dates, values
+
+_WIDEST_SPREAD = 100  # days between trees; dates further apart are of different phases
 
 
-@dataclass(frozen=True)
-class SiteYears:
-    """For each site-year, in the source's order: its first row, season year and dates."""
-
-    row: np.ndarray
-    year: np.ndarray
-    day: np.ndarray
-
-
-def pair(records: Records, season: np.ndarray, needs_autumn: bool) -> SiteYears:
-    """One entry per site, season and species. Dates that go unused are dropped from the records."""
-    species, names = pd.factorize(records.species)
-    series = pd.factorize(records.site)[0] * len(names) + species
+def pair(
+    records: Records, season: np.ndarray, needs_autumn: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each site, season and species, in the source's order: the first row of each slot (NaN
+    if none), the season year, and each slot's date. Unused dates are dropped from the records."""
+    series = values.groups(records.site, records.species)[0]
     _keep_one_leaf_out_phase(records, series)
     keys = series[:, None] * 10_000 + np.nan_to_num(season).astype(np.int64)
     codes, distinct = pd.factorize(keys.ravel())
     group, count = codes.reshape(keys.shape), len(distinct)
+    lat = records.place[:, :1]
+    position = season_day(records.day, season, lat < 0)
     for slot in (AUTUMN, LEAF_OUT, LS100):
-        _settle_duplicates(records, slot, group[:, slot], count)
+        _settle_duplicates(records, slot, group[:, slot], position[:, slot])
 
-    def gathered(values: np.ndarray) -> np.ndarray:
+    def means(of: np.ndarray) -> np.ndarray:
         rows, slots = np.nonzero(~np.isnan(records.day))
-        result = np.full((count, 3), np.nan)
-        result[group[rows, slots], slots] = values[rows, slots]
-        return result
+        cell = group[rows, slots] * 3 + slots
+        number = np.bincount(cell, minlength=3 * count)
+        total = np.bincount(cell, of[rows, slots], minlength=3 * count)
+        return (total / np.where(number, number, np.nan)).reshape(count, 3)
 
     def drop(groups: np.ndarray, reason: str, *slots: int) -> None:
         for slot in slots:
             records.drop(groups[group[:, slot]], reason, slot)
 
-    lat = records.place[:, :1]
-    position = season_day(records.day, season, lat < 0)
     # With no latitude, a leaf-out in October may well be a southern one.
     position[np.isnan(lat[:, 0]), LEAF_OUT] = np.nan
-    autumn, leaf_out, ls100 = gathered(position).T
+    autumn, leaf_out, ls100 = means(position).T
     drop(autumn <= leaf_out, "autumn not after leaf-out", AUTUMN, LEAF_OUT, LS100)
     drop(leaf_out > EIGHT_MONTHS, "leaf-out in autumn", LEAF_OUT)
     drop(ls100 < autumn, "ls100 before ls50", LS100)
     if needs_autumn:
         drop(np.isnan(autumn), "no autumn date", LEAF_OUT, LS100)
 
-    source_rows = np.broadcast_to(np.arange(len(series))[:, None], keys.shape)
-    first = np.fmin.reduce(gathered(source_rows), axis=1)
-    kept = np.flatnonzero(~np.isnan(first))
-    kept = kept[np.argsort(first[kept], kind="stable")]
-    return SiteYears(first[kept].astype(int), distinct[kept] % 10_000, gathered(records.day)[kept])
+    # Southern trees may straddle New Year, so their days before it are counted back from it.
+    year = distinct % 10_000
+    last_year = 365 + dates.is_leap(season - 1)
+    back = (lat < 0) & records.averaged[:, None] & (records.day >= 182 + dates.is_leap(season))
+    day = means(records.day - back * last_year)
+    day += (day < 1) * (365 + dates.is_leap(year - 1))[:, None]
+
+    rows, slots = np.nonzero(~np.isnan(records.day))
+    first = np.full((count, 3), np.nan)
+    np.fmin.at(first, (group[rows, slots], slots), rows)
+    earliest = np.fmin.reduce(first, axis=1)
+    kept = np.flatnonzero(~np.isnan(earliest))
+    kept = kept[np.argsort(earliest[kept], kind="stable")]
+    return first[kept], year[kept], day[kept]
+
+
+def _largest(of: np.ndarray, group: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """For each row, the largest value among the dated rows of its group."""
+    result = np.full(group.max(initial=0) + 1, np.nan)
+    np.fmax.at(result, group, np.where(np.isnan(day), np.nan, of))
+    return result[group]
 
 
 def _keep_one_leaf_out_phase(records: Records, series: np.ndarray) -> None:
-    """BBCH 13 comes days after 11, so a site's series must not switch between them."""
-    if records.second_choice.any():
-        first_choice = ~np.isnan(records.day[:, LEAF_OUT]) & ~records.second_choice
-        spare = records.second_choice & np.isin(series, series[first_choice])
-        records.drop(spare, "other phase", LEAF_OUT)
+    """BBCH 13 comes days after 11, so a site's series must not switch between such phases."""
+    if records.rank.any():
+        best = -_largest(-records.rank, series, records.day[:, LEAF_OUT])
+        records.drop(records.rank > best, "other phase", LEAF_OUT)
 
 
-def _settle_duplicates(records: Records, slot: int, group: np.ndarray, count: int) -> None:
+def _settle_duplicates(
+    records: Records, slot: int, group: np.ndarray, position: np.ndarray
+) -> None:
     day = records.day[:, slot]  # a view, so it follows the drops
     if np.bincount(group[~np.isnan(day)], minlength=1).max() <= 1:
         return
 
-    def largest(values: np.ndarray) -> np.ndarray:
-        result = np.full(count, np.nan)
-        np.fmax.at(result, group, np.where(np.isnan(day), np.nan, values))
-        return result[group]
+    def spread(of: np.ndarray, among: np.ndarray) -> np.ndarray:
+        return _largest(of, among, day) + _largest(-of, among, day)
 
-    records.drop(records.quality < largest(records.quality), "superseded", slot)
-    records.drop(largest(day) > -largest(-day), "conflicting dates", slot)
-    row = np.arange(len(day))
-    records.drop(row > -largest(-row), "repeat", slot)
+    records.drop(records.quality < _largest(records.quality, group, day), "superseded", slot)
+    row, tree = np.arange(len(day)), group
+    if records.averaged.any():
+        unnamed = records.averaged & (records.tree == "")  # each row is a tree of its own
+        tree = values.groups(group, records.tree, np.where(unnamed, row, -1))[0]
+    records.drop(spread(day, tree) > 0, "conflicting dates", slot)
+    records.drop(row > -_largest(-row, tree, day), "repeat", slot)
+    if records.averaged.any():
+        unlike = spread(values.groups(records.kind, records.averaged)[0], group) > 0
+        records.drop(unlike | (spread(position, group) > _WIDEST_SPREAD), "conflicting dates", slot)

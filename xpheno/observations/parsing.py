@@ -1,77 +1,83 @@
 """Tables become records: the selected rows with their sites, places and dates."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, warn
-from xpheno.observations import networks
+from xpheno.observations.network import Request, located
 from xpheno.observations.records import SLOTS, Records
 from xpheno.observations.selection import Series
+from xpheno.observations.sources import Delivery
 from xpheno.tables import Table, dates, key, places, values
 
 
-def species_of(tables: Sequence[Table]) -> tuple[list[np.ndarray], list[str]]:
-    """Each table's species by row, and all that are present, each in its first spelling."""
+def species_of(tables: Sequence[Table]) -> tuple[list[np.ndarray], dict[str, set[str]]]:
+    """Each table's species by row; and all, each in its first spelling, with their synonyms."""
     spellings: dict[str, str] = {}
+    present: dict[str, set[str]] = {}
     by_table = []
     for table in tables:
-        codes, names = pd.factorize(networks.species(table))
-        names = [name and spellings.setdefault(key(name), name) for name in names]
-        by_table.append(np.array(names, dtype=object)[codes])
+        names = values.mapped(
+            values.labels(table, "species"), lambda n: n and spellings.setdefault(key(n), n)
+        )
+        synonyms = values.labels(table, "synonym")
+        for row in values.groups(names, synonyms)[1]:
+            present.setdefault(names[row], set()).update(synonyms[row].split("|"))
+        by_table.append(names)
+    present.pop("", None)
     for table, names in zip(tables, by_table, strict=True):
-        if spellings and len(table) and not names.any():
+        if present and not names.any() and (values.labels(table, "reason") == "").any():
             raise InputError(
                 f"{table.name} names no species, while the other sources do. Add a species "
                 "column to it, or read it on its own."
             )
-    return by_table, list(spellings.values())
+    return by_table, present
 
 
 def records_of(
-    table: Table,
-    lists: Sequence[Table],
+    delivery: Delivery,
     species: np.ndarray,
     wanted: np.ndarray,
     slots: dict[str, list[Series]],
-    crs: Any,
-    dayfirst: bool | None,
+    request: Request,
 ) -> Records:
     """The table's rows, with dates in those that are selected and can be placed."""
-    count = len(table)
-    site, place = networks.sites(table), places.own_places(table, crs)
-    if "site" not in table:
-        site = places.names_of(place)
-    if lists:
-        place = np.where(np.isnan(place), places.listed_places(site, lists, crs), place)
-    flag = values.numbers(table, "flag")
+    table, count = delivery.table, len(delivery.table)
+    site, place = located(table, delivery.lists, request)
+    averaged = request.average or (delivery.network.has_trees and "tree" in table)
     records = Records(
         site=site,
         species=species,
-        country=networks.countries(table),
+        country=values.labels(table, "country"),
+        tree=values.labels(table, "tree") if averaged else np.full(count, "", dtype=object),
+        averaged=np.full(count, averaged),
         place=place,
         year=dates.years(table),
         day=np.full((count, 3), np.nan),
         date_year=np.full((count, 3), np.nan),
+        kind=values.labels(table, "kind"),
+        origin=values.labels(table, "origin"),
         quality=values.numbers(table, "quality"),
-        doubtful=np.isin(flag, networks.DWD_DOUBTFUL),
-        second_choice=np.zeros(count, dtype=bool),
+        doubtful=values.numbers(table, "doubtful") == 1,
+        rank=np.nan_to_num(values.numbers(table, "rank")),
         reason=np.zeros(count, dtype=np.int8),
     )
-    wrong = np.isin(flag, networks.DWD_WRONG)
-    selected = _fill_dates(records, table, slots, wrong, dayfirst)
+    selected = _fill_dates(records, delivery, slots, request)
+    reasons, given = pd.factorize(values.labels(table, "reason"))
+    records.drop((given == "other phase")[reasons], "other phase")
     records.drop(~wanted & (species == ""), "no species")
     records.drop(~wanted, "other species")
-    if "phase" in table and (phase := values.labels(table, "phase", values.phase_code)).any():
+    if (phase := values.labels(table, "phase")).any():
         records.drop(~selected & (phase == ""), "no phase")
     records.drop(~selected, "other phase")
-    records.drop(wrong, "flagged as wrong")
+    for at, reason in enumerate(given):
+        if reason:
+            records.drop(reasons == at, reason)
     records.drop(site == "", "no site")
     records.drop(~records.in_use, "no date")
-    if lists:
+    if delivery.lists:
         records.drop(np.isnan(place[:, 0]), "unknown station")
     if "year" not in table and records.in_use.any() and np.isnan(records.date_year).all():
         raise InputError(
@@ -83,39 +89,62 @@ def records_of(
     return records
 
 
+def merge_spellings(records: Records) -> None:
+    """Make one site of ids that differ only in case, unless their places or dates clash."""
+    codes, names = pd.factorize(records.site)
+    folded, first = values.groups(values.mapped(names, str.casefold))
+    if len(first) == len(names):
+        return
+    spelt_twice = (np.bincount(folded) > 1)[folded[codes]]
+    rows, slots = np.nonzero(~np.isnan(records.day) & spelt_twice[:, None])
+    year = np.fmin(records.year[rows], records.date_year[rows, slots])
+    frame = pd.DataFrame({"id": codes[rows], "site": folded[codes[rows]]})
+    frame[["lat", "lon"]] = records.place[rows, :2]
+    occasion = values.groups(frame["site"].to_numpy(), slots, year, records.species[rows])[0]
+    frame["clash"] = frame.groupby(occasion)["id"].transform("nunique") > 1
+    frame["clash"] &= ~records.averaged[rows]
+    by_site = frame.groupby("site")
+    spread = (by_site[["lat", "lon"]].max() - by_site[["lat", "lon"]].min()).max(axis=1)
+    alike = ~(spread > places.SAME_PLACE) & (by_site["id"].nunique() > 1)
+    clash = by_site["clash"].any()
+    for chosen, verdict in [
+        (alike & clash, "They are kept apart, as they have dates in the same year."),
+        (alike & ~clash, "Each is taken as one site, in its first spelling."),
+    ]:
+        if chosen.any():
+            spellings = names[np.isin(folded, chosen.index[chosen])]
+            warn(
+                f"Sites at one place differ only in case: "
+                f"{some(sorted(spellings, key=str.casefold), 10)}. {verdict}"
+            )
+    merged = np.isin(folded, clash.index[alike & ~clash])
+    records.site = np.where(merged, names[first][folded], names)[codes]
+
+
 def _fill_dates(
-    records: Records,
-    table: Table,
-    slots: dict[str, list[Series]],
-    wrong: np.ndarray,
-    dayfirst: bool | None,
+    records: Records, delivery: Delivery, slots: dict[str, list[Series]], request: Request
 ) -> np.ndarray:
     """Put the selected series into their slots, and say which rows they cover."""
+    table = delivery.table
     selected = np.zeros(len(table), dtype=bool)
-    for chosen in slots.values():
-        for series in chosen:
-            selected |= series.rows
-    if wrong.any():  # a date that is flagged as wrong need not even exist
-        columns = {
-            role: column.astype(object).mask(wrong) for role, column in table.columns.items()
-        }
-        table = replace(table, columns=columns)
     parsed: dict[str, np.ndarray] = {}
+    south = records.place[:, 0] < 0
     for name, chosen in slots.items():
         slot = SLOTS.index(name)
         for series in chosen:
+            selected |= series.rows
             if series.role not in parsed:
-                parsed[series.role] = dates.days(table, series.role, dayfirst)
+                parsed[series.role] = dates.days(table, series.role, request.dayfirst, south)
             rows = series.rows & ~np.isnan(parsed[series.role][:, 0])
             records.day[rows, slot], records.date_year[rows, slot] = parsed[series.role][rows].T
-            if name == "leaf_out" and series.code == networks.SECOND_CHOICE_LEAF_OUT:
-                records.second_choice |= rows
+            if name == next(iter(slots)) and "origin" not in table:
+                records.origin[rows] = f"{delivery.network.name}: {series.origin(table)}"
     return selected
 
 
 def _warn_of_guessed_names(table: Table, records: Records) -> None:
     in_file = {"site": records.site, "species": records.species, "country": records.country}
-    names = {name for role, column in in_file.items() if role in table for name in set(column)}
+    names = {n for role, column in in_file.items() if role in table.titles for n in set(column)}
     if guessed := sorted(name for name in names if not name.isascii()):
         warn(
             f"{table.name} is not UTF-8 and was read as Windows-1252, which gives the names "

@@ -2,17 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, require_choice
-from xpheno.observations import headers, networks, parsing, report, selection
+from xpheno.observations import headers, parsing, report, selection
+from xpheno.observations.network import MAX_GAP, Request
+from xpheno.observations.networks import PLAIN
 from xpheno.observations.pairing import pair
 from xpheno.observations.records import AUTUMN, LEAF_OUT, SLOTS, Records
 from xpheno.observations.seasons import assign_seasons
-from xpheno.observations.sources import Loader
+from xpheno.observations.sources import Delivery, load
 from xpheno.tables import Table, TableSource, places, values
 
 
@@ -22,26 +24,30 @@ def read_observations(
     species: str | int | Sequence[str | int] | None = None,
     phase: str | int | Sequence[str | int] | None = None,
     stations: TableSource | Sequence[TableSource] | None = None,
-    crs: Any = None,
+    crs: object = None,
     columns: Mapping[str, str | None] | None = None,
     dayfirst: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    average: bool = False,
+    max_gap: float = MAX_GAP,
+    onset: bool = False,
+    provenance: bool = False,
 ) -> pd.DataFrame:
     """Read observed dates into one row per site, year and species.
 
     Parameters
     ----------
     source
-        A CSV, TSV, text or .xlsx table; a PEP725 archive, folder or data file; a DWD file or
-        folder; a DataFrame; or a list of these.
+        A CSV, TSV, text or .xlsx table; a file, folder or archive from PEP725, DWD, MeteoSwiss,
+        USA-NPN, NEON or PhenoCam; a DataFrame; or a list of these.
     species
         One, a list, or "all". Needed if the source has several.
     phase
         "colouring", "fall", "leaf_out" or the source's own code; or a pair of them, for LS50
         and LS100. Needed if the source has several autumn phases.
     stations
-        A table of sites with their coordinates, if it is not beside PEP725 or DWD data.
+        A table of sites with their coordinates, if it is not beside a network's data.
     crs
         The system of projected coordinates: "LV03", "LV95", "EPSG:25832", or a pyproj CRS.
     columns
@@ -53,14 +59,24 @@ def read_observations(
         Of text files that are not Unicode.
     sheet
         The name or position, from 0, of the sheet in a workbook with several tables.
+    average
+        Whether several dates at a site are of different trees, whose mean is wanted. The trees
+        of USA-NPN and NEON, and PhenoCam's regions, are always averaged.
+    max_gap
+        The most days between the visits before and after a date, for USA-NPN and NEON.
+    onset
+        Whether their status series give the first "yes" in place of the date of 50 %.
+    provenance
+        Whether plain tables, PEP725 and DWD get the columns kind and origin, as the others do.
 
     Returns
     -------
     pandas.DataFrame
         site, lat, lon, year and doy, then leaf_out, ls100, species, elevation and country where
-        the source has them. Dates are calendar days of year. South of the equator, year Y is
-        the season from 1 July of Y − 1 to 30 June of Y. ``attrs["dropped"]`` counts the source's
-        unused rows by reason, and a `PhenoWarning` explains them.
+        the source has them, then kind ("onset", "50 %", ...) and origin of each doy. Dates are
+        calendar days of year. South of the equator, year Y is the season from 1 July of Y − 1 to
+        30 June of Y. ``attrs["columns"]`` says which column became what. ``attrs["dropped"]``
+        counts the source's unused rows by reason, and a `PhenoWarning` explains them.
 
     Examples
     --------
@@ -83,25 +99,42 @@ def read_observations(
         raise InputTypeError(f"dayfirst must be True, False or None, not {dayfirst!r}.")
     if encoding is not None and not isinstance(encoding, str):
         raise InputTypeError(f"encoding must be a name like 'cp1252', not {encoding!r}.")
-    wanted = _names(species, "species") or None
-    system = None if crs is None else places.reference_system(crs)
-    loaded = Loader(_renames(columns), encoding, sheet).load(source, stations)
-    return _site_years(
-        loaded, wanted, [values.phase_code(name) for name in phases], system, dayfirst
+    for name, flag in [("average", average), ("onset", onset), ("provenance", provenance)]:
+        if not isinstance(flag, bool | np.bool_):
+            raise InputTypeError(f"{name} must be True or False, not {flag!r}.")
+    if isinstance(max_gap, bool) or not (isinstance(max_gap, Real) and max_gap >= 1):
+        raise InputError(f"max_gap must be a number of days from 1 up, not {max_gap!r}.")
+    request = Request(
+        species=_names(species, "species") or None,
+        phase=[values.phase_code(name) for name in phases],
+        crs=None if crs is None else places.reference_system(crs),
+        columns=_renames(columns),
+        dayfirst=None if dayfirst is None else bool(dayfirst),
+        encoding=encoding,
+        sheet=sheet,
+        average=bool(average),
+        max_gap=max_gap,
+        onset=bool(onset),
+        provenance=bool(provenance),
     )
+    return _site_years(load(source, stations, request), request)
 
 
 def checked_table(frame: pd.DataFrame) -> pd.DataFrame:
     """A user's DataFrame in the form of `read_observations`, with a fresh index.
 
     All species are kept, and so are site-years with leaf_out or ls100 only; their doy is NaN.
+    Warns if the dates are of several kinds.
     """
     if not isinstance(frame, pd.DataFrame):
         raise InputTypeError(
             f"Observations must be a DataFrame, not {type(frame).__name__}. "
             "Read files with xpheno.read_observations."
         )
-    result = _site_years(Loader({}).load(frame, None), ["all"], [], None, None, complete=False)
+    request = Request(species=["all"], complete=False)
+    result = _site_years(load(frame, None, request), request)
+    report.point_out_mixed_kinds(result)
+    result.attrs["columns"] = frame.attrs.get("columns", result.attrs["columns"])
     if isinstance(earlier := frame.attrs.get("dropped"), dict):
         result.attrs["dropped"] = dict(Counter(earlier) + Counter(result.attrs["dropped"]))
     return result
@@ -118,7 +151,7 @@ def _names(given: object, argument: str) -> list[str]:
     return [values.label(item) for item in items]
 
 
-def _renames(columns: Mapping[str, str | None] | None) -> headers.Renames:
+def _renames(columns: Mapping[str, str | None] | None) -> Mapping[str, str | None]:
     if columns is None:
         return {}
     if not isinstance(columns, Mapping):
@@ -131,41 +164,36 @@ def _renames(columns: Mapping[str, str | None] | None) -> headers.Renames:
     return columns
 
 
-def _site_years(
-    loaded: list[tuple[Table, list[Table]]],
-    wanted_species: Sequence[str] | None,
-    phase: Sequence[str],
-    crs: Any,
-    dayfirst: bool | None,
-    complete: bool = True,
-) -> pd.DataFrame:
-    """The result. If it is to be `complete`, every row has a doy."""
-    tables = [table for table, _ in loaded]
-    if not any(len(table) for table in tables):
-        raise InputError(f"{tables[0].name} has a header but no rows. Check the export.")
+def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
+    tables, phase, complete = [one.table for one in deliveries], request.phase, request.complete
+    if request.onset and not any({"status", "gap"} & set(table.columns) for table in tables):
+        raise InputError(
+            "onset=True is for USA-NPN's and NEON's visits. Choose other sources' dates by phase=."
+        )
     # Leaf-out that was read before stands in doy as well, where it is no autumn date.
     echoes = [_remove_echo(table) for table in tables]
     species, present = parsing.species_of(tables)
-    chosen = selection.choose_species(present, wanted_species) or {""}
+    chosen = selection.choose_species(present, request.species) or {""}
     wanted = [pd.Index(names, dtype=object).isin(chosen) for names in species]
     offers = [selection.series_of(*both) for both in zip(tables, wanted, strict=True)]
-    networked = any(networks.network_of(table) for table in tables)
+    networked = any(one.network is not PLAIN for one in deliveries)
     slots, spring = selection.choose_phases(offers, phase, networked, complete)
     records = Records.joined(
         [
-            parsing.records_of(table, lists, species[at], wanted[at], slots[at], crs, dayfirst)
-            for at, (table, lists) in enumerate(loaded)
+            parsing.records_of(one, species[at], wanted[at], slots[at], request)
+            for at, one in enumerate(deliveries)
         ]
     )
+    parsing.merge_spellings(records)
     live = records.in_use
     records.place[live] = places.complete_sites(records.site[live], records.place[live])
-    site_years = pair(records, assign_seasons(records), needs_autumn=complete and not spring)
-    dropped = report.account(records, sum(table.skipped for table in tables))
+    rows, year, day = pair(records, assign_seasons(records), needs_autumn=complete and not spring)
+    dropped = report.account(records, tables)
 
-    row, day = site_years.row, site_years.day
+    row = np.fmin.reduce(rows, axis=1).astype(int)
     lat, lon, elevation = records.place[row].T
     main = LEAF_OUT if spring and (complete or any(echoes)) else AUTUMN
-    result = {"site": records.site[row], "lat": lat, "lon": lon, "year": site_years.year}
+    result = {"site": records.site[row], "lat": lat, "lon": lon, "year": year}
     result["doy"] = day[:, main]
     for at, name in enumerate(SLOTS[1:], 1):
         if any(picked.get(name) for picked in slots) or (
@@ -178,13 +206,37 @@ def _site_years(
         result["elevation"] = elevation
     if (country := records.country[row]).any():
         result["country"] = np.where(country == "", np.array(None), country)
+    if request.provenance or any(
+        one.network.provenance or "kind" in one.table.titles for one in deliveries
+    ):
+        own = np.where(np.isnan(rows[:, main]), row, rows[:, main]).astype(int)
+        for name, labels in [("kind", records.kind[own]), ("origin", records.origin[own])]:
+            result[name] = np.where(labels == "", np.array(None), labels)
     frame = pd.DataFrame(result)
     frame.attrs["dropped"] = dropped
+    frame.attrs["columns"] = {
+        title: role
+        for table, picked in zip(tables, slots, strict=True)
+        for title, role in _uses(table, picked).items()
+    }
     if complete and spring and not phase and not any(echoes):
         report.point_out_missing_autumn(tables)
     if complete:
         report.point_out_oddities(frame, records, spring, any("phase" in t for t in tables))
     return frame
+
+
+def _uses(table: Table, slots: dict[str, list[selection.Series]]) -> dict[str, str]:
+    """What each column became: a column of the result if it is that alone, else its role."""
+    roles = {role: role for role in table.titles if role not in ("colouring", "fall")}
+    for name, chosen in slots.items():
+        for series in chosen:
+            if series.role != "doy":
+                roles[series.role] = name
+            elif series.unnamed:
+                roles |= {role: name for role in ("doy", "date") if role in roles}
+                roles |= {"day": name} if "day" in roles and "month" not in roles else {}
+    return {table.titles[role]: became for role, became in roles.items()}
 
 
 def _remove_echo(table: Table) -> bool:

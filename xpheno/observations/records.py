@@ -13,6 +13,8 @@ AUTUMN, LEAF_OUT, LS100 = range(3)
 REASONS = {
     "other species": "",
     "other phase": "",
+    "other visit": "",
+    "commented out": "the row starts with #",
     "not an observation": "a row of units, totals or notes, or the header again",
     "no site": "the id is empty",
     "no species": "other rows name theirs",
@@ -21,18 +23,23 @@ REASONS = {
     "no date": "the date is empty",
     "unknown station": "the station list has no coordinates for it",
     "flagged as wrong": "DWD's quality byte is 7 or 8",
-    "superseded": "DWD has the same observation at a higher quality level",
+    "change not seen": "no visit before or none after it; 50 % also needs intensity classes, "
+    "which onset=True does not",
+    "visits too far apart": "more than max_gap= days lie between those before and after the date",
+    "coloured twice": "the tree passed 50 % again over four weeks later",
+    "out of season": "a first yes of leaves after midsummer, or of autumn before it",
+    "superseded": "the network has the same observation in a better form",
     "outside its year": "the date is not in the year that the row gives",
     "autumn after the season's end": "seasons end on 31 December, in the south on 30 June",
     "leaf-out in autumn": "it lies in the last four months of the season",
     "autumn not after leaf-out": "one of the two dates is wrong",
     "ls100 before ls50": "senescence cannot be complete before it is half done",
     "repeat": "an earlier row gives the same date",
-    "conflicting dates": "one site, year and species has several; average them, or give each "
-    "tree its own site id",
+    "conflicting dates": "one site, year and species has several; for different trees, "
+    "give average=True or each tree its own site id",
     "no autumn date": "leaf-out or LS100 has none to be paired with",
 }
-UNSELECTED = ("other species", "other phase")
+UNSELECTED = ("other species", "other phase", "other visit")
 _NAMES = ("", *REASONS)
 
 
@@ -43,13 +50,17 @@ class Records:
     site: np.ndarray
     species: np.ndarray
     country: np.ndarray
+    tree: np.ndarray
+    averaged: np.ndarray
     place: np.ndarray
     year: np.ndarray
     day: np.ndarray
     date_year: np.ndarray
+    kind: np.ndarray
+    origin: np.ndarray
     quality: np.ndarray
     doubtful: np.ndarray
-    second_choice: np.ndarray
+    rank: np.ndarray
     reason: np.ndarray
 
     @classmethod

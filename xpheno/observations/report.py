@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, warn
+from xpheno.observations.phases import HALF
 from xpheno.observations.records import REASONS, UNSELECTED, Records
 from xpheno.observations.seasons import season_day
 from xpheno.tables import Table
@@ -14,10 +15,16 @@ from xpheno.tables import Table
 _FIVE_MONTHS = 151
 
 
-def account(records: Records, skipped: int) -> dict[str, int]:
+def account(records: Records, tables: Sequence[Table]) -> dict[str, int]:
     """The number of unused rows by reason. Warns of them, and raises if no row is left."""
     in_use = records.in_use
-    dropped = records.reasons(~in_use) + Counter({"not an observation": skipped})
+    skipped = Counter(
+        {
+            "not an observation": sum(table.skipped for table in tables),
+            "commented out": sum(table.commented for table in tables),
+        }
+    )
+    dropped = records.reasons(~in_use) + skipped
     if not in_use.any():
         raise InputError(f"No observation is left. Dropped:{_explained(dropped, records)}")
     lost = {reason: count for reason, count in dropped.items() if reason not in UNSELECTED}
@@ -25,7 +32,7 @@ def account(records: Records, skipped: int) -> dict[str, int]:
     del emptied["repeat"]  # the date itself is kept, from another row
     messages = []
     if lost:
-        total = len(in_use) + skipped
+        total = len(in_use) + skipped.total()
         messages.append(f"Dropped {sum(lost.values())} of {total} rows:{_explained(lost, records)}")
     if emptied:
         messages.append(
@@ -78,6 +85,21 @@ def point_out_missing_autumn(tables: Sequence[Table]) -> None:
             "No autumn dates were found, so doy holds leaf-out. If they are in one of the columns "
             f"{some(others)}, name it with columns={{'its name': 'doy'}}. Give phase='leaf_out' "
             "to confirm that leaf-out is meant."
+        )
+
+
+def point_out_mixed_kinds(result: pd.DataFrame) -> None:
+    """Warn where a fit would take dates of different kinds for one."""
+    if "kind" not in result:
+        return
+    counts = result["kind"].fillna("not stated").value_counts()
+    autumn = "leaf_out" not in result or not result["doy"].equals(result["leaf_out"])
+    # An autumn date is that of 50 % unless something says otherwise.
+    if len(counts) > 1 and not (autumn and set(counts.index) == {HALF, "not stated"}):
+        warn(
+            f"The observations mix kinds of date: {some(f'{k} ({n})' for k, n in counts.items())}. "
+            "An onset can come weeks before 50 %, and a fit takes that for an effect of climate. "
+            "Fit each kind alone, by the column 'kind'."
         )
 
 

@@ -1,17 +1,16 @@
 """Which species are wanted, and which cells give the autumn date, leaf-out and LS100."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from xpheno._errors import InputError, some, suggestion
-from xpheno.observations import headers, networks
+from xpheno.observations.networks import NETWORKS
+from xpheno.observations.phases import UNKNOWN, meaning_of
 from xpheno.tables import Table, key, values
 
-_MEANINGS = {word: name for name, words in headers.PHASE_WORDS.items() for word in words.split()}
-_UNKNOWN, _NOT_AUTUMN = "unknown", "not autumn"
 _LS100_WITHOUT_LS50 = ({"ls100"}, {"ls100", "leaf_out"})
 
 
@@ -20,19 +19,30 @@ class Series:
     """The dates of one phase in one table: a column, or some rows of the date column."""
 
     role: str
-    rows: np.ndarray
     code: str
     meaning: str
+    # The series has the rows whose entry in `numbers`, which a table's series share, is `number`.
+    numbers: np.ndarray
+    number: int = 1
+    aliases: Sequence[str] = ()
     # A bare date column is of whichever phase the user says.
     unnamed: bool = False
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.numbers == self.number
+
+    def origin(self, table: Table) -> str:
+        """The phase or the column, in the source's words."""
+        return table.titles[self.role] if self.code == self.role != "doy" else self.code
 
     def __str__(self) -> str:
         known = self.meaning in ("colouring", "fall", "leaf_out") and self.meaning != self.code
         return f"{self.code} ({self.meaning})" if known else self.code
 
 
-def choose_species(present: Sequence[str], wanted: Sequence[str] | None) -> set[str]:
-    """The species to keep, of those present."""
+def choose_species(present: Mapping[str, set[str]], wanted: Sequence[str] | None) -> set[str]:
+    """The species to keep, of those present with their synonyms."""
     if wanted is None:
         if len(present) > 1:
             raise InputError(
@@ -45,7 +55,9 @@ def choose_species(present: Sequence[str], wanted: Sequence[str] | None) -> set[
     chosen: set[str] = set()
     for name in wanted:
         exact = [other for other in present if key(other) == key(name)]
-        matches = exact or [other for other in present if key(name) in networks.species_keys(other)]
+        matches = exact or [
+            other for other in present if key(name) in _species_keys(other, present[other])
+        ]
         if not present:
             raise InputError(
                 f"species={name!r} was given, but the source names no species. Leave species= "
@@ -60,25 +72,38 @@ def choose_species(present: Sequence[str], wanted: Sequence[str] | None) -> set[
     return chosen
 
 
+def _species_keys(name: str, synonyms: set[str]) -> set[str]:
+    """The keys of all that selects a species: 'Fagus(Fagus sylvatica)' goes by either part."""
+    keys = {key(part) for part in (name, *re.split(r"[()]", name))}
+    for network in NETWORKS:
+        for scientific, others in network.synonyms.items():
+            if key(scientific) in keys:
+                keys.update(map(key, others.split("|")))
+    return keys.union(map(key, synonyms)) - {""}
+
+
 def series_of(table: Table, wanted: np.ndarray) -> list[Series]:
     """The phases that the wanted rows of a table have."""
     if not wanted.any():
         return []
     found = [
-        Series(role, wanted, role, role)
+        Series(role, role, role, wanted)
         for role in ("colouring", "fall", "leaf_out", "ls100")
         if role in table and _has_values(table, role)
     ]
-    dated = [role for role in ("doy", "date", "day") if role in table and _has_values(table, role)]
+    dated = [role for role in ("doy", "date", "day") if role in table]
+    if "reason" not in table:  # which would tell why there are none
+        dated = [role for role in dated if _has_values(table, role)]
     if not dated:
         return found
-    codes, present = pd.factorize(values.labels(table, "phase", values.phase_code))
-    if not any(present):
-        return [Series("doy", wanted, table.titles[dated[0]], "doy", unnamed=True), *found]
-    known = networks.phase_codes(table, set(present))
-    for at in np.unique(codes[wanted]):
-        if code := present[at]:
-            found.append(Series("doy", wanted & (codes == at), code, _meaning(code, known)))
+    phase, meaning, alias = (values.labels(table, role) for role in ("phase", "meaning", "alias"))
+    if not phase.any():
+        return [Series("doy", table.titles.get(dated[0], ""), "doy", wanted, unnamed=True), *found]
+    numbers = np.where(wanted, values.groups(phase, meaning, alias)[0], -1)
+    for number, row in zip(*np.unique(numbers, return_index=True), strict=True):
+        if number >= 0 and phase[row]:
+            aliases = alias[row].split("|")
+            found.append(Series("doy", phase[row], meaning[row], numbers, number, aliases))
     return found
 
 
@@ -90,17 +115,17 @@ def choose_phases(
     if not offered:
         raise InputError("The observations have no dates. Check the date column and species=.")
     if phase:
-        main = [_matching(offer, phase[0]) for offer in offers]
+        main = [_matching(offer, phase[0]) or _unnamed(offer, phase) for offer in offers]
     elif not complete and {series.meaning for series in offered} in _LS100_WITHOUT_LS50:
         main = [[] for _ in offers]
     else:
         main = _only_autumn_phase(offers, networked)
-    last = [_matching(offer, phase[1] if phase[1:] else "ls100", False) for offer in offers]
+    last = [_matching(offer, phase[1] if phase[1:] else "ls100") for offer in offers]
     for name, picked in zip(phase, (main, last), strict=False):
         if not any(picked):
             raise InputError(f"There is no phase {name!r}. Choose from {_listed(offered)}.")
     meanings = {series.meaning for picked in main for series in picked}
-    spring = "leaf_out" in meanings or (bool(phase) and _word(phase[0]) == "leaf_out")
+    spring = "leaf_out" in meanings or (bool(phase) and meaning_of(phase[0]) == "leaf_out")
     if phase[1:] and (
         spring
         or any(series.meaning == "leaf_out" for picked in last for series in picked)
@@ -129,29 +154,28 @@ def _has_values(table: Table, role: str) -> bool:
     return any(not isinstance(cell, str) or values.tidy(cell) for cell in column.dropna().unique())
 
 
-def _word(name: str) -> str | None:
-    return _MEANINGS.get(key(name))
-
-
-def _meaning(code: str, known: dict[str, str]) -> str:
-    if meaning := known.get(code) or _word(code):
-        return meaning
-    if not known or not code.isdigit():
-        return _UNKNOWN
-    maybe_autumn = known is networks.BBCH_PHASES and networks.OTHER_AUTUMN_BBCH.fullmatch(code)
-    return _UNKNOWN if maybe_autumn else _NOT_AUTUMN
-
-
-def _matching(offer: list[Series], name: str, or_unnamed: bool = True) -> list[Series]:
-    word = _word(name)
-    matches = [
+def _matching(offer: list[Series], name: str) -> list[Series]:
+    return [
         series
         for series in offer
-        if series.meaning == word or (series.code.casefold() == name.casefold())
+        if series.meaning == meaning_of(name)
+        or name.casefold() in map(str.casefold, (series.code, *series.aliases))
     ]
-    if matches or word is None or not or_unnamed:
-        return matches
-    return [series for series in offer if series.unnamed]
+
+
+def _unnamed(offer: list[Series], phase: Sequence[str]) -> list[Series]:
+    """A bare date column, which is of the asked phase only if no other autumn one is beside it."""
+    unnamed = [series for series in offer if series.unnamed and meaning_of(phase[0])]
+    asked = [meaning_of(name) for name in phase]
+    others = [s for s in offer if s.meaning in ("colouring", "fall") and s.meaning not in asked]
+    if unnamed and others:
+        title = unnamed[0].code
+        raise InputError(
+            f"There is no phase {phase[0]!r}: the table has {_listed(others)}, and column "
+            f"{title!r} does not say which phase it holds. If it is this one, give "
+            f"read_observations(..., columns={{{title!r}: {asked[0]!r}}})."
+        )
+    return unnamed
 
 
 def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[list[Series]]:
@@ -160,7 +184,7 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
         # A column called doy is the autumn date by definition, whatever stands beside it.
         defined = [series for series in offer if series.unnamed and series.code.lower() == "doy"]
         autumn.append(
-            defined or [s for s in offer if s.meaning in ("doy", "colouring", "fall", _UNKNOWN)]
+            defined or [s for s in offer if s.meaning in ("doy", "colouring", "fall", UNKNOWN)]
         )
     found = [series for picked in autumn for series in picked]
     offered = [series for offer in offers for series in offer]
@@ -173,7 +197,7 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
         )
     meanings = {series.meaning for series in found if not series.unnamed}
     mixed = any(len({series.meaning for series in picked}) > 1 for picked in autumn)
-    if mixed or len(meanings) > 1 or _UNKNOWN in meanings:
+    if mixed or len(meanings) > 1 or UNKNOWN in meanings:
         raise InputError(
             f"These phases could be the autumn date: {_listed(found)}. Choose one with "
             "read_observations(..., phase=), or a pair for LS50 and LS100."

@@ -1,89 +1,122 @@
-"""Turns what the user passed into tables, each with its lists of stations."""
+"""Turns what the user passed into tables, each read by its network, with its station lists."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, some, suggestion
-from xpheno.observations import downloads, headers, networks
-from xpheno.tables import Table, TableSource, files, key, limits, places, read_table
+from xpheno.observations import downloads, headers
+from xpheno.observations.network import Network, Request
+from xpheno.observations.networks import NETWORKS, PLAIN
+from xpheno.tables import Table, TableSource, files, joined, key, limits, places, read_table
 
 
-@dataclass
-class Loader:
-    """Reads tables with one set of options, and each station list only once."""
+@dataclass(frozen=True)
+class Delivery:
+    """A table of observations, its network, and the lists in which to look up its sites."""
 
-    renames: headers.Renames
-    encoding: str | None = None
-    sheet: str | int | None = None
-    _lists: dict[PurePath, Table] = field(default_factory=dict)
+    table: Table
+    network: Network
+    lists: Sequence[Table]
 
-    def load(
-        self,
-        source: TableSource | Sequence[TableSource],
-        stations: TableSource | Sequence[TableSource] | None,
-    ) -> list[tuple[Table, list[Table]]]:
-        """Every table of observations, with the station lists in which to look up its sites."""
-        given = [
-            self._read(item, stations=True)
-            for item in ([] if stations is None else _items(stations, "stations"))
-        ]
-        loaded, rows = [], 0
-        for table, beside in self._tables(source):
-            rows += len(table)
-            limits.require_at_most(limits.MAX_ROWS, rows, "rows", "The source")
-            networks.drop_unreliable_columns(table)
-            fitting = [listed for listed in given if networks.may_locate(listed, table)]
-            loaded.append((table, fitting or self._lists_beside(table, beside)))
-        self._require_renamed([table for data, lists in loaded for table in (data, *lists)])
-        return loaded
 
-    def _tables(
-        self, source: TableSource | Sequence[TableSource]
-    ) -> Iterator[tuple[Table, list[files.File]]]:
-        for item in _items(source, "source"):
-            if isinstance(item, pd.DataFrame):
-                yield self._read(item, stations=False), []
-            else:
-                for file, beside in downloads.data_files(item):
-                    yield self._read(file, stations=False), beside
+def load(
+    source: TableSource | Sequence[TableSource],
+    stations: TableSource | Sequence[TableSource] | None,
+    request: Request,
+) -> list[Delivery]:
+    """Every table of observations in the source."""
+    schema, of_lists = (headers.schema(request.columns, stations) for stations in (False, True))
+    read_before: dict[PurePath, Table] = {}
 
-    def _read(self, file: TableSource | files.File, stations: bool) -> Table:
-        return read_table(
-            file,
-            headers.schema(self.renames, stations),
-            encoding=self.encoding,
-            sheet=None if stations else self.sheet,
-            frame_name=f"The table of {'stations' if stations else 'observations'}",
-        )
-
-    def _lists_beside(self, table: Table, beside: list[files.File]) -> list[Table]:
-        network = networks.network_of(table)
-        if network is None or places.has_coordinates(table):
-            return []
-        prefix, example = networks.STATION_FILES[network]
-        beside = [file for file in beside if file.path.name.upper().startswith(prefix)]
-        if not beside:
-            raise InputError(
-                f"{table.name} holds {network} observations, but their station list ({example}) "
-                "is not beside it. Put it there, or give it with read_observations(..., stations=)."
+    def station_list(item: pd.DataFrame | files.File) -> Table:
+        if isinstance(item, pd.DataFrame):
+            return read_table(item, of_lists, frame_name="The table of stations")
+        if item.path not in read_before:
+            read_before[item.path] = read_table(
+                _as_table(item), of_lists, encoding=request.encoding, frame_name=item.path.name
             )
-        for file in beside:
-            if file.path not in self._lists:
-                self._lists[file.path] = self._read(file, stations=True)
-        return [self._lists[file.path] for file in beside]
+        return read_before[item.path]
 
-    def _require_renamed(self, tables: list[Table]) -> None:
-        for name in self.renames:
-            if not any(key(name) in table.keys for table in tables):
-                titles = dict.fromkeys(title for table in tables for title in table.header if title)
+    given = [
+        station_list(item if isinstance(item, pd.DataFrame) else files.file_at(item))
+        for item in ([] if stations is None else _items(stations, "stations"))
+    ]
+    found, rows = [], 0
+    for item, beside in _data(source):
+        table = read_table(
+            item,
+            schema,
+            encoding=request.encoding,
+            sheet=request.sheet,
+            frame_name="The table of observations",
+        )
+        rows += len(table)
+        limits.require_at_most(limits.MAX_ROWS, rows, "rows", "The source")
+        network = schema.network(table.header)
+        # The networks' ids overlap, so one's list would misplace another's sites.
+        lists = [
+            t for t in given if network is PLAIN or of_lists.network(t.header) in (network, PLAIN)
+        ]
+        if not lists and network.list_example and not places.has_coordinates(table):
+            if isinstance(item, files.File):
+                lists = [station_list(f) for f in downloads.station_lists(network, item, beside)]
+            if not lists:
                 raise InputError(
-                    f"columns= names {name!r}, but there is no such column."
-                    f"{suggestion(name, titles)} The columns are {some(titles, 30)}."
+                    f"{table.name} holds {network.name} observations, but their station list "
+                    f"({network.list_example}) is not beside it. Put it there, or give it with "
+                    "read_observations(..., stations=)."
                 )
+        found.append(Delivery(table, network, lists))
+    _require_named_columns([t for one in found for t in (one.table, *one.lists)], request)
+    if not rows:
+        raise InputError(f"{found[0].table.name} has a header but no rows. Check the export.")
+    return [
+        replace(one, table=one.network.read(one.table, one.lists, request))
+        for one in _with_visits_joined(found)
+    ]
+
+
+def _as_table(file: files.File) -> pd.DataFrame | files.File:
+    for network in NETWORKS:
+        if network.read_list and re.fullmatch(network.list_files, file.path.name, re.I):
+            return network.read_list(file)
+    return file
+
+
+def _data(
+    source: TableSource | Sequence[TableSource],
+) -> Iterator[tuple[pd.DataFrame | files.File, list[files.File]]]:
+    for item in _items(source, "source"):
+        if isinstance(item, pd.DataFrame):
+            yield item, []
+        else:
+            yield from downloads.data_files(item)
+
+
+def _with_visits_joined(found: list[Delivery]) -> Iterator[Delivery]:
+    """A tree's visits may come in a file for each month, and a date lie between two of them."""
+    alike: dict[object, list[Delivery]] = {}
+    for at, one in enumerate(found):
+        layout = (one.network.name, frozenset(one.table.columns))
+        alike.setdefault(layout if "status" in one.table else at, []).append(one)
+    for parts in alike.values():
+        lists = {id(listed): listed for part in parts for listed in part.lists}
+        yield Delivery(joined([part.table for part in parts]), parts[0].network, [*lists.values()])
+
+
+def _require_named_columns(tables: list[Table], request: Request) -> None:
+    for name in request.columns:
+        if not any(key(name) in table.keys for table in tables):
+            titles = dict.fromkeys(title for table in tables for title in table.header if title)
+            raise InputError(
+                f"columns= names {name!r}, but there is no such column."
+                f"{suggestion(name, titles)} The columns are {some(titles, 30)}."
+            )
 
 
 def _items(source: TableSource | Sequence[TableSource], argument: str) -> list[TableSource]:

@@ -1,0 +1,27 @@
+"""One record for each network, in a file of its own. A new one is added to `NETWORKS`."""
+
+from collections.abc import Set
+
+from xpheno.observations.network import Network
+from xpheno.observations.networks.dwd import DWD
+from xpheno.observations.networks.meteoswiss import METEOSWISS
+from xpheno.observations.networks.neon import NEON
+from xpheno.observations.networks.pep725 import PEP725
+from xpheno.observations.networks.phenocam import PHENOCAM
+from xpheno.observations.networks.plain import PLAIN
+from xpheno.observations.networks.usanpn import USA_NPN
+
+NETWORKS = (DWD, PEP725, METEOSWISS, USA_NPN, NEON, PHENOCAM)
+
+
+def network_of(keys: Set[str], named: Set[str], stations: bool) -> Network:
+    """The network of a table or station list, by its header: files get renamed.
+
+    A user who has `named` a column that marks a network's observations reads them as a plain table.
+    """
+    for network in NETWORKS:
+        free = keys if stations else keys - (named & network.columns.keys())
+        layouts = network.list_layouts if stations else network.layouts
+        if any(free >= set(layout.split()) for layout in layouts):
+            return network
+    return PLAIN
