@@ -106,6 +106,12 @@ def test_neon_by_month_with_a_date_between_two_files(tmp_path):
         read_observations(folder, phase="colouring")
 
 
+def test_visits_without_a_phase_give_no_date(tmp_path):
+    frame = pd.read_csv(made.neon(tmp_path, visits())).assign(phenophaseName=None)
+    with pytest.raises(InputError, match="14 no phase"):
+        read_observations(frame, stations=tmp_path / "phe_perindividual.csv", phase="colouring")
+
+
 def test_first_yes(tmp_path):
     series = [
         (1, "Breaking leaf buds", 2019, 110, 3),

@@ -75,7 +75,9 @@ def species_names(table: Table) -> np.ndarray:
     genera = values.labels(table, "genus")
     codes, first = values.groups(genera, names)
     pairs = zip(genera[first], names[first], strict=True)
-    joined = [name if name.startswith(genus) else f"{genus} {name}" for genus, name in pairs]
+    joined = [
+        name if key(name).startswith(key(genus)) else f"{genus} {name}" for genus, name in pairs
+    ]
     return np.array([name.strip() for name in joined], dtype=object)[codes]
 
 

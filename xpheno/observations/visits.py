@@ -8,7 +8,7 @@ import numpy as np
 
 from xpheno.observations.network import Request, located
 from xpheno.observations.phases import HALF, NOT_AUTUMN, ONSET
-from xpheno.tables import Table, date_cells, dates, key, values
+from xpheno.tables import Table, dates, key, values
 
 # What a first "yes" means, and the rank among leaf-out phases.
 _PHASES = {
@@ -22,15 +22,6 @@ _UNSURE = ("", "-1", "uncertain", "missed")
 # Days into the season. Before the first, a "yes" may be of last year's leaves.
 _WINTER, _SOLSTICE, _LAST_LEAF_OUT = 60, 172, 200
 _ONE_AUTUMN = 28  # days within which a second rise through 50 % is an observer's scatter
-
-
-def ordinal(cell: object) -> float:
-    """A number by which dates sort, NaN for what is none."""
-    try:
-        day, year = date_cells.parse(cell, None)
-    except values.CellError:
-        return math.nan
-    return 400 * year + day
 
 
 def with_phases(table: Table) -> Table:
@@ -139,6 +130,7 @@ def _in_season(meaning: np.ndarray, position: np.ndarray, after_no: np.ndarray) 
 
 
 def _dated(table: Table, when: np.ndarray, reason: np.ndarray, kind: str) -> Table:
+    reason[values.labels(table, "phase") == ""] = "no phase"
     dated = table.assign(
         date=np.where(reason == "", when, np.datetime64("NaT", "D")), reason=reason, kind=kind
     )

@@ -7,26 +7,32 @@ import numpy as np
 from xpheno._errors import InputError
 from xpheno.observations import visits
 from xpheno.observations.network import Network, Request
-from xpheno.tables import Table, values
+from xpheno.tables import Table, dates, values
 
 
-def _plants(tables: Sequence[Table]) -> dict[str, str]:
-    """Each plant's name and taxon id, joined by '|'. A plant that was identified anew has both
-    entries in the list, so the one edited last holds."""
-    entries = [
-        (edited, tree, f"{name}|{taxon}")
-        for table in tables
-        for edited, tree, name, taxon in zip(
-            values.numbers(table, "edited", visits.ordinal),
-            values.labels(table, "tree" if "tree" in table else "site"),
-            values.labels(table, "species"),
-            values.labels(table, "synonym"),
-            strict=True,
-        )
-        if name or taxon
-    ]
-    entries.sort(key=lambda entry: np.nan_to_num(entry[0]))
-    return {tree: names for _, tree, names in entries}
+def _plants(lists: Sequence[Table], request: Request) -> dict[str, str]:
+    """Each plant's name and taxon id, joined by '|'."""
+    entries: list[tuple[float, str, str]] = []
+    for table in lists:
+        trees, names = _trees(table), _names(table)
+        edited = np.zeros(len(table))
+        # A plant that was identified anew has several entries, of which the last holds.
+        if "edited" in table and (
+            len(lists) > 1 or len(values.groups(trees, names)[1]) > len(set(trees))
+        ):
+            day, year = dates.days(table, "edited", request.dayfirst).T
+            edited = np.nan_to_num(400 * year + day)
+        entries += zip(edited, trees, names, strict=True)
+    entries.sort(key=lambda entry: entry[0])
+    return {tree: names for _, tree, names in entries if names != "|"}
+
+
+def _trees(table: Table) -> np.ndarray:
+    return values.labels(table, "tree" if "tree" in table else "site")
+
+
+def _names(table: Table) -> np.ndarray:
+    return values.labels(table, "species") + "|" + values.labels(table, "synonym")
 
 
 def _binomial(names: str) -> str:
@@ -37,10 +43,9 @@ def _binomial(names: str) -> str:
 
 def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
     if "species" in table:
-        names = values.labels(table, "species") + "|" + values.labels(table, "synonym")
-    elif plants := _plants(lists):
-        trees = values.labels(table, "tree" if "tree" in table else "site")
-        names = values.mapped(trees, lambda tree: plants.get(tree, ""))
+        names = _names(table)
+    elif plants := _plants(lists, request):
+        names = values.mapped(_trees(table), lambda tree: plants.get(tree, ""))
     else:
         raise InputError(
             f"{table.name} holds NEON's visits, but nothing gives the plants' species. Give "

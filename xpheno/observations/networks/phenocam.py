@@ -30,7 +30,7 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
 
 
 def _read_list(file: files.File) -> pd.DataFrame:
-    text = decode(file.read(), file.path.name, None)[0][:10_000]
+    text = decode(file.read(), file.path.name, None)[0][:10_000].replace("\r", "\n")
     found = {
         role: re.search(rf"^\"?#\s*{word}:\s*([^\s,;\"]+(?:,\d+)?)", text, re.M | re.I)
         for role, word in _HEAD.items()

@@ -25,6 +25,8 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
     named = values.mapped(ids, lambda number: _PHASES.get(number, number))
     phase = values.labels(table, "phase")
     table = table.assign(species=species, alias=ids, phase=np.where(phase == "", named, phase))
+    if "site" in table:  # a number, which a spreadsheet may write as 71.0
+        table = table.assign(site=values.labels(table, "site", values.code))
     if "status" in table:
         return visits.from_status(table, lists, request)
     if "lastyes" in key(table.titles.get("doy")):  # by the user's choice
