@@ -193,6 +193,13 @@ def test_pep725_export(tmp_path):
     assert rows(spring, "kind", "origin") == [["50 %", "PEP725: 223"], ["onset", "PEP725: 10"]]
 
 
+def test_renamed_files_in_a_folder_are_told_by_their_layout(tmp_path):
+    for year in (2018, 2019):
+        made.pep725_export(tmp_path, [("Acer", 205, year, 280)]).rename(tmp_path / f"{year}.csv")
+    made.save(tmp_path / "about.txt", "site,year,doy", "a,2019,200")
+    assert read_observations(tmp_path).year.tolist() == [2018, 2019]
+
+
 def test_kinds_survive_concat_and_saving_and_a_fit_is_warned_of_a_mix(tmp_path):
     half = read_observations(made.npn_status(tmp_path, visits()), phase="colouring")
     onset = read_observations(made.npn_first_yes(tmp_path, [(1, COLOUR, 2019, 260, 3)]))

@@ -48,6 +48,7 @@ def test_a_header_that_gives_the_origin():
         ({"date": [18190], "year": 2005}, "since 1970"),
         ({"date": ["21.10."]}, "no year"),
         ({"date": ["29.2."], "year": 2019}, "no 29 February"),
+        ({"date": ["Oct-19"], "year": 2019}, "a month and a year"),
         ({"date": ["5/11"], "year": 2019}, "dayfirst"),
         ({"date": ["24.04", "3.05"], "year": 2019}, "both points"),
         ({"date": [21.1, 5.11], "year": 2019}, "both points"),

@@ -73,15 +73,21 @@ BY_SITE = "site,date,Tmin\n{},2019-10-21,1.5\n{}\n{},2019-10-22,2.5\n"
         (BY_SITE.format("a", "#a,2019-10-20,9", "b"), "a b", 1),
         (BY_SITE.format("1", "#3,2019-10-20,9", "2"), "1 2", 1),
         (BY_SITE.format("#1", "# 3,2019-10-20,9", "#2"), "#1 #2", 1),
+        (BY_SITE.format("a", '// a,2019-10-20,"9', "b"), "a b", 1),
         (BY_SITE.format("#1", "", "Oak"), "#1 Oak", 0),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_row_names_and_comments(text, sites, commented, tmp_path):
     table = read(tmp_path, text)
     assert values.labels(table, "site").tolist() == sites.split()
     assert values.numbers(table, "tmin").tolist() == [1.5, 2.5]
     assert table.commented == commented
+
+
+def test_comments_that_pandas_has_kept():
+    table = read_table(pd.DataFrame({"site": ["a", "# a", "#1"], "Tmin": [1, 2, 3]}), WEATHER)
+    assert values.numbers(table, "tmin").tolist() == [1, 3]
 
 
 def test_a_decimal_comma_makes_no_row_names(tmp_path):

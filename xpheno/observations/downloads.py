@@ -7,8 +7,8 @@ from pathlib import PurePath
 
 from xpheno._errors import InputError, some
 from xpheno.observations.network import Network
-from xpheno.observations.networks import NETWORKS
-from xpheno.tables.files import ARCHIVE, File, existing, members, on_disk, walk
+from xpheno.observations.networks import NETWORKS, PLAIN, network_of
+from xpheno.tables import decode, files, key
 
 
 def _any_of(patterns: Iterator[str]) -> re.Pattern[str]:
@@ -21,47 +21,58 @@ _LIST = _any_of(network.list_files for network in NETWORKS)
 _NOTES = re.compile(r"^P(EP725|H)_.*(station|readme|bbch|beschreibung|spezifizierung|notiz)", re.I)
 
 
-def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[File, list[File]]]:
+def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[files.File, list[files.File]]]:
     """Each table of observations under a path, with the station lists that may go with it."""
-    path = existing(source)
+    path = files.existing(source)
     if path.is_dir():
-        yield from _among(walk(path), path)
-    elif ARCHIVE.fullmatch(path.name):
-        yield from _among(members(on_disk(path)), path)
+        yield from _among(files.walk(path), path)
+    elif files.ARCHIVE.fullmatch(path.name):
+        yield from _among(files.members(files.on_disk(path)), path)
     else:
         beside = sorted(other for other in path.parent.glob("*") if _LIST.fullmatch(other.name))
-        yield on_disk(path), [on_disk(other) for other in beside]
+        yield files.on_disk(path), [files.on_disk(other) for other in beside]
 
 
-def station_lists(network: Network, data: File, files: list[File]) -> list[File]:
+def station_lists(network: Network, data: files.File, found: list[files.File]) -> list[files.File]:
     """The lists of the data's own site, country or group of reporters, else all of its network."""
-    lists = [file for file in files if re.fullmatch(network.list_files, file.path.name, re.I)]
+    lists = [file for file in found if re.fullmatch(network.list_files, file.path.name, re.I)]
     lists = [file for file in lists if file.path.parent == data.path.parent] or lists
     for word in data.path.stem.lower().split("_")[:2]:
         lists = [file for file in lists if word in file.path.stem.lower().split("_")] or lists
     return lists
 
 
-def _among(files: list[File], where: PurePath) -> Iterator[tuple[File, list[File]]]:
-    files = [file for file in files if not file.path.name.startswith((".", "~$"))]
-    lists = [file for file in files if _LIST.fullmatch(file.path.name)]
-    data = [f for f in files if _DATA.fullmatch(f.path.name) and not _NOTES.match(f.path.name)]
+def _has_layout(file: files.File) -> bool:
+    """Whether one of a text file's first lines is the header of a network's observations."""
+    text = decode(file.read(), file.path.name, None)[0][:20_000]
+    headers = ({key(cell) for cell in re.split("[,;\t]", line)} for line in text.splitlines())
+    return any(network_of(keys, set(), stations=False) is not PLAIN for keys in headers)
+
+
+def _among(
+    found: list[files.File], where: PurePath
+) -> Iterator[tuple[files.File, list[files.File]]]:
+    found = [file for file in found if not file.path.name.startswith((".", "~$"))]
+    lists = [file for file in found if _LIST.fullmatch(file.path.name)]
+    data = [f for f in found if _DATA.fullmatch(f.path.name) and not _NOTES.match(f.path.name)]
     downloads = [
         file
-        for file in files
-        if ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
+        for file in found
+        if files.ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
     ]
     if not data and not downloads:
-        tables = [file for file in files if _TABLE.fullmatch(file.path.name)]
+        tables = [file for file in found if _TABLE.fullmatch(file.path.name)]
         data = [file for file in tables if not _LIST.fullmatch(file.path.name)]
-        if len(data) != 1:
+        if len(data) > 1:
+            data = [file for file in data if _has_layout(file)]
+        if not data:
             raise InputError(
-                f"{where} holds no observations under the names that the networks give them "
+                f"{where} holds neither a single table nor a network's observations "
                 f"({', '.join(network.name for network in NETWORKS)}). Its files: "
-                f"{some(file.path.name for file in files) or 'none'}. "
+                f"{some(file.path.name for file in found) or 'none'}. "
                 "Give other tables by their own paths, several as a list."
             )
     for file in data:
         yield file, lists
     for download in downloads:
-        yield from _among(members(download), download.path)
+        yield from _among(files.members(download), download.path)

@@ -47,9 +47,11 @@ def pair(
 
     # Southern trees may straddle New Year, so their days before it are counted back from it.
     year = distinct % 10_000
-    last_year = 365 + dates.is_leap(season - 1)
-    back = (lat < 0) & records.averaged[:, None] & (records.day >= 182 + dates.is_leap(season))
-    day = means(records.day - back * last_year)
+    south = np.flatnonzero((lat[:, 0] < 0) & records.averaged)
+    counted = records.day.copy()
+    back = counted[south] >= 182 + dates.is_leap(season[south])
+    counted[south] -= back * (365 + dates.is_leap(season[south] - 1))
+    day = means(counted)
     day += (day < 1) * (365 + dates.is_leap(year - 1))[:, None]
 
     rows, slots = np.nonzero(~np.isnan(records.day))

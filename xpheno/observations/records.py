@@ -14,7 +14,7 @@ REASONS = {
     "other species": "",
     "other phase": "",
     "other visit": "",
-    "commented out": "the row starts with #",
+    "commented out": "the row starts with #, // or %",
     "not an observation": "a row of units, totals or notes, or the header again",
     "no site": "the id is empty",
     "no species": "other rows name theirs",

@@ -13,18 +13,18 @@ FIRST_YEAR, LAST_YEAR = 1000, 2999
 NO_YEAR = 4
 
 _MONTH_NAMES = [
-    "jan january januar",
-    "feb february februar",
-    "mar march marz mrz",
-    "apr april",
-    "may mai",
-    "jun june juni",
-    "jul july juli",
-    "aug august",
-    "sep sept september",
-    "oct october okt oktober",
-    "nov november",
-    "dec december dez dezember",
+    "jan january januar janv janvier gennaio",
+    "feb february februar fevr fevrier febbraio",
+    "mar march marz mrz mars marzo",
+    "apr april avr avril aprile",
+    "may mai maggio",
+    "jun june juni juin giugno",
+    "jul july juli juil juillet luglio",
+    "aug august aout agosto",
+    "sep sept september septembre settembre",
+    "oct october okt oktober octobre ott ottobre",
+    "nov november novembre",
+    "dec december dez dezember decembre dic dicembre",
 ]
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _TIME = r"(?:(?:T|,? +)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-][\d:]+)?)?"

@@ -114,11 +114,19 @@ def _column(
         given = years(table)
         if "year" not in table:
             table.refuse(role, yearless, "has no year. Add a year column.")
+        if all(re.fullmatch(r"[^\W\d]+-\d\d|", text) for text in texts):
+            last = values.numbers(table, role, lambda cell: _last_digits(str(cell)))
+            if (last == given % 100)[yearless].all():
+                table.refuse(role, yearless, "may be a month and a year. Write it like 19 Oct.")
         common = yearless & ~is_leap(given - (from_july & (day > 182))) & ~np.isnan(given)
         table.refuse(role, common & (day == 60), "is no date: its year has no 29 February.")
         day[common & (day > 60)] -= 1
         year[yearless] = np.where(from_july, np.nan, given)[yearless]
     return read
+
+
+def _last_digits(text: str) -> float:
+    return float(text.strip()[-2:]) if text.strip()[-2:].isdecimal() else np.nan
 
 
 def _may_be_day_and_month(day: np.ndarray) -> bool:

@@ -145,7 +145,7 @@ def _rows(
     def without_comments() -> Iterator[str]:
         """A comment is free text, whose separators and quotes mean nothing."""
         for number, text in enumerate(lines, above + 1):
-            if text[:1] == "#" and number == line:
+            if text[:1] in "#/%" and number == line and (text[0] == "#" or is_comment(text)):
                 fields = len(_split(text, separator))
                 if is_comment(text) or text.count('"') % 2 or not named <= fields <= len(header):
                     text = "#\n"

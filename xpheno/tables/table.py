@@ -94,7 +94,13 @@ def from_frame(frame: pd.DataFrame, schema: Schema, name: str) -> Table:
     titles = {role: header[position].strip() for role, position in found.items()}
     columns = {role: frame.iloc[:, position] for role, position in found.items()}
     others = {title: frame.iloc[:, at] for title, at in _others(header, found, schema).items()}
-    return Table(name, schema, header, titles, columns, lines, "index", others=others)
+    table = Table(name, schema, header, titles, columns, lines, "index", others=others)
+    if 0 in found.values() and frame.iloc[:, 0].dtype.kind == "O":  # pandas keeps comments
+        codes, cells = pd.factorize(frame.iloc[:, 0])
+        marked = np.array([*(is_comment(str(cell)) for cell in cells), False])[codes]
+        if marked.any() and not marked.all():
+            return replace(table.take(~marked), commented=int(marked.sum()))
+    return table
 
 
 def joined(tables: Sequence[Table]) -> Table:
@@ -174,7 +180,12 @@ def _data_rows(
 ) -> Iterator[Row]:
     """The rows that hold data, at full width, with how each begins added to `marks`."""
     measured = {role: at for role, at in found.items() if role not in table.schema.text_roles}
+    ordinary: dict[object, str] = {}  # first cells that have begun a row of data
     for line, cells in rows:
+        if len(cells) >= len(header) > 1 and cells[0] in ordinary and not is_blank(cells[1]):
+            marks.append(ordinary[cells[0]])
+            yield line, cells
+            continue
         filled = (cell for cell in cells if not is_blank(cell))
         first = next(filled, None)
         if first is None:
@@ -193,12 +204,14 @@ def _data_rows(
             table.skipped += 1
         else:
             marks.append(_mark(start))
+            if start and cells[0] != header[0] and len(ordinary) < 100_000:
+                ordinary[cells[0]] = marks[-1]
             yield line, cells
 
 
 def is_comment(text: str) -> bool:
-    """Whether text starts with a '#' that cannot be part of an id or a spreadsheet's error."""
-    return text[:1] == "#" and not text[1:2].isalnum()
+    """Whether text starts with a comment's mark that cannot be part of an id or an error code."""
+    return text.startswith(("//", "% ")) or (text[:1] == "#" and not text[1:2].isalnum())
 
 
 def _mark(start: str) -> str:
