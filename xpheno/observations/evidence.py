@@ -29,7 +29,10 @@ _PHASE_CELL = re.compile(
 )
 _PHASE_TITLE = re.compile(r"phase|bbch|stadium")
 _NOTE_TITLE = re.compile(r"note|remark|comment|bemerk")
-_STATUS_TITLE = re.compile(r"status|observed|seen|presen|occur|reached|beobachtet|yesno")
+_STATUS_TITLE = re.compile(
+    r"status|state$|observed|observation$|^obs$|seen|visible|presen|occur|reached|result|answer"
+    r"|response|beobachtet|yesno|^yn$|^value$"
+)
 _SHARE_TITLE = re.compile(r"intensit|colou?r|senesc|fallen|leaffall|verfa|yellow")
 _SCALE_TITLE = re.compile(r"status|state|percent|pct|prozent|share|score|class|stage|value")
 # These are matched against each word of a title.
@@ -40,6 +43,10 @@ _AUTUMN = re.compile(
 _SPRING = re.compile(r"\w*(unfold|leafout|burst|break|greenup|entfalt|austrieb)\w*|sos|out|spring")
 _DATE = re.compile(r"\w*(date|doy|datum)|day|jd|julian")
 _FILLER = re.compile(r"leaf|leaves|bud|of|year|season|mid|obs|observed|true|actual")
+_NO_STATUS = re.compile(
+    r"(flag|qual|outlier|check|valid|snow|flower|fruit|anom|durat|length|err|uncert|pred)\w*"
+    r"|ci|sd|se|qc|qa|rate"
+)
 _OTHER_MATTER = re.compile(
     r"(pr[eé]cip|rain|snow|temp|frost|pred|model|simul|fitted|edit|enter|entry|updat|modif|creat"
     r"|plant|sow|submit|download|export|install|publi|visit|survey|sampl|check|prior|prev|harvest"
@@ -58,7 +65,7 @@ def borne_out(table: Table, lists: Sequence[Table], request: Request) -> Table:
         if role in table and not request.names(table.titles[role]):
             _require_dates(table, role, lists, request)
     for title, column in table.others.items():
-        if request.names(title) or any(map(_OTHER_MATTER.fullmatch, _words(title)[:1])):
+        if request.names(title):
             continue
         try:
             distinct = column.dropna().unique()
@@ -139,7 +146,7 @@ def _require_dates(table: Table, role: str, lists: Sequence[Table], request: Req
 
 
 def _is_status(table: Table, title: str, cells: set[str], request: Request) -> bool:
-    if not cells or any(map(_OTHER_MATTER.fullmatch, _words(title))):
+    if not cells or any(map(_NO_STATUS.fullmatch, _words(title))):
         return False
     name = key(title)
     of_leaves = _SHARE_TITLE.search(name) or phases.meaning_of(title) or _PHASE_CELL.search(name)
