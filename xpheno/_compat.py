@@ -4,13 +4,21 @@ Any release may remove such a name, so they are looked up here alone, and only w
 """
 
 import importlib
+import inspect
 import operator
+import os
+import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
+from functools import cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
+
+_OWN_LOCK = threading.Lock()
+_SELECTIONS = ("LazilyIndexedArray", "LazilyVectorizedIndexedArray")
+_PASSING_ON = ("MemoryCachedArray", "CopyOnWriteArray", "NativeEndiannessArray")
 
 
 def private(module: str, name: str) -> Any:
@@ -21,9 +29,71 @@ def private(module: str, name: str) -> Any:
         return None
 
 
+@cache
+def netcdf_lock() -> AbstractContextManager[object]:
+    """The lock under which xarray calls NetCDF and HDF5, neither of which is thread-safe."""
+    if lock := private("xarray.backends.netCDF4_", "NETCDF4_PYTHON_LOCK"):
+        return lock
+    argument = inspect.signature(xr.backends.NetCDF4DataStore).parameters.get("lock")
+    return argument.default if argument and hasattr(argument.default, "acquire") else _OWN_LOCK
+
+
+def decode_values(raw: np.ndarray, attrs: Mapping[str, object]) -> np.ndarray:
+    """Masked and scaled, as xarray does it."""
+    encoded = xr.Variable([f"axis{axis}" for axis in range(raw.ndim)], raw, attrs)
+    if decode := private("xarray.conventions", "decode_cf_variable"):
+        return decode("values", encoded).values
+    return xr.decode_cf(xr.Dataset({"values": encoded}))["values"].values
+
+
+def _wrappers(variable: xr.Variable) -> list[Any]:
+    """What xarray has put around a variable's values, from the outside in."""
+    layers: list[Any] = [getattr(variable, "_data", None)]
+    while not isinstance(layers[-1], xr.backends.BackendArray) and hasattr(layers[-1], "array"):
+        layers.append(layers[-1].array)
+    return layers
+
+
 def is_in_memory(variable: xr.Variable) -> bool:
-    """If xarray no longer tells, the variable is read whole."""
-    return bool(getattr(variable, "_in_memory", True))
+    """Also once it has been edited in place. If xarray no longer tells, it is read whole."""
+    edited = isinstance(_wrappers(variable)[-1], np.ndarray)
+    return edited or bool(getattr(variable, "_in_memory", True))
+
+
+def _place_of(backend: Any) -> tuple[str, str, str]:
+    """The file or store, the folder of a Zarr variable in it, and the variable's name."""
+    if hasattr(backend, "datastore"):
+        name = f"{getattr(backend.datastore, '_group', '')}/{backend.variable_name}"
+        path = os.fspath(backend.datastore._manager._args[0])
+        return path if "://" in path else os.path.abspath(path), "", name
+    store, inside = backend._array.store, backend._array.path
+    if hasattr(store, "fs"):
+        return store.fs.unstrip_protocol(store.path).removeprefix("file://"), inside, inside
+    return os.path.abspath(store.root), inside, inside
+
+
+def provenance(variable: xr.Variable) -> tuple[str, str, str] | None:
+    """The path that an unread variable reads, its folder there, and a name for what is done to it.
+
+    None unless every step from the file is a known one. Its tasks then get a name of their own.
+    """
+    from dask.base import tokenize
+
+    *layers, backend = _wrappers(variable)
+    steps: list[object] = []
+    with suppress(AttributeError, TypeError, IndexError):
+        for layer in layers:
+            if (kind := type(layer).__name__) in _SELECTIONS:
+                steps.append((kind, layer.key.tuple))
+            elif kind == "_ElementwiseFunctionArray" and isinstance(layer.func, partial):
+                arguments = sorted((k, repr(v)) for k, v in layer.func.keywords.items())
+                steps.append((layer.func.func.__name__, repr(layer.func.args), arguments))
+            elif kind not in _PASSING_ON:
+                return None
+        path, inside, name = _place_of(backend)
+        if "://" in path or os.path.exists(path):
+            return path, inside, tokenize(name, steps)
+    return None
 
 
 def is_slicing(function: object) -> bool:
