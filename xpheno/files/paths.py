@@ -1,0 +1,270 @@
+"""Paths, patterns, folders, archives and URLs become a list of files, each of a known format."""
+
+import glob
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+import threading
+import zipfile
+import zlib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import fsspec
+
+from xpheno._errors import (
+    InputError,
+    InputTypeError,
+    NoSuchFileError,
+    UnreadableFileError,
+    some,
+    warn,
+)
+from xpheno.files import formats
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+Options = Mapping[str, object] | None  # for fsspec
+_ZARR_ROOTS = ("zarr.json", ".zgroup")
+_SIDECARS = (".xml", ".md5", ".sha256", ".idx")  # `GLDAS*` matches each granule's .xml too
+_FETCHING = threading.Lock()
+
+
+def token(*parts: object) -> str:
+    """A name for things whose repr tells them apart, the same in every process."""
+    return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+def _file_system(url: str, options: Options) -> tuple[fsspec.AbstractFileSystem, str]:
+    try:
+        return fsspec.url_to_fs(url, **(options or {}))
+    except (ImportError, ValueError, TypeError) as error:
+        raise InputError(f"{url} cannot be reached: {error}") from error
+
+
+def state_of(path: str, options: Options = None) -> str:
+    """Text that changes when a file, or anything in a folder, does; '' if that cannot be told."""
+    if is_url(path):
+        with suppress(OSError, ValueError):
+            system, inner = _file_system(path, options)
+            marks = ("size", "ETag", "etag", "mtime", "LastModified", "last_modified", "created")
+            found = system.find(inner, detail=True) or {inner: system.info(inner)}
+            return token([(name, *map(found[name].get, marks)) for name in sorted(found)])
+        return ""
+    if os.path.isdir(path):
+        files = (os.path.join(at, name) for at, _, names in os.walk(path) for name in names)
+        return token([(file[len(path) :], state_of(file)) for file in sorted(files)])
+    try:
+        status = os.stat(path)
+    except OSError:
+        return ""
+    return f"{status.st_size} {status.st_mtime_ns}"
+
+
+@cache
+def scratch() -> tempfile.TemporaryDirectory[str]:
+    """Holds what is unpacked or downloaded, until the process ends."""
+    return tempfile.TemporaryDirectory(prefix="xpheno-", ignore_cleanup_errors=True)
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """A file, a file in a zip, or a Zarr store, as it was when it was opened."""
+
+    path: str  # absolute, or a URL
+    state: str
+    format: str = ""
+    member: str = ""
+    options: Options = field(default=None, repr=False, compare=False)  # may hold secrets
+
+    def __str__(self) -> str:
+        return f"{self.path}/{self.member}" if self.member else self.path
+
+    @property
+    def name(self) -> str:
+        return os.path.basename(str(self))
+
+    def local(self) -> str:
+        """Where the libraries can open it. Each process unpacks or downloads its own copy."""
+        if not is_url(self.path):
+            if self.format != "zarr" and state_of(self.path) != self.state:
+                raise InputError(
+                    f"{self.path} has been changed or removed since it was opened. Open it again."
+                )
+            if not self.member:
+                return self.path
+        archive = replace(self, member="").local() if self.member else None
+        folder = os.path.join(scratch().name, token(self.path, self.state, self.member))
+        copy = os.path.join(folder, re.sub(r"[^\w.-]", "_", self.name)[-200:])
+        with _FETCHING:
+            if not os.path.exists(copy):
+                self._fetch(archive, folder, copy)
+        return copy
+
+    def _fetch(self, archive: str | None, folder: str, copy: str) -> None:
+        try:
+            os.makedirs(folder, exist_ok=True)
+            if archive:
+                with zipfile.ZipFile(archive) as packed, open(copy + "~", "wb") as out:
+                    shutil.copyfileobj(packed.open(self.member), out)
+            else:
+                system, inner = _file_system(self.path, self.options)
+                system.get_file(inner, copy + "~")
+            os.replace(copy + "~", copy)
+        except (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise UnreadableFileError(
+                f"{self} cannot be copied to {scratch().name} ({error}). If that disk is full, set "
+                "TMPDIR to another; otherwise unpack or download the file yourself."
+            ) from error
+
+
+def _is_zarr(path: str) -> bool:
+    return any(os.path.exists(os.path.join(path, name)) for name in _ZARR_ROOTS)
+
+
+def _weather_among(names: Iterable[str], where: str) -> list[str]:
+    """Of all that a folder or a zip holds. Tables beside grids are seldom weather."""
+    names = [name for name in names if not os.path.basename(name).startswith((".", "~$"))]
+    grids, packed, tables = (
+        [name for name in names if name.rstrip("/").lower().endswith(suffixes)]
+        for suffixes in (formats.NETCDF, (*formats.GRIB, ".zip"), formats.TABLE)
+    )
+    grids += [name for name in names if name.endswith("/") and name not in grids]
+    if grids and (others := [name for name in packed if not _adds_nothing(name, grids)]):
+        warn(
+            f"{where} holds NetCDF or Zarr, so {some(others)} is left out. To open all "
+            "together, give a list of the files or a pattern."
+        )
+    return sorted(name.rstrip("/") for name in grids or packed or tables)
+
+
+def _adds_nothing(path: str, grids: list[str]) -> bool:
+    """Whether it is a zip of something else, or one that has been unpacked."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        sizes = {os.path.getsize(grid) for grid in grids}
+        suffixes = formats.NETCDF + formats.GRIB
+        return all(e.file_size in sizes for e in archive.filelist if e.filename.endswith(suffixes))
+    return False
+
+
+def _in_folder(folder: str) -> list[str]:
+    found = []
+    for parent, folders, names in os.walk(folder, followlinks=True):
+        found += [os.path.join(parent, name) for name in names]
+        real = os.path.realpath(parent) + os.sep
+        for name in list(folders):
+            path = os.path.join(parent, name)
+            loops = real.startswith(os.path.realpath(path) + os.sep)
+            if loops or name.startswith(".") or name.endswith(".partial"):
+                folders.remove(name)
+            elif _is_zarr(path):
+                folders.remove(name)
+                found.append(path + "/")
+    return _weather_among(found, folder)
+
+
+def _local_matches(path: str) -> list[str]:
+    matches = [path]
+    if not os.path.exists(path):
+        folder = os.path.dirname(path)
+        while folder != os.path.dirname(folder) and not os.path.isdir(folder):
+            folder = os.path.dirname(folder)
+        # Brackets are part of a name in a folder that exists, or if nothing else matches.
+        start, rest = glob.escape(folder), path[len(folder) :]
+        matches = glob.glob(start + rest, recursive=True) or glob.glob(
+            start + rest.replace("[", "[[]"), recursive=True
+        )
+        matches = sorted(match for match in matches if not match.lower().endswith(_SIDECARS))
+    return [
+        os.path.abspath(file)
+        for match in matches
+        for file in (_in_folder(match) if os.path.isdir(match) and not _is_zarr(match) else [match])
+    ]
+
+
+def _names_a_file(url: str) -> bool:
+    return url.lower().endswith((*formats.NETCDF, *formats.GRIB, *formats.TABLE, ".zip"))
+
+
+def _remote_matches(url: str, options: Options) -> list[str]:
+    """A URL that is neither a file by its suffix nor a folder of files is taken for Zarr."""
+    if "::" in url.partition("://")[0]:  # a chain of file systems, which only zarr is handed
+        return [url]
+    system, inner = _file_system(url, options)
+    try:
+        if "*" in url:
+            found = [name for name in system.glob(inner) if not name.endswith(_SIDECARS)]
+        elif _names_a_file(url):
+            return [url] if system.exists(inner) else []
+        elif any(system.exists(f"{inner}/{root}") for root in _ZARR_ROOTS):
+            return [url]
+        else:
+            found = _weather_among(system.find(inner), url) or [inner]
+    except OSError as error:
+        raise UnreadableFileError(
+            f"{url} cannot be listed ({error}). Check the URL and storage_options."
+        ) from error
+    return [system.unstrip_protocol(name) for name in sorted(found)]
+
+
+def release_in(path: str) -> str:
+    """The date of an ESGF release: v20200101, whose files may be links into files/d20200101."""
+    dated = re.findall(r"(?:(?<![A-Za-z0-9])v|files[/\\]d)(\d{8})(?!\d)", path)
+    return dated[-1] if dated else ""
+
+
+def _with_formats(file: InputFile) -> list[InputFile]:
+    """The file, or what it holds if it is a zip, whatever its name says."""
+    file = replace(file, format=formats.format_of(file.local(), str(file)))
+    if file.format != "zip":
+        return [file]
+    with zipfile.ZipFile(file.local()) as archive:
+        names = [name for name in archive.namelist() if not name.endswith("/")]
+    members = [] if file.member else _weather_among(names, str(file))
+    if not members:
+        raise UnreadableFileError(
+            f"{file} is a zip that holds no NetCDF, GRIB or table, but {some(names) or 'nothing'}. "
+            "Unpack it, and open what it holds."
+        )
+    return [found for name in members for found in _with_formats(replace(file, member=name))]
+
+
+def expand(paths: Paths, options: Options = None) -> list[InputFile]:
+    """The files that paths, patterns and folders stand for, each once."""
+    entries = [paths] if isinstance(paths, str | os.PathLike) else paths
+    if isinstance(entries, Iterable) and not hasattr(entries, "keys"):
+        entries = list(entries)
+    if not isinstance(entries, list) or not all(isinstance(e, str | os.PathLike) for e in entries):
+        raise InputTypeError(
+            f"Give a path, a pattern, a folder or a list of them, not a {type(paths).__name__}."
+        )
+    names: dict[str, list[str]] = {}
+    for entry in entries:
+        path = os.path.expanduser(os.fspath(entry))
+        if path.startswith("file://"):
+            path = fsspec.core.strip_protocol(path)
+        matches = _remote_matches(path, options) if is_url(path) else _local_matches(path)
+        if not matches:
+            raise NoSuchFileError(
+                f"No NetCDF, Zarr, GRIB, zip or table matches {path!r} (looking from "
+                f"{os.getcwd()}). Check the path."
+            )
+        for match in matches:
+            names.setdefault(match if is_url(match) else os.path.realpath(match), []).append(match)
+    if not names:
+        raise NoSuchFileError("The list of files is empty. Did a pattern match nothing?")
+    files = []
+    for real, links in names.items():
+        path = max([*links, real], key=release_in)  # a link called `latest` hides its release
+        if not _names_a_file(path) if is_url(path) else os.path.isdir(path):
+            files.append(InputFile(path, "", "zarr", options=options))
+        else:
+            files += _with_formats(InputFile(path, state_of(path, options), options=options))
+    return files
