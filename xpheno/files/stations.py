@@ -1,0 +1,228 @@
+"""Tables of daily weather, long or one file a station, become one dataset of (time, site)."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xpheno._errors import InputError, some
+from xpheno.cf import conversion
+from xpheno.files.paths import InputFile
+from xpheno.tables import (
+    COMMON_NAMES,
+    Schema,
+    Table,
+    common_role,
+    dates,
+    key,
+    lacking_place,
+    places,
+    read_table,
+    split_unit,
+    values,
+)
+
+# For a column's name: the variable that it becomes and the field that it is, if it is weather.
+Naming = Callable[[str], tuple[str, str] | None]
+_TIMES = {"mo": "month", "dy": "day", "time": "date", "datetime": "date", "messdatum": "date"}
+_UNIT_SUFFIX = re.compile(
+    r"(.+?)[_ .]+((?:deg(?:rees?)?[_ .]?|°)[CFK]|celsius|kelvin|C|mm)\.?", re.I
+)
+_NUMBER = r"([-+−]?\d+(?:[.,]\d+)?)"
+_IN_NOTES = [
+    rf"\blat(?:itude)?\b[\s:=,;]*{_NUMBER}(?:\s*°?\s*([NS])\b)?",
+    rf"\blon(?:g|gitude)?\b[\s:=,;]*{_NUMBER}(?:\s*°?\s*([EW])\b)?",
+    rf"\b(?:elevation|altitude)\b(?:.*=|[\s:,;]*)\s*{_NUMBER}\s*(m)(?:eters|etres)?\b",
+]
+
+
+def _name_and_unit(title: str) -> tuple[str, str]:
+    name, unit = split_unit(title)
+    if not unit and (suffixed := _UNIT_SUFFIX.fullmatch(name)):
+        name, unit = suffixed.groups()
+    return name, unit
+
+
+def _has_days(roles: Collection[str]) -> bool:
+    return "date" in roles or ("year" in roles and ("doy" in roles or "day" in roles))
+
+
+def _lacking(roles: Collection[str]) -> str | None:
+    if set(roles) - set(COMMON_NAMES):
+        return None if _has_days(roles) else "date"
+    is_list_of_sites = "site" in roles and not lacking_place(roles) and not _has_days(roles)
+    return None if is_list_of_sites else "tasmin"
+
+
+def _read(file: InputFile, naming: Naming, units: Mapping[str, str]) -> Table:
+    def role_of(title: str) -> tuple[str, int] | None:
+        name = _name_and_unit(title)[0]
+        if common := common_role(title):
+            return common
+        if found := naming(name):
+            return found[0].lower(), 0
+        if key(name) in _TIMES or key(name) == "date":
+            return _TIMES.get(key(name), "date"), 9
+        return (name.lower(), 0) if key(name) in map(key, units) else None
+
+    return read_table(file.local(), Schema(role_of, _lacking))
+
+
+def _noted_place(table: Table) -> np.ndarray:
+    """From the lines above the header, as NASA POWER and Daymet give it."""
+    place = np.full(3, np.nan)
+    for axis, pattern in enumerate(_IN_NOTES):
+        stated = {found for note in table.notes for found in re.findall(pattern, note, re.I)}
+        if len(stated) == 1:
+            number, letter = stated.pop()
+            place[axis] = values.number(number) * (-1 if letter.upper() in ("S", "W") else 1)
+    return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
+
+
+def _sites(table: Table, file: InputFile, seen: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's station and place. Without ids, a file's one station is named after the file."""
+    place = places.own_places(table, None)
+    if not places.has_coordinates(table):
+        place = np.where(np.isnan(place), _noted_place(table), place)
+    if "site" in table:
+        site = values.labels(table, "site")
+        table.refuse("site", site == "", "leaves the row without a station. Fill it in.")
+        return site, place
+    distinct, codes = np.unique(np.nan_to_num(place[:, :2], nan=999), axis=0, return_inverse=True)
+    names = places.names_of(np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)]))
+    if len(named := [name for name in names if name]) > 1:
+        site = names[codes.ravel()]
+        table.refuse("lat", site == "", "leaves the row without a station. Fill it in.")
+        return site, place
+    stem = file.name.removesuffix(".gz").rsplit(".", 1)[0]
+    if named and named[0] not in seen:
+        seen[named[0]] = named[0] if stem in seen.values() else stem
+    return np.full(len(table), seen[named[0]] if named else stem, object), place
+
+
+def _unit(table: Table, role: str, given: str | None) -> str:
+    name, in_title = _name_and_unit(table.titles[role])
+    # NASA POWER lists each column above the header, with its unit last.
+    noted = (re.fullmatch(rf"\W*{re.escape(name)}\s.*\((.+)\)\W*", note) for note in table.notes)
+    in_notes = next((found[1] for found in noted if found), "")
+    return given or in_title or table.units.get(role, "").strip("()[] ") or in_notes
+
+
+def _columns(
+    table: Table, naming: Naming, units: Mapping[str, str], used: set[str]
+) -> dict[str, tuple[str, str, np.ndarray]]:
+    """For each role that is weather: the variable's name, its unit, and its values."""
+    columns = {}
+    for role in table.columns:
+        if role not in COMMON_NAMES:
+            title = _name_and_unit(table.titles[role])[0]
+            name, field = naming(title) or (title, title)
+            calls = [key(word) for word in (table.titles[role], title, name, field)]
+            given = [word for call in calls for word in units if key(word) == call]
+            used.update(given)
+            unit = _unit(table, role, units[given[0]] if given else None)
+            columns[role] = name, unit, values.numbers(table, role)
+    if not any(unit for _, unit, _ in columns.values()):
+        example = ", ".join(f"{name!r}: ..." for name, _, _ in columns.values())
+        raise InputError(
+            f"The table {table.name} states no units, and xpheno never assumes them. Write them in "
+            f"the header, like 'tasmin (degC)', or give units={{{example}}}."
+        )
+    return columns
+
+
+def _fill(
+    out: np.ndarray, at: tuple[np.ndarray, np.ndarray], new: np.ndarray, table: Table, role: str
+) -> None:
+    held = ~np.isnan(new)
+    before = out[at]
+    out[at[0][held], at[1][held]] = new[held]
+    clash = (np.abs(before - new) > 1e-6) | (np.abs(out[at] - new) > 1e-6)
+    problem = "is not the only value for its station and day. Give daily values, one row a day."
+    table.refuse(role, clash, problem)
+
+
+def _dataset(files: Sequence[InputFile], naming: Naming, units: Mapping[str, str]) -> xr.Dataset:
+    tables = [(file, _read(file, naming, units)) for file in files]
+    lists = [table for _, table in tables if not _has_days(table.columns)]
+    used: set[str] = set()
+    seen: dict[str, str] = {}
+    read = []
+    for file, table in tables:
+        if _has_days(table.columns) and len(table):
+            days = dates.calendar_dates(table)
+            for role, (_, _, numbers) in _columns(table, naming, units, used).items():
+                table.refuse(role, np.isnat(days) & ~np.isnan(numbers), "has no date. Fill it in.")
+            table = table.take(np.flatnonzero(~np.isnat(days)))
+            read.append((table, days[~np.isnat(days)], *_sites(table, file, seen)))
+    if not any(len(table) for table, *_ in read):
+        raise InputError(f"{some(files)} has no rows of daily weather, with a date and a value.")
+    if unused := [word for word in units if word not in used]:
+        raise InputError(f"units= names {some(map(repr, unused))}, but no table has that column.")
+
+    days, site, place = (np.concatenate([row[part] for row in read]) for part in (1, 2, 3))
+    time, first = np.unique(days), np.flatnonzero(~pd.Index(site, dtype=object).duplicated())
+    sites, place = pd.Index(site[first], dtype=object), places.complete_sites(site, place)[first]
+    if lists:
+        place = np.where(np.isnan(place), places.listed_places(site[first], lists, None), place)
+    if (unplaced := np.isnan(place[:, 0])).any() and not unplaced.all():
+        raise InputError(f"The tables have no lat and lon for {some(sites[unplaced])}. Add them.")
+
+    variables: dict[str, tuple[str, xr.Variable]] = {}
+    for table, days, site, _ in read:
+        at = np.searchsorted(time, days), sites.get_indexer(pd.Index(site, dtype=object))
+        for role, (name, unit, numbers) in _columns(table, naming, units, used).items():
+            if role not in variables:
+                empty = np.full((time.size, sites.size), np.nan)
+                variables[role] = (
+                    name,
+                    xr.Variable(("time", "site"), empty, {"units": unit} if unit else {}),
+                )
+            variable = variables[role][1]
+            if unit != (usual := variable.attrs.get("units", "")):
+                if not (unit and usual and (change := conversion(unit, usual))):
+                    raise InputError(
+                        f"{name!r} has the units {unit!r} in {table.name}, but {usual!r} in other "
+                        "tables. Correct the header."
+                    )
+                numbers = (
+                    np.where(np.isin(numbers, (-99, -99.9)), np.nan, numbers) * change[0]
+                    + change[1]
+                )
+            _fill(variable.values, at, numbers, table, role)
+    coords = {
+        name: ("site", column, {"units": unit})
+        for name, unit, column in zip(
+            ("lat", "lon", "elevation"),
+            ("degrees_north", "degrees_east", "m"),
+            place.T,
+            strict=True,
+        )
+        if not np.isnan(column).all()
+    }
+    return xr.Dataset(
+        dict(variables.values()),
+        {"time": time.astype("datetime64[s]"), "site": sites.to_numpy(), **coords},
+        {"source": some(file.name for file in files)},
+    )
+
+
+def read_stations(
+    files: Sequence[InputFile], naming: Naming, units: Mapping[str, str]
+) -> xr.Dataset:
+    """A table without days, of sites and their places, serves the others."""
+    try:
+        return _dataset(files, naming, units)
+    except InputError as error:
+        # The table reader's advice is for `read_observations`, which has these arguments.
+        advice = re.search(
+            r"(?<=\. )[^.]*\b(sheet|encoding|dayfirst|crs|stations)=.*", str(error), re.S
+        )
+        if not advice:
+            raise
+        raise InputError(
+            f"{str(error)[: advice.start()]}Save the weather as one table in UTF-8, with dates "
+            "like 2019-10-21, and lat and lon in degrees."
+        ) from error
