@@ -177,7 +177,7 @@ def test_every_storage_reads_as_xarray_reads_it(tmp_path, monkeypatch, encoding,
         pytest.skip("this netCDF4 cannot write Zstandard")
     WIDE.to_netcdf(path := tmp_path / "in.nc", encoding={"tasmin": encoding})
     if direct:
-        monkeypatch.delattr(netcdf.NetCDFFile, "_read_with_netcdf4")
+        monkeypatch.delattr(netcdf.NetCDFVariable, "_read_with_netcdf4")
     ds, expected = xpheno.open_climate(path), xr.load_dataset(path)
     for selection in (
         {},
@@ -211,10 +211,10 @@ def test_damage_inside_a_file_is_named(tmp_path):
 
 def test_reading_stops_once_every_date_is_found(tmp_path, monkeypatch):
     weather([50, 51], (2001, 2002), lon=range(2)).to_netcdf(tmp_path / "in.nc")
-    days, read = [], netcdf.NetCDFFile.read
+    days, read = [], netcdf.NetCDFVariable.read
     monkeypatch.setattr("xpheno.engine.blocks.SLAB_VALUES", 1)
     monkeypatch.setattr(
-        netcdf.NetCDFFile,
+        netcdf.NetCDFVariable,
         "read",
         lambda f, v, key, out: days.extend(range(730)[key[0]]) or read(f, v, key, out),
     )

@@ -36,11 +36,11 @@ def test_members_are_joined_to_their_history_which_is_computed_once(tmp_path, mo
         f"/{scenario}/{member}" for scenario in ("rcp45", "rcp85") for member in (A, B)
     ]
     assert maps.senescence.dims == ("scenario", "member", "model", "year", "rlat", "rlon")
-    reads, read = [], netcdf.NetCDFFile.read
+    reads, read = [], netcdf.NetCDFVariable.read
     monkeypatch.setattr(
-        netcdf.NetCDFFile,
+        netcdf.NetCDFVariable,
         "read",
-        lambda f, v, key, out: reads.append((f.path, key[0].start)) or read(f, v, key, out),
+        lambda f, v, key, out: reads.append((f.file.path, key[0].start)) or read(f, v, key, out),
     )
     maps = maps.compute()
     assert len(reads) == len(set(reads)) == 2 * (10 + 2 * 10)

@@ -1,30 +1,122 @@
 """Opens files as a climate, telling the readers which variables are fields."""
 
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
 import xarray as xr
 
-from xpheno.climate.products import field_by_name
-from xpheno.files import Paths, open_dataset, open_dataset_or_tree, open_tree
+from xpheno import files
+from xpheno._errors import InputError, InputTypeError, some
+from xpheno.climate.auxiliary import AUXILIARY
+from xpheno.climate.products import field_by_name as meaning
+from xpheno.files import InputFile, Options, Paths
+from xpheno.tables import key
 
 
-def open_climate(paths: Paths) -> xr.Dataset:
+def file_evidence(name: str, variable: xr.DataArray) -> dict[str, str]:
+    return {}
+
+
+# ERA5's mean rates, as the old data store and the new one call them.
+_RENAMED = {
+    "mtpr": "avg_tprate",
+    "msdwswrf": "avg_sdswrf",
+    "msnswrf": "avg_snswrf",
+    "msnlwrf": "avg_snlwrf",
+    "msdwlwrf": "avg_sdlwrf",
+}
+_TEMPERATURE = ("t", "temp", "temperature", "airtemp", "airtemperature", "temperature2m", "t2m")
+_STATISTICS = {
+    "tasmin": ("min", "minimum"),
+    "tasmax": ("max", "maximum"),
+    "tas": ("mean", "avg", "average"),
+}
+# What people and weather services call the columns of a table.
+_COLUMNS = {
+    title: field
+    for field, statistics in _STATISTICS.items()
+    for statistic in statistics
+    for word in _TEMPERATURE
+    for title in (statistic + word, word + statistic)
+} | dict.fromkeys(
+    ("precip", "precipitation", "precipitationsum", "totalprecip", "prec", "rain", "rainfall"), "pr"
+)
+
+
+@cache
+def _column(name: str) -> tuple[str, str] | None:
+    """The variable that a table's column becomes, and its field."""
+    if name.lower() in (*AUXILIARY, "dayl"):
+        return name.lower(), name.lower()
+    if field := meaning(name, xr.DataArray(np.zeros(1), dims="time", name=name)):
+        return (field if name.lower() == field else name), field
+    return (_COLUMNS[key(name)],) * 2 if key(name) in _COLUMNS else None
+
+
+def _open(
+    paths: Paths, options: Options, units: Mapping[str, str] | None, as_tree: bool | None
+) -> xr.Dataset | xr.DataTree:
+    for argument, value in (("storage_options", options), ("units", units)):
+        if value is not None and not isinstance(value, Mapping):
+            raise InputTypeError(f"{argument}= must be a dict, not a {type(value).__name__}.")
+    found = files.expand(paths, options)
+    tables = [file for file in found if file.format == "table"]
+    if tables and (as_tree or len(tables) < len(found)):
+        raise InputError(
+            f"Tables ({some(tables, 3)}) cannot be joined with grids or sorted into scenarios. "
+            "Open them by themselves, with open_climate."
+        )
+    if tables:
+        return _marked(files.read_stations(tables, _column, units or {}), found)
+    if units:
+        raise InputError("units= is for tables. For other files, set ds[name].attrs['units'].")
+    headers = files.read_headers(found, meaning, file_evidence)
+    if as_tree or (as_tree is None and files.holds_several_runs(headers)):
+        return _marked(files.join_runs(headers, slow=AUXILIARY), found)
+    return _marked(files.join_files(headers, _RENAMED), found)
+
+
+def _marked(data: xr.Dataset | xr.DataTree, found: list[InputFile]) -> xr.Dataset | xr.DataTree:
+    """So that no writer overwrites the files, even once the values are in memory."""
+    paths = tuple(dict.fromkeys(file.path for file in found))
+    for node in data.subtree if isinstance(data, xr.DataTree) else [data]:
+        node.encoding["xpheno_inputs"] = paths
+        for name in node.data_vars:
+            node.variables[name].encoding["xpheno_inputs"] = paths
+    return data
+
+
+def open_climate(
+    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: Options = None
+) -> xr.Dataset:
     """Open climate files as one lazy dataset, chunked by season.
 
-    `paths` is a NetCDF file, a Zarr store, a pattern, a folder, or a list of those. Files may be
-    split by time and by variable, in any order. Variables keep their names and units.
+    `paths` is a NetCDF or GRIB file, a zip of such, a Zarr store, a pattern, a folder, or a list
+    of those. Files may be split by time and by variable, in any order. Variables keep their names
+    and units. `storage_options` go to fsspec for URLs.
+
+    CSV or Excel tables of daily station weather give a dataset of (time, site), in memory.
+    `units` gives those of columns whose header does not.
 
     >>> tasmin = xr.DataArray([5.0, 6.0], {"time": pd.date_range("2001-01-01", periods=2)})
     >>> tasmin.to_dataset(name="tasmin").to_netcdf("tasmin_2001.nc")
     >>> dict(xpheno.open_climate("tasmin_*.nc").sizes)
     {'time': 2}
+    >>> tasmin.to_dataframe("tasmin").assign(lat=47.4, lon=8.5).to_csv("zurich.csv")
+    >>> xpheno.open_climate("zurich.csv", units={"tasmin": "degC"}).site.values.tolist()
+    ['zurich']
     """
-    return open_dataset(paths, field_by_name)
+    dataset = _open(paths, storage_options, units, as_tree=False)
+    assert isinstance(dataset, xr.Dataset)
+    return dataset
 
 
-def open_scenarios(paths: Paths) -> xr.DataTree:
-    """Open CORDEX or CMIP files as a lazy tree of `/scenario/member`, each joined to its history.
+def open_scenarios(paths: Paths, *, storage_options: Options = None) -> xr.DataTree:
+    """Open CORDEX, CMIP or ISIMIP files as a lazy tree of `/scenario/member`, with history.
 
     `paths` is a folder, a pattern or a list. Whatever is left out or incomplete is named in a
-    warning, and in the tree's `notes` attribute.
+    warning, and in the tree's `notes` attribute. `storage_options` go to fsspec for URLs.
 
     >>> for experiment, start in [("historical", "2014"), ("ssp585", "2015")]:
     ...     tasmin = xr.DataArray(np.zeros(365), {"time": pd.date_range(start, periods=365)})
@@ -33,9 +125,13 @@ def open_scenarios(paths: Paths) -> xr.DataTree:
     >>> dict(xpheno.open_scenarios("tasmin_day_*.nc")["ssp585/MIROC6_r1i1p1f1"].sizes)
     {'time': 730}
     """
-    return open_tree(paths, field_by_name)
+    tree = _open(paths, storage_options, None, as_tree=True)
+    assert isinstance(tree, xr.DataTree)
+    return tree
 
 
-def open_runs(paths: Paths) -> xr.Dataset | xr.DataTree:
+def open_runs(
+    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: Options = None
+) -> xr.Dataset | xr.DataTree:
     """A tree if the files hold several experiments or members, else a dataset."""
-    return open_dataset_or_tree(paths, field_by_name)
+    return _open(paths, storage_options, units, as_tree=None)

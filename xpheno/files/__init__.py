@@ -1,26 +1,36 @@
 """Paths come in; a lazy Dataset or tree goes out.
 
-NetCDF, HDF5 chunks, Zarr, headers, joining, and sorting runs. It does not know what a variable
-means: callers say so where joining depends on it.
+NetCDF, HDF5 chunks, Zarr, GRIB, zips and station tables; headers, joining, and sorting runs. It
+does not know what a variable means: callers say so where joining depends on it.
 """
 
-from xpheno.files.chunking import even_lengths, slices, stream_variable, token
-from xpheno.files.headers import Paths
-from xpheno.files.joining import RUN_ATTRS, open_dataset
-from xpheno.files.scenarios import HISTORY, open_dataset_or_tree, open_tree
+from xpheno.files.chunking import even_lengths, slices, stream_variable
+from xpheno.files.headers import read_headers
+from xpheno.files.joining import join_files
+from xpheno.files.naming import HISTORY, RUN_ATTRS
+from xpheno.files.paths import InputFile, Options, Paths, expand, state_of, token
+from xpheno.files.scenarios import holds_several_runs, join_runs
+from xpheno.files.stations import read_stations
 from xpheno.files.tracing import streams, trace
-from xpheno.files.views import View
+from xpheno.files.views import View, read_view
 
 __all__ = [
     "HISTORY",
     "RUN_ATTRS",
+    "InputFile",
+    "Options",
     "Paths",
     "View",
     "even_lengths",
-    "open_dataset",
-    "open_dataset_or_tree",
-    "open_tree",
+    "expand",
+    "holds_several_runs",
+    "join_files",
+    "join_runs",
+    "read_headers",
+    "read_stations",
+    "read_view",
     "slices",
+    "state_of",
     "stream_variable",
     "streams",
     "token",

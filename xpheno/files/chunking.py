@@ -1,26 +1,28 @@
 """Chunks stored variables for dask: by season where the storage allows, never across its grain."""
 
-import hashlib
 import itertools
 import math
 import os
+import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
-from xpheno._compat import is_in_memory
+from xpheno._compat import is_in_memory, provenance
 from xpheno.cf import DAY, Calendar, TimeAxis, spacing
-from xpheno.files.views import OpenedVariable, Run, Stored, View, clip_runs, read_view
+from xpheno.files.paths import InputFile, is_url, state_of, token
+from xpheno.files.views import OpenedVariable, Series, Stretch, View, clip, read_view
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 CHUNK_BYTES = 2**28  # holds one EUR-11 year
-
-
-def token(*parts: object) -> str:
-    """A name for things whose repr tells them apart, the same in every process."""
-    return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
+_MOST_LISTED = 10_000  # chunks of a remote variable, to learn their state
 
 
 def slices(lengths: Sequence[int]) -> list[slice]:
@@ -41,16 +43,17 @@ def stored_chunks(variable: xr.Variable, time_axis: int) -> tuple[int, ...]:
     return tuple(1 if axis <= time_axis else size for axis, size in enumerate(variable.shape))
 
 
-def describe(name: str, variable: xr.Variable, time_axis: int, step: int) -> Stored:
+def describe(
+    name: str, variable: xr.Variable, time_axis: int, step: int, grain: Sequence[int]
+) -> Series:
     dtype = variable.dtype if variable.dtype.kind == "f" else np.result_type(variable.dtype, "f4")
-    return Stored(
+    return Series(
         name,
-        tuple(map(str, variable.dims)),
         tuple(0 if axis == time_axis else size for axis, size in enumerate(variable.shape)),
         time_axis,
         dtype.name,
         variable.attrs.get("units"),
-        streams=stored_chunks(variable, time_axis)[time_axis] <= max(DAY // step, 1),
+        streams=grain[time_axis] <= max(DAY // step, 1),
     )
 
 
@@ -60,56 +63,61 @@ def _season_lengths(years: np.ndarray, per_day: int, most: int) -> tuple[int, ..
     return tuple(length for count in counts for length in even_lengths(count, most))
 
 
-def _grain_lengths(runs: Sequence[Run], grain: int, steps: int, least: int) -> tuple[int, ...]:
+def _grain_lengths(
+    stretches: Sequence[Stretch], grain: int, steps: int, least: int
+) -> tuple[int, ...]:
     """Whole stored chunks, joined until they span `least` steps."""
     cuts = [0]
-    for run in runs:
-        for cut in [run.at, *range(run.at + -run.start % grain, run.at + run.length, grain)]:
+    for part in stretches:
+        for cut in [part.at, *range(part.at + -part.start % grain, part.at + part.length, grain)]:
             if cut - cuts[-1] >= least:
                 cuts.append(cut)
     return tuple(np.diff([*cuts, steps]).tolist())
 
 
-def _tile(variable: Stored, grain: Sequence[int], steps: int) -> list[int]:
+def _tile(series: Series, grain: Sequence[int], steps: int) -> list[int]:
     """Whole stored chunks in space, as many as fit in one dask chunk of `steps`."""
-    tile = [steps if axis == variable.time_axis else side for axis, side in enumerate(grain)]
+    tile = [steps if axis == series.time_axis else side for axis, side in enumerate(grain)]
     for axis in reversed(range(len(tile))):
-        if axis != variable.time_axis:
-            fit = CHUNK_BYTES // 2 // (math.prod(tile) * np.dtype(variable.dtype).itemsize)
-            tile[axis] = min(tile[axis] * max(fit, 1), variable.shape[axis])
+        if axis != series.time_axis:
+            fit = CHUNK_BYTES // 2 // (math.prod(tile) * np.dtype(series.dtype).itemsize)
+            tile[axis] = min(tile[axis] * max(fit, 1), series.shape[axis])
     return tile
 
 
 def lazy_array(
-    variable: Stored,
+    series: Series,
     grain: Sequence[int],
-    runs: Sequence[Run],
+    stretches: Sequence[Stretch],
     calendar: Calendar,
     seconds: np.ndarray,
-) -> Any:
-    """A dask array of views. `grain` is the shape of a stored chunk; runs are in time order."""
+) -> "da.Array":
+    """A dask array of views. `grain` is the shape of a stored chunk; stretches are in order."""
     import dask.array as da
     from dask.task_spec import Task
 
-    time, per_day = variable.time_axis, max(DAY // spacing(seconds), 1)
+    time, per_day = series.time_axis, max(DAY // spacing(seconds), 1)
     years = np.sort(calendar.year_and_day(seconds // DAY)[0])
-    step_bytes = math.prod(filter(None, variable.shape)) * np.dtype(variable.dtype).itemsize
+    step_bytes = math.prod(filter(None, series.shape)) * np.dtype(series.dtype).itemsize
     seasons = _season_lengths(years, per_day, CHUNK_BYTES // step_bytes)
-    if variable.streams:
-        lengths, tile = seasons, list(variable.shape)
+    if series.streams:
+        lengths, tile = seasons, list(series.shape)
     else:
         least = min(60 * per_day, CHUNK_BYTES // 4 // step_bytes + 1)
-        lengths = _grain_lengths(runs, grain[time], seconds.size, least)
-        tile = _tile(variable, grain, max(*lengths, min(366 * per_day, seconds.size)))
+        lengths = _grain_lengths(stretches, grain[time], seconds.size, least)
+        tile = _tile(series, grain, max(*lengths, min(366 * per_day, seconds.size)))
     chunks = tuple(
         lengths if axis == time else even_lengths(size, tile[axis])
-        for axis, size in enumerate(variable.shape)
+        for axis, size in enumerate(series.shape)
     )
 
-    name, starts = f"open-{variable.name}-{token(variable, runs, chunks)}", [run.at for run in runs]
+    name, starts = (
+        f"open-{series.name}-{token(series, stretches, chunks)}",
+        [part.at for part in stretches],
+    )
     held = [
-        clip_runs(
-            runs[max(bisect_right(starts, s.start) - 1, 0) : bisect_left(starts, s.stop)],
+        clip(
+            stretches[max(bisect_right(starts, s.start) - 1, 0) : bisect_left(starts, s.stop)],
             s.start,
             s.stop,
         )
@@ -120,46 +128,52 @@ def lazy_array(
         at = tuple(number for number, _ in block)
         index = [range(part.start, part.stop) for _, part in block]
         index[time] = range(len(index[time]))
-        view = View(variable, held[at[time]], tuple(index))
+        view = View(series, held[at[time]], tuple(index))
         tasks[name, *at] = Task((name, *at), read_view, view)
-    array = da.Array(tasks, name, chunks, meta=np.empty((0,) * len(chunks), variable.dtype))
-    if array.npartitions == 1 and not variable.streams:
+    array = da.Array(tasks, name, chunks, meta=np.empty((0,) * len(chunks), series.dtype))
+    if array.npartitions == 1 and not series.streams:
         return array.rechunk({time: seasons})  # one read, shared by its seasons
     return array
 
 
-def open_variable(name: str, variable: xr.Variable, *identity: object) -> OpenedVariable:
-    path = variable.encoding.get("source")
-    changed = os.stat(path).st_mtime_ns if path and os.path.exists(path) else None
-    return OpenedVariable(token(name, path, changed, variable.shape, identity), variable)
+def opened_variable(
+    file: InputFile, name: str, variable: xr.Variable, dims: tuple[str, ...]
+) -> OpenedVariable:
+    """One that xpheno has opened itself. A Zarr store's state is that of the variable's chunks."""
+    if file.format == "zarr":
+        chunks = variable.size / math.prod(stored_chunks(variable, 0))
+        listed = not is_url(file.path) or chunks <= _MOST_LISTED
+        file = replace(file, state=state_of(f"{file.path}/{name}", file.options) if listed else "")
+    return OpenedVariable(file, token(name, variable.dims, variable.shape), dims, variable)
 
 
-def _selection(variable: xr.Variable) -> str:
-    """Which part of its file a variable is. Its own token would differ from process to process."""
-    from dask.base import tokenize
-
-    if "source" not in variable.encoding:
-        return tokenize(variable._data)
-    layers = []
-    wrapper: Any = variable._data
-    while wrapper is not None:
-        group = getattr(getattr(wrapper, "datastore", None), "_group", None)
-        key = getattr(getattr(wrapper, "key", None), "tuple", None)
-        layers.append((type(wrapper).__name__, key, group, getattr(wrapper, "variable_name", None)))
-        wrapper = getattr(wrapper, "array", None)
-    return tokenize(layers, variable.dims)
+def _sample(variable: xr.Variable, time: int) -> bytes:
+    """One step of the middle chunk. It tells apart two files that had one path in turn."""
+    sides = list(stored_chunks(variable, time))
+    sides[time] = 1
+    starts = [size // 2 // side * side for size, side in zip(variable.shape, sides, strict=True)]
+    key = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+    return variable[key].values.tobytes()
 
 
-def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> Any:
+def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> "np.ndarray | da.Array":
     """A variable's data; as a dask array if xarray opened it without reading or chunking it."""
     if variable.chunks is not None or is_in_memory(variable):
         return variable.data
-    time = variable.get_axis_num(axis.dim)
-    store = open_variable(name, variable, _selection(variable))
+    time, dims = variable.get_axis_num(axis.dim), tuple(map(str, variable.dims))
+    # Where nothing proves what the values are, no other task shares their name.
+    file, identity = None, uuid.uuid4().hex
+    if found := provenance(variable):
+        path, inside, steps = found
+        state = "" if is_url(path) else state_of(os.path.join(path, inside) if inside else path)
+        file = InputFile(path, state)
+        with suppress(Exception):  # computing will name the fault
+            identity = token(steps, dims, _sample(variable, time))
+    grain = stored_chunks(variable, time)
     return lazy_array(
-        describe(name, variable, time, axis.step),
-        stored_chunks(variable, time),
-        [Run(store, 0, axis.seconds.size, 0)],
+        describe(name, variable, time, axis.step, grain),
+        grain,
+        [Stretch(OpenedVariable(file, identity, dims, variable), 0, axis.seconds.size, 0)],
         axis.calendar,
         axis.seconds,
     )

@@ -2,41 +2,43 @@
 
 netCDF4 decompresses under one global lock, which keeps threads on one core. For deflated
 chunks, HDF5 is asked only where they lie; they are then read as bytes and inflated by
-libdeflate, faster and in parallel. Any other file, and any surprise, goes through the libraries.
+libdeflate, faster and in parallel. Any other layout, and any surprise, goes through the libraries.
 """
 
 import itertools
 import math
-import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import deflate
 import h5py
 import netCDF4
 import numpy as np
-import xarray as xr
 from numcodecs import Shuffle
 
-from xpheno._errors import UnreadableFileError
+from xpheno._compat import decode_values, netcdf_lock
 from xpheno.files import hdf5
-from xpheno.files.views import Stored
+from xpheno.files.formats import damaged, unreadable
+from xpheno.files.hdf5 import Attrs
+from xpheno.files.paths import InputFile
+from xpheno.files.views import Series
 from xpheno.kernels import kernel
 
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 
 
 @kernel("u1[:, ::1], u4, u4[::1]", "(b,n),()->(n)")
-def _unshuffle(planes: Any, fill: Any, out: Any) -> None:
+def _unshuffle(planes: np.ndarray, fill: np.uint32, out: np.ndarray) -> None:
     low, second, third, high = planes[0], planes[1], planes[2], planes[3]
     for i in range(out.size):
         bits = np.uint32(low[i] | second[i] << 8 | third[i] << 16 | high[i] << 24)
         out[i] = np.uint32(_NAN_BITS) if bits == fill else bits
 
 
-def _only_fill(attrs: dict[str, Any]) -> np.float32 | None:
+def _only_fill(attrs: Attrs) -> np.float32 | None:
     """The fill value of float32 data that needs no other decoding."""
     if attrs.get("scale_factor", 1) != 1 or attrs.get("add_offset", 0) != 0:
         return None
@@ -45,24 +47,23 @@ def _only_fill(attrs: dict[str, Any]) -> np.float32 | None:
     return None if len(fills) > 1 else next(iter(fills), np.float32(np.nan))
 
 
-def _decode_into(out: np.ndarray, raw: Any, attrs: dict[str, Any], dims: tuple[str, ...]) -> None:
+def _decode_into(out: np.ndarray, raw: np.ndarray, attrs: Attrs) -> None:
     if raw.shape != out.shape:
         raise ValueError(f"it has {raw.shape} values where {out.shape} belong")
     if raw.dtype == np.float32 and (fill := _only_fill(attrs)) is not None:
         out[...] = raw
         out[raw == fill] = np.nan
     else:
-        encoded = xr.Variable(dims, raw, {k: v for k, v in attrs.items() if k != "units"})
-        out[...] = xr.conventions.decode_cf_variable("values", encoded).values
+        out[...] = decode_values(raw, {k: v for k, v in attrs.items() if k != "units"})
 
 
-def _inflated(stored: Any, size: int) -> np.ndarray:
+def _inflated(stored: memoryview, size: int) -> np.ndarray:
     if len(data := deflate.zlib_decompress(stored, size)) != size:
         raise ValueError("a chunk is shorter than its shape")
     return np.frombuffer(data, np.uint8)
 
 
-def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[Any]:
+def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[memoryview]:
     """Neighbours are fetched together: every read hands the interpreter to another thread."""
     held, start = memoryview(b""), 0
     for at, (first, length) in enumerate(places):
@@ -78,12 +79,11 @@ def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[A
 
 
 def _inflate_into(
-    out: np.ndarray,
-    stream: BinaryIO,
-    index: hdf5.ChunkIndex,
-    key: tuple[slice, ...],
-    dims: tuple[str, ...],
+    out: np.ndarray, stream: BinaryIO, index: hdf5.ChunkIndex, key: tuple[slice, ...]
 ) -> None:
+    """A KeyError means that some of the values were never written."""
+    if any(part.stop > size for part, size in zip(key, index.extent, strict=True)):
+        raise KeyError(key)
     fill = (
         _only_fill(index.attrs)
         if index.shuffled and index.dtype == out.dtype == np.dtype("<f4")
@@ -117,71 +117,86 @@ def _inflate_into(
             _unshuffle(data.reshape(4, -1), fill.view(np.uint32), chunk.reshape(-1).view(np.uint32))
         target[...] = chunk[tuple(slice(low - at, high - at) for low, high, at, _ in spans)]
     if fill is None:
-        _decode_into(out, raw, index.attrs, dims)
+        _decode_into(out, raw, index.attrs)
+
+
+def _read_into(
+    out: np.ndarray, dataset: h5py.Dataset, key: tuple[slice, ...], complete: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """The stored values and, if some may never have been written, which those are."""
+    held = tuple(slice(k.start, min(k.stop, n)) for k, n in zip(key, dataset.shape, strict=True))
+    if complete and held == key:
+        return dataset[key], None
+    # Where it has no value and may not fill one in, HDF5 leaves the buffer as it is.
+    unwritten = np.array(netCDF4.default_fillvals[dataset.dtype.str[1:]], dataset.dtype)
+    raw = np.full(out.shape, unwritten, dataset.dtype)
+    if all(part.start < part.stop for part in held):
+        dataset.read_direct(raw, held, tuple(slice(part.stop - part.start) for part in held))
+    return raw, raw == unwritten
 
 
 @lru_cache(maxsize=64)
-def _chunk_index(file: "NetCDFFile", variable: Stored) -> hdf5.ChunkIndex | None:
-    with hdf5.opened(file.path) as root:
-        dataset = hdf5.variable_in(root, variable.name)
-        return hdf5.index_chunks(dataset) if hdf5.is_laid_out_as(dataset, variable) else None
+def _storage(
+    stored: "NetCDFVariable", shape: tuple[int, ...]
+) -> tuple[hdf5.ChunkIndex | None, bool]:
+    """The index of chunks if we read them ourselves, and whether all were written."""
+    with hdf5.opened(stored.file.local()) as root:
+        dataset = hdf5.variable_in(root, stored.name)
+        if not hdf5.is_laid_out_as(dataset, shape, stored.dims):
+            raise ValueError("its dimensions are in another order")
+        return hdf5.index_chunks(dataset), hdf5.is_written_throughout(dataset)
 
 
 @dataclass(frozen=True)
-class NetCDFFile:
-    path: str
-    size: int
-    changed: int
+class NetCDFVariable:
+    """A variable in the root group of one file."""
 
-    @classmethod
-    def at(cls, path: str) -> "NetCDFFile":
-        status = os.stat(path)
-        return cls(os.path.abspath(path), status.st_size, status.st_mtime_ns)
+    file: InputFile
+    name: str
+    dims: tuple[str, ...]  # as this file calls them, in the order of the series
 
-    def unreadable(self, cause: object) -> UnreadableFileError:
-        return UnreadableFileError(
-            f"{self.path} cannot be read as NetCDF ({cause}). It may be truncated or damaged: "
-            "download it again, or leave it out."
-        )
-
-    def read(self, variable: Stored, key: tuple[slice, ...], out: np.ndarray) -> None:
-        try:
-            attrs = self._read_with_h5py(variable, key, out)
-        except (OSError, RuntimeError, KeyError, ValueError, deflate.DeflateError):
-            attrs = None
+    def read(self, series: Series, key: tuple[slice, ...], out: np.ndarray) -> None:
+        """Fills `out` with decoded values; the slices run forwards in steps of one."""
+        path, attrs, broken = self.file.local(), None, False
+        with suppress(OSError, RuntimeError, LookupError, ValueError):
+            index, complete = _storage(self, series.shape)
+            if index:
+                try:
+                    with open(path, "rb", buffering=0) as stream:
+                        _inflate_into(out, stream, index, key)
+                    attrs = index.attrs
+                except (KeyError, deflate.DeflateError) as error:
+                    broken = isinstance(error, deflate.DeflateError)
+            if attrs is None:
+                attrs = self._read_with_h5py(path, key, out, complete)
         if attrs is None:
-            attrs = self._read_with_netcdf4(variable, key, out)
-        variable.convert_from(attrs.get("units"), out, self.path)
+            try:
+                attrs = self._read_with_netcdf4(path, key, out)
+            except (OSError, RuntimeError, LookupError, ValueError) as error:
+                if broken:
+                    raise damaged(self.file, f"a chunk of {self.name} does not inflate") from error
+                raise unreadable(self.file, f"{self.name}: {error}") from error
+        series.convert_from(attrs.get("units"), out, self.file)
 
     def _read_with_h5py(
-        self, variable: Stored, key: tuple[slice, ...], out: np.ndarray
-    ) -> dict[str, Any] | None:
-        # Indexed as the file is now, should it have been replaced since it was opened.
-        if index := _chunk_index(NetCDFFile.at(self.path), variable):
-            with open(self.path, "rb", buffering=0) as stream:
-                _inflate_into(out, stream, index, key, variable.dims)
-            return index.attrs
-        with hdf5.opened(self.path) as root:
-            dataset = hdf5.variable_in(root, variable.name)
-            if not hdf5.is_laid_out_as(dataset, variable):
-                return None
-            raw, attrs = h5py.Dataset(dataset)[key], hdf5.attrs_of(dataset, hdf5.DECODING)
-        _decode_into(out, raw, attrs, variable.dims)
+        self, path: str, key: tuple[slice, ...], out: np.ndarray, complete: bool
+    ) -> Attrs:
+        with hdf5.opened(path) as root:
+            dataset = hdf5.variable_in(root, self.name)
+            raw, unwritten = _read_into(out, h5py.Dataset(dataset), key, complete)
+            attrs = hdf5.attrs_of(dataset, hdf5.DECODING)
+        _decode_into(out, raw, attrs)
+        if unwritten is not None:
+            out[unwritten] = np.nan
         return attrs
 
-    def _read_with_netcdf4(
-        self, variable: Stored, key: tuple[slice, ...], out: np.ndarray
-    ) -> dict[str, Any]:
-        wanted = dict(zip(variable.dims, key, strict=True))
-        try:
-            with hdf5.LIBRARY_LOCK, netCDF4.Dataset(self.path) as file:
-                stored = file.variables[variable.name]
-                stored.set_auto_maskandscale(False)
-                dims = stored.dimensions
-                raw = stored[tuple(wanted[dim] for dim in dims)]
-                attrs = {k: stored.getncattr(k) for k in hdf5.DECODING if k in stored.ncattrs()}
-            raw = raw.transpose([dims.index(dim) for dim in variable.dims])
-            _decode_into(out, raw, attrs, variable.dims)
-        except (OSError, RuntimeError, KeyError, ValueError, IndexError) as error:
-            raise self.unreadable(f"{variable.name}: {error}") from error
+    def _read_with_netcdf4(self, path: str, key: tuple[slice, ...], out: np.ndarray) -> Attrs:
+        wanted = dict(zip(self.dims, key, strict=True))
+        with netcdf_lock(), netCDF4.Dataset(path) as file:
+            stored = file.variables[self.name]
+            stored.set_auto_maskandscale(False)
+            dims = stored.dimensions
+            raw = stored[tuple(wanted[dim] for dim in dims)]
+            attrs = {k: stored.getncattr(k) for k in hdf5.DECODING if k in stored.ncattrs()}
+        _decode_into(out, raw.transpose([dims.index(dim) for dim in self.dims]), attrs)
         return attrs

@@ -1,6 +1,6 @@
 """Traces a chunk of a dask array back to a view of its files, where only slicing lies between."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dask.highlevelgraph import MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
@@ -8,10 +8,13 @@ from dask.task_spec import Alias, Task, TaskRef
 from xpheno._compat import is_slicing
 from xpheno.files.views import View, read_view
 
+if TYPE_CHECKING:
+    import dask.array as da
+
 Key = tuple[Any, ...]
 
 
-def trace(array: Any, key: Key) -> View | Key:
+def trace(array: "da.Array", key: Key) -> View | Key:
     """A view that can be read day by day, or else the key under which dask has the chunk.
 
     Aliases are followed, so that years which two scenarios share are recognised as one.
@@ -24,7 +27,7 @@ def trace(array: Any, key: Key) -> View | Key:
         return trace(array, task)
     if not isinstance(task, Task):
         return key
-    if task.func is read_view and task.args[0].variable.streams:
+    if task.func is read_view and task.args[0].series.streams:
         return task.args[0]
     if is_slicing(task.func) and len(task.args) == 2 and isinstance(task.args[0], TaskRef):
         whole, index = trace(array, task.args[0].key), task.args[1]  # type: ignore[arg-type]
@@ -33,5 +36,5 @@ def trace(array: Any, key: Key) -> View | Key:
     return key
 
 
-def streams(array: Any) -> bool:
+def streams(array: "da.Array") -> bool:
     return isinstance(trace(array, (array.name, *[0] * array.ndim)), View)

@@ -4,29 +4,36 @@ The dask arrays that xpheno opens have these as their tasks. A season task takes
 place of the chunk and reads it a few days at a time, so memory does not depend on the chunks.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.cf import conversion
+from xpheno.files.formats import unreadable
+from xpheno.files.paths import InputFile
+
+if TYPE_CHECKING:
+    from xpheno.files.netcdf import NetCDFVariable
+
+_USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)
 
 
 @dataclass(frozen=True)
-class Stored:
-    """A variable as the first of its files describes it."""
+class Series:
+    """A variable through all of its files, as the first of them describes it."""
 
     name: str
-    dims: tuple[str, ...]
     shape: tuple[int, ...]  # 0 along time, which differs from file to file
     time_axis: int
     dtype: str
     units: str | None
     streams: bool  # whether a few days can be read without decompressing many more
 
-    def convert_from(self, units: str | None, values: np.ndarray, where: str) -> None:
+    def convert_from(self, units: object, values: np.ndarray, where: object) -> None:
         """Brings, in place, the values of a file with other units into those of the first."""
         if units == self.units or not (units or self.units):
             return
@@ -35,84 +42,103 @@ class Stored:
                 f"{self.name!r} has the units {units!r} in {where}, but {self.units!r} in other "
                 "files. Correct the units there, or leave it out."
             )
-        values[...] = values.astype(np.float64) * found[0] + found[1]
-
-
-class Store(Protocol):
-    def read(self, variable: Stored, key: tuple[slice, ...], out: np.ndarray) -> None:
-        """Fills `out` with decoded values; the slices run forwards in steps of one."""
+        if found != (1, 0):
+            values[np.isin(values.astype("f4"), np.array(_USUAL_FILLS, "f4"))] = np.nan
+            values[...] = values.astype(np.float64) * found[0] + found[1]
 
 
 @dataclass(frozen=True)
 class OpenedVariable:
-    """A store that is a variable which xarray has opened but not read."""
+    """A variable that xarray has opened but not read."""
 
-    identity: str
+    file: InputFile | None  # None if its bytes come from memory
+    identity: str  # differs wherever the values may
+    dims: tuple[str, ...]  # in the order of the series; values along any other fill each other in
     variable: xr.Variable = field(repr=False, compare=False)
 
-    def read(self, variable: Stored, key: tuple[slice, ...], out: np.ndarray) -> None:
-        out[...] = self.variable.transpose(*variable.dims)[key].values
-        variable.convert_from(self.variable.attrs.get("units"), out, "one store")
+    def read(self, series: Series, key: tuple[slice, ...], out: np.ndarray) -> None:
+        where = self.file or "the dataset"
+        try:
+            part = self.variable.isel(dict(zip(self.dims, key, strict=True))).compute()
+        except MemoryError:
+            raise
+        except Exception as error:  # each codec has errors of its own
+            raise unreadable(where, f"{series.name}: {error}") from error
+        values = part.transpose(..., *self.dims).values
+        first, *others = values if values.ndim > out.ndim else [values]
+        out[...] = first
+        for other in others:
+            np.copyto(out, other, where=np.isnan(out))
+        series.convert_from(self.variable.attrs.get("units"), out, where)
 
 
-class Run(NamedTuple):
-    """Consecutive steps of one store."""
+class Stretch(NamedTuple):
+    """Consecutive steps of one file."""
 
-    store: Store
-    start: int  # in the store
+    stored: "NetCDFVariable | OpenedVariable"
+    start: int  # in the file
     length: int
     at: int  # in the view
 
 
 @dataclass(frozen=True)
 class View:
-    variable: Stored
-    runs: tuple[Run, ...]  # steps that no run covers are missing
+    series: Series
+    stretches: tuple[Stretch, ...]  # steps that none covers are missing
     index: tuple[range | int, ...]  # for each stored dimension; along time, range(steps)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(part) for part in self.index if isinstance(part, range))
 
-    def select(self, key: tuple[Any, ...]) -> "View | None":
+    def sources(self) -> dict[str, str]:
+        """The paths or URLs that it reads, each with its state when it was opened."""
+        files = (stretch.stored.file for stretch in self.stretches)
+        return {file.path: file.state for file in files if file}
+
+    def select(self, key: tuple[object, ...]) -> "View | None":
         """The view of `array[key]`; None for a selection that a view cannot express."""
-        axes = [axis for axis, part in enumerate(self.index) if isinstance(part, range)]
-        if len(key) > len(axes) or not all(isinstance(k, slice | int | np.integer) for k in key):
+        axes = [(axis, part) for axis, part in enumerate(self.index) if isinstance(part, range)]
+        if len(key) > len(axes):
             return None
-        index: list[Any] = list(self.index)
-        for axis, part in zip(axes, key, strict=False):
-            index[axis] = index[axis][part]
-        steps = index[self.variable.time_axis]
+        index = list(self.index)
+        for (axis, part), wanted in zip(axes, key, strict=False):
+            if not isinstance(wanted, slice | int | np.integer):
+                return None
+            index[axis] = part[wanted]
+        steps = index[self.series.time_axis]
         if not isinstance(steps, range) or steps.step != 1:
             return None
-        index[self.variable.time_axis] = range(len(steps))
-        return replace(self, runs=clip_runs(self.runs, steps.start, steps.stop), index=tuple(index))
+        index[self.series.time_axis] = range(len(steps))
+        return replace(
+            self, stretches=clip(self.stretches, steps.start, steps.stop), index=tuple(index)
+        )
 
     def read(self) -> np.ndarray:
         if 0 in self.shape:
-            return np.empty(self.shape, self.variable.dtype)
+            return np.empty(self.shape, self.series.dtype)
         parts = [range(p, p + 1) if isinstance(p, int) else p for p in self.index]
         box = [slice(min(p[0], p[-1]), max(p[0], p[-1]) + 1) for p in parts]
-        values = np.empty([side.stop - side.start for side in box], self.variable.dtype)
-        time = self.variable.time_axis
-        if sum(run.length for run in self.runs) < values.shape[time]:
+        values = np.empty([side.stop - side.start for side in box], self.series.dtype)
+        time = self.series.time_axis
+        if sum(stretch.length for stretch in self.stretches) < values.shape[time]:
             values[...] = np.nan
-        for store, start, length, at in self.runs:
+        for stored, start, length, at in self.stretches:
             box[time] = slice(start, start + length)
             out = values[(slice(None),) * time + (slice(at, at + length),)]
-            store.read(self.variable, tuple(box), out)
+            stored.read(self.series, tuple(box), out)
         return values[
             tuple(0 if isinstance(p, int) else slice(None, None, p.step) for p in self.index)
         ]
 
 
-def clip_runs(runs: Any, start: int, stop: int) -> tuple[Run, ...]:
-    """The runs within start..stop, counted from start."""
+def clip(stretches: Iterable[Stretch], start: int, stop: int) -> tuple[Stretch, ...]:
+    """The stretches within start..stop, counted from start."""
     clipped = []
-    for store, first, length, at in runs:
+    for stored, first, length, at in stretches:
         low, high = max(at, start), min(at + length, stop)
         if low < high:
-            clipped.append(Run(store, first + low - at, high - low, low - start))
+            clipped.append(Stretch(stored, first + low - at, high - low, low - start))
     return tuple(clipped)
 
 
