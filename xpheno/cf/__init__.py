@@ -16,7 +16,7 @@ from xpheno.cf.grid import (
     unit_vectors,
 )
 from xpheno.cf.steps import HOUR, DayRows, TimeAxis, look_up, spacing
-from xpheno.cf.units import Quantity, conversion
+from xpheno.cf.units import conversion
 
 __all__ = [
     "DAY",
@@ -24,7 +24,6 @@ __all__ = [
     "Calendar",
     "DayRows",
     "Grid",
-    "Quantity",
     "Season",
     "TimeAxis",
     "aligned",

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError
 from xpheno.cf.calendar import holds_dates
-from xpheno.cf.units import HEIGHT, conversion, require_conversion
+from xpheno.cf.units import conversion
 
 _NAMES = {
     "latitude": ("lat", "latitude", "nav_lat", "xlat", "lats"),
@@ -295,10 +295,14 @@ def elevation_of(grid: Grid, purpose: str) -> xr.Variable:
     for name, variable in grid.dataset.variables.items():
         named = str(name).lower() in ("elevation", "orog", "altitude", "gldas_elevation")
         if named or variable.attrs.get("standard_name") == "surface_altitude":
-            scale, _ = require_conversion(str(name), variable.attrs.get("units", "m"), HEIGHT)
+            if not (found := conversion(units := str(variable.attrs.get("units", "m")), "m")):
+                raise InputError(
+                    f"{name!r} has the units {units!r}, which are not units of elevation. "
+                    f"If the label is wrong, set ds[{name!r}].attrs['units'] = 'm'."
+                )
             if (fixed := grid.on_grid(variable)) is not None:
-                metres = plain_copy(fixed) * scale
-                return metres.where((metres >= HEIGHT.low) & (metres <= HEIGHT.high))
+                metres = plain_copy(fixed) * found[0]
+                return metres.where((metres >= -500) & (metres <= 9000))
     raise MissingVariableError(
         f"{purpose} needs the cells' elevation. Add it in metres: ds.assign(elevation=...), or "
         "open the model's `orog` file with the others."

@@ -4,17 +4,30 @@ The only part that knows a product's quirks. It knows neither dask graphs nor fi
 """
 
 from xpheno.climate.auxiliary import AUXILIARY
-from xpheno.climate.cleaning import UNCHANGED, physical, unpack
+from xpheno.climate.cleaning import (
+    UNCHANGED,
+    as_float32,
+    check_not_running_total,
+    check_units,
+    clean,
+    coefficients,
+    physical,
+    unpack,
+    without_fills,
+)
 from xpheno.climate.dataset import Climate
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.opening import open_climate, open_runs, open_scenarios
 from xpheno.climate.pathways import co2
 from xpheno.climate.products import KNOWN, TEMPERATURES
+from xpheno.climate.quantities import ANY, TEMPERATURE
 from xpheno.climate.runs import Runs, runs_of
 
 __all__ = [
+    "ANY",
     "AUXILIARY",
     "KNOWN",
+    "TEMPERATURE",
     "TEMPERATURES",
     "UNCHANGED",
     "Climate",
@@ -23,11 +36,17 @@ __all__ = [
     "Runs",
     "Source",
     "Term",
+    "as_float32",
+    "check_not_running_total",
+    "check_units",
+    "clean",
     "co2",
+    "coefficients",
     "open_climate",
     "open_runs",
     "open_scenarios",
     "physical",
     "runs_of",
     "unpack",
+    "without_fills",
 ]

@@ -1,5 +1,6 @@
 """Inputs besides the weather: numbers, maps, or values by year, month or day."""
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -8,8 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import DAY, Calendar, Quantity, TimeAxis, look_up, units
+from xpheno.cf import DAY, Calendar, TimeAxis, look_up
+from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding, Source, constant_rows
+from xpheno.climate.quantities import Quantity
 from xpheno.climate.weather import Weather, time_dims
 
 
@@ -21,20 +24,23 @@ class Auxiliary:
 
 
 AUXILIARY = {
-    "lai": Auxiliary(units.LEAF_AREA, "ds.assign(lai=4), or a map, or monthly or daily values"),
-    "co2": Auxiliary(units.CO2, 'ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
-    "pawc": Auxiliary(units.WATER_FRACTION, "ds.assign(pawc=0.15), a fraction, or a map"),
-    "soil_depth": Auxiliary(units.DEPTH, "ds.assign(soil_depth=2), in metres"),
+    "lai": Auxiliary(
+        quantities.LEAF_AREA, "ds.assign(lai=4), or a map, or monthly or daily values"
+    ),
+    "co2": Auxiliary(quantities.CO2, 'ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
+    "pawc": Auxiliary(quantities.WATER_FRACTION, "ds.assign(pawc=0.15), a fraction, or a map"),
+    "soil_depth": Auxiliary(quantities.DEPTH, "ds.assign(soil_depth=2), in metres"),
     "leaf_out": Auxiliary(
-        units.DATE,
+        quantities.DATE,
         "ds.assign(leaf_out=ds.pheno.leaf_out(spring)), or days of year by year, or spring=",
         by_season=True,
     ),
     "mean_senescence": Auxiliary(
-        units.DATE, "ds.assign(mean_senescence=285), a day of year, or a map", by_season=True
+        quantities.DATE, "ds.assign(mean_senescence=285), a day of year, or a map", by_season=True
     ),
 }
 CLOCK_DIMS = ("year", "month", "dayofyear")
+_AIR_PER_CO2 = 28.9647 / 44.0095  # molar masses
 _Labeller = Callable[[np.ndarray], np.ndarray]
 
 
@@ -45,12 +51,23 @@ def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
             f"Supply it with {AUXILIARY[name].how_to_supply}."
         )
     stated = variable.attrs.get("units")
-    if stated is None or quantity is units.DATE:
+    if stated is None or quantity is quantities.DATE:
         # Bare CO2 below 0.01 can only be a mole fraction.
-        in_memory = quantity is units.CO2 and variable.chunks is None
+        in_memory = quantity is quantities.CO2 and variable.chunks is None
         fraction = in_memory and bool((variable < 0.01).any() and not (variable >= 0.01).any())
         return Decoding(name, quantity.units, quantity, 1e6 if fraction else 1.0)
-    return Decoding(name, stated, quantity, *units.require_conversion(name, stated, quantity))
+    scale, offset = quantity.conversion_from(stated, name)
+    # To UDUNITS every ratio is a plain number, whether of masses, volumes or moles.
+    if re.search(r"(g|grams?)\b", stated) or "mass_fraction" in str(
+        variable.attrs.get("standard_name")
+    ):
+        if quantity is not quantities.CO2:
+            raise InputError(
+                f"{name!r} is a share by mass ({stated}), but must be a {quantity.kind}. Convert "
+                f"it, and set ds[{name!r}].attrs = {{'units': '1'}}."
+            )
+        scale *= 1 if "ppmv" in stated or "mol" in stated else _AIR_PER_CO2
+    return Decoding(name, stated, quantity, scale, offset)
 
 
 def _rows(labels: np.ndarray, order: np.ndarray, label: _Labeller, days: np.ndarray) -> np.ndarray:

@@ -1,15 +1,16 @@
 """Turns stored values into physical ones: converted, with fill values missing, or refused."""
 
-from typing import Any
+from functools import lru_cache
 
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.cf import units
+from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding
-from xpheno.kernels import NAN, at_least, f32, inline, kernel
+from xpheno.kernels import NAN, Real, at_least, f32, inline, kernel
 
-_FILLS = np.array([-99, -99.9, -99.99, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
+_BELOW = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999)
+_FILLS = np.array([*_BELOW, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
 _SAMPLE = 128
 
 
@@ -22,23 +23,23 @@ def coefficients(decoding: Decoding) -> np.ndarray:
     )
 
 
-UNCHANGED = coefficients(Decoding("", "1", units.ANY))
+UNCHANGED = coefficients(Decoding("", "1", quantities.ANY))
 
 
 @inline
-def unpack(numbers: Any) -> Any:
+def unpack(numbers: np.ndarray) -> tuple[Real, ...]:
     return numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
 
 
 @inline
-def physical(stored: Any, how: Any) -> Any:
+def physical(stored: Real, how: tuple[Real, ...]) -> Real:
     scale, offset, rest, low, high, floor = how
     value = (stored * scale + offset) + rest
     return at_least(value, floor) if (value >= low) & (value <= high) else NAN
 
 
 @kernel("f4[::1], f4[::1], f4[::1]", "(n),(k)->(n)")
-def _convert(stored: Any, numbers: Any, out: Any) -> None:
+def _convert(stored: np.ndarray, numbers: np.ndarray, out: np.ndarray) -> None:
     how = unpack(numbers)
     for i in range(stored.size):
         out[i] = physical(stored[i], how)
@@ -54,6 +55,25 @@ def clean(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
 def as_float32(stored: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         return np.ascontiguousarray(stored, f32)
+
+
+@lru_cache(maxsize=256)
+def _disguised_fills(decoding: Decoding) -> np.ndarray:
+    """The usual marks of missing data that convert to a possible value, as −99 °F does."""
+    quantity, values = decoding.quantity, _FILLS * decoding.scale + decoding.offset
+    possible = (values >= quantity.low) & (values <= quantity.high)
+    odd = (values < quantity.usual[0]) | (values > quantity.usual[1]) | (_FILLS <= -999)
+    return _FILLS[possible & odd & (quantity != quantities.ANY)]
+
+
+def without_fills(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
+    """With NaN for the fill values that `physical` would let pass. Most units have none."""
+    fills = _disguised_fills(decoding)
+    if fills.size and fills.max() < 0:
+        fills = fills[fills >= f32(np.fmin.reduce(stored, None))]
+    if fills.size and (marked := np.isin(as_float32(stored), fills)).any():
+        return np.where(marked, NAN, stored)
+    return stored
 
 
 def check_units(stored: np.ndarray, decoding: Decoding) -> None:
@@ -77,7 +97,7 @@ def check_units(stored: np.ndarray, decoding: Decoding) -> None:
     if wrong.size > max(values.size / 20, values.size > 20):
         name, typical = decoding.variable, float(np.median(wrong))
         likely = f"set ds[{name!r}].attrs['units'] to the true units, such as {quantity.examples}"
-        if quantity is units.TEMPERATURE:
+        if quantity is quantities.TEMPERATURE:
             looks = "K" if typical > 150 else "degC" if decoding.offset < -200 else "degF"
             likely = f"they look like {looks}; if so, set ds[{name!r}].attrs['units'] = {looks!r}"
         raise InputError(
@@ -91,7 +111,7 @@ def check_units(stored: np.ndarray, decoding: Decoding) -> None:
 def _real_values(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
     """Those that are not one of the usual marks of missing data."""
     values = as_float32(stored).ravel()
-    floor = -np.inf if decoding.quantity is units.RADIATION and decoding.scale < 1 else -999
+    floor = -np.inf if decoding.quantity is quantities.RADIATION and decoding.scale < 1 else -999
     values = values[(values > floor) & (np.abs(values) < 1e19)]
     if decoding.offset < -200:
         values = values[values != 0]  # 0 K marks the sea in some files
@@ -100,7 +120,7 @@ def _real_values(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
 
 def check_not_running_total(steps: np.ndarray, decoding: Decoding) -> None:
     """Refuses (day, step, cell) amounts that only ever grow through the day, as ERA5-Land's do."""
-    if decoding.quantity is units.RADIATION and np.nansum(steps[:, -1]) < 0:
+    if decoding.quantity is quantities.RADIATION and np.nansum(steps[:, -1]) < 0:
         steps = -steps  # net longwave totals grow downwards
     steps = steps[:, 1:]  # the first step may still belong to the day before
     early, late = steps[:, max(steps.shape[1] // 2 - 2, 0)], steps[:, -1]

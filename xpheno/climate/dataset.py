@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import DAY, Calendar, DayRows, Grid, Quantity, TimeAxis, holds_dates
+from xpheno.cf import DAY, Calendar, DayRows, Grid, TimeAxis, holds_dates
 from xpheno.climate import products
 from xpheno.climate.auxiliary import AUXILIARY, CLOCK_DIMS, auxiliary_source
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.products import DAILY_FIELDS, KNOWN
+from xpheno.climate.quantities import ANY
 from xpheno.climate.weather import Weather, time_dims
 from xpheno.files import RUN_ATTRS, stream_variable
 
@@ -88,11 +89,11 @@ class Climate:
         self.sources[name], self.fields[name] = source, Field((Term(name),))
 
     def add_daily(
-        self, name: str, variable: xr.Variable, days: np.ndarray, quantity: Quantity
+        self, name: str, variable: xr.Variable, days: np.ndarray, _: object = None
     ) -> None:
         """Adds a computed field whose first dimension runs over `days`."""
         rows = DayRows(days, np.arange(days.size)[:, None])
-        decoding = Decoding(name, quantity.units, quantity)
+        decoding = Decoding(name, ANY.units, ANY)
         self._add(name, Source(decoding, variable, variable.dims[0], rows, days))
 
     def require(self, names: Iterable[str], purpose: str) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xpheno.cf import Quantity
+from xpheno.climate.quantities import Quantity
 from xpheno.files import streams
 
 

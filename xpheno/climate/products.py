@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.cf import Quantity, units
+from xpheno.climate import quantities
+from xpheno.climate.quantities import Quantity
 
 
 @dataclass(frozen=True)
@@ -23,27 +24,27 @@ KNOWN = {
     "tasmin": Known(
         "daily minimum air temperature",
         "air_temperature",
-        units.TEMPERATURE,
+        quantities.TEMPERATURE,
         ("tn", "tmin", "mn2t", "tasminAdjust"),
         "minimum",
     ),
     "tasmax": Known(
         "daily maximum air temperature",
         "air_temperature",
-        units.TEMPERATURE,
+        quantities.TEMPERATURE,
         ("tx", "tmax", "mx2t", "tasmaxAdjust"),
         "maximum",
     ),
     "tas": Known(
         "daily mean air temperature",
         "air_temperature",
-        units.TEMPERATURE,
+        quantities.TEMPERATURE,
         ("tg", "tmean", "t2m", "2t", "Tair_f_inst", "Tair_f_tavg", "tasAdjust"),
     ),
     "pr": Known(
         "precipitation",
         "lwe_precipitation_rate",
-        units.PRECIPITATION,
+        quantities.PRECIPITATION,
         ("rr", "prcp", "tp", "mtpr", "avg_tprate", "Rainf_f_tavg", "prAdjust"),
         other_standard_names=(
             "precipitation_flux",
@@ -54,45 +55,45 @@ KNOWN = {
     "rsds": Known(
         "downwelling shortwave radiation",
         "surface_downwelling_shortwave_flux_in_air",
-        units.SUNLIGHT,
+        quantities.SUNLIGHT,
         ("qq", "srad", "ssrd", "msdwswrf", "avg_sdswrf", "SWdown_f_tavg", "rsdsAdjust"),
         other_standard_names=("surface_downwelling_shortwave_flux",),
     ),
     "rss": Known(
         "net shortwave radiation",
         "surface_net_downward_shortwave_flux",
-        units.RADIATION,
+        quantities.RADIATION,
         ("ssr", "msnswrf", "avg_snswrf", "Swnet_tavg"),
     ),
     "rls": Known(
         "net longwave radiation",
         "surface_net_downward_longwave_flux",
-        units.RADIATION,
+        quantities.RADIATION,
         ("str", "msnlwrf", "avg_snlwrf", "Lwnet_tavg"),
     ),
     "mrso": Known(
         "soil water",
         "lwe_thickness_of_soil_moisture_content",
-        units.WATER,
+        quantities.WATER,
         (),
         other_standard_names=("mass_content_of_water_in_soil", "soil_moisture_content"),
     ),
     "rsus": Known(
         "upwelling shortwave radiation",
         "surface_upwelling_shortwave_flux_in_air",
-        units.RADIATION,
+        quantities.RADIATION,
         (),
     ),
     "rlds": Known(
         "downwelling longwave radiation",
         "surface_downwelling_longwave_flux_in_air",
-        units.RADIATION,
+        quantities.RADIATION,
         ("strd", "LWdown_f_tavg"),
     ),
     "rlus": Known(
         "upwelling longwave radiation",
         "surface_upwelling_longwave_flux_in_air",
-        units.RADIATION,
+        quantities.RADIATION,
         (),
     ),
 }
@@ -106,8 +107,11 @@ GLDAS_RAIN_AND_SNOW = ("Rainf_tavg", "Snowf_tavg")
 # Each layer with its weight in the water of 0–2 m. ERA5's are volume fractions, so the weight
 # is the millimetres of the layer that lie above 2 m.
 SOIL_LAYERS = (
-    (units.WATER, {f"SoilMoi{cm}cm_inst": 1.0 for cm in ("0_10", "10_40", "40_100", "100_200")}),
-    (units.WATER_FRACTION, {"swvl1": 70.0, "swvl2": 210.0, "swvl3": 720.0, "swvl4": 1000.0}),
+    (
+        quantities.WATER,
+        {f"SoilMoi{cm}cm_inst": 1.0 for cm in ("0_10", "10_40", "40_100", "100_200")},
+    ),
+    (quantities.WATER_FRACTION, {"swvl1": 70.0, "swvl2": 210.0, "swvl3": 720.0, "swvl4": 1000.0}),
 )
 ERA5_ACCUMULATIONS = ("tp", "ssrd", "ssr", "str", "strd")
 _ERA5_PAST_HOUR = (*ERA5_ACCUMULATIONS, "mn2t", "mx2t", "mtpr", "msdwswrf", "msnswrf", "msnlwrf")
@@ -164,7 +168,7 @@ def _has_attributes_of(known: Known, name: str, variable: xr.DataArray) -> bool:
         *known.other_standard_names,
     ):
         return False
-    if known.quantity is units.TEMPERATURE:
+    if known.quantity is quantities.TEMPERATURE:
         on_pressure_level = re.fullmatch(r"ta\d*|t", name)
         return not on_pressure_level and _statistic(variable) == known.reduction
     return not re.match("mrsos|mrlsl|mrsol", name)

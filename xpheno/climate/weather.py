@@ -6,10 +6,11 @@ from dataclasses import replace
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.cf import DAY, HOUR, Quantity, TimeAxis, holds_dates, units
-from xpheno.climate import products
+from xpheno.cf import DAY, HOUR, TimeAxis, conversion, holds_dates
+from xpheno.climate import products, quantities
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.products import KNOWN
+from xpheno.climate.quantities import Quantity
 
 
 def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list[Hashable]:
@@ -52,7 +53,9 @@ class Weather:
             both = self._combined({down: 1, up: -1}) if products.find(self.dataset, up) else None
             return both and replace(both, note=f"{name} is {down} - {up}")
         if name == "pr":
-            return self._sum(dict.fromkeys(products.GLDAS_RAIN_AND_SNOW, 1.0), units.PRECIPITATION)
+            return self._sum(
+                dict.fromkeys(products.GLDAS_RAIN_AND_SNOW, 1.0), quantities.PRECIPITATION
+            )
         if name == "mrso":
             sums = (self._sum(layers, quantity) for quantity, layers in products.SOIL_LAYERS)
             return next(filter(None, sums), None)
@@ -78,7 +81,7 @@ class Weather:
             return None
         reduction = KNOWN[name].reduction
         note = f"{name} is the {reduction} of {self._step(found) / HOUR:g}-hourly {found}"
-        return Field((self._term(found, units.TEMPERATURE, reduction),), note=note)
+        return Field((self._term(found, quantities.TEMPERATURE, reduction),), note=note)
 
     def _daymet_sunlight(self, term: Term) -> Field:
         if "dayl" not in self.dataset:
@@ -86,7 +89,7 @@ class Weather:
                 "Daymet's 'srad' is a mean over daylight hours, so its daily mean needs 'dayl'. "
                 "Open that variable too; if srad already is a 24-hour mean, rename it to 'rsds'."
             )
-        terms = (term, self._term("dayl", units.DAYLIGHT))
+        terms = (term, self._term("dayl", quantities.DAYLIGHT))
         return Field(terms, product=True, note="rsds is srad times the daylight share dayl")
 
     def _step(self, name: str) -> int:
@@ -122,11 +125,11 @@ class Weather:
         if variable.dtype.kind not in "fium":
             raise InputError(f"{name!r} holds {variable.dtype} values, not numbers. Convert it.")
         stated = variable.attrs.get("units")
-        per_day = units.amount_scale(stated, quantity) if isinstance(stated, str) else None
-        is_rain = quantity is units.PRECIPITATION
-        quantity = units.DAILY_PRECIPITATION if is_rain and step == DAY else quantity
+        per_day = quantity.scale_of_amount(stated)
+        is_rain = quantity is quantities.PRECIPITATION
+        quantity = quantity.of_whole_days if step == DAY else quantity
         if per_day is None or not str(stated).strip():
-            scale, offset = units.require_conversion(name, stated, quantity)
+            scale, offset = quantity.conversion_from(stated, name)
             return Decoding(name, str(stated), quantity, scale, offset)
 
         period = axis.period[1] - axis.period[0] if axis.period else None
@@ -135,7 +138,7 @@ class Weather:
             evident = step == HOUR  # each covers one hour, however far apart the stamps are
         else:
             # Gauges give millimetres and megajoules; metres and joules are ERA5's, renamed.
-            from_model = units.conversion(str(stated), "m" if is_rain else "J m-2") == (1, 0)
+            from_model = conversion(str(stated), "m" if is_rain else "J m-2") == (1, 0)
             evident = period == step or (step == DAY and not from_model)
         if not (declared or evident):
             raise InputError(

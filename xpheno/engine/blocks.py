@@ -8,8 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xpheno.cf import units
-from xpheno.climate import Decoding, Field, Term, cleaning
+from xpheno.climate import (
+    ANY,
+    TEMPERATURE,
+    Decoding,
+    Field,
+    Term,
+    as_float32,
+    check_not_running_total,
+    check_units,
+    clean,
+    without_fills,
+)
 from xpheno.files import View
 
 SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
@@ -78,7 +88,7 @@ class Block:
             whole, cells = (slice(0, len(array)), slice(0, array.shape[1])), array.shape[1]
             rows = pack_rows(np.minimum(np.arange(days), len(array) - 1))
             pieces = (Piece(number, whole, whole),)
-            mosaics[name] = Mosaic(Decoding(name, "1", units.ANY), pieces, (0, 1), rows, 1)
+            mosaics[name] = Mosaic(Decoding(name, "1", ANY), pieces, (0, 1), rows, 1)
         fields = {name: Field((Term(name),)) for name in arrays}
         return cls(0, (cells,), fields, mosaics, list(arrays.values()))
 
@@ -127,7 +137,7 @@ class Block:
         source, *others = (term.source for term in self.fields[name].terms)
         mosaic = self.mosaics[source]
         if others or mosaic.steps > 1:
-            return self.read(name, days), Decoding(name, "degC", units.TEMPERATURE)
+            return self.read(name, days), Decoding(name, "degC", TEMPERATURE)
         stored = self._daily(source, days)["mean"]
         return np.broadcast_to(stored, (days.stop - days.start, self.size)), mosaic.decoding
 
@@ -136,7 +146,7 @@ class Block:
         if mosaic.steps > 1:
             return daily[term.reduction]
         if term.source not in self._cleaned:
-            self._cleaned[term.source] = cleaning.clean(daily["mean"], mosaic.decoding)
+            self._cleaned[term.source] = clean(daily["mean"], mosaic.decoding)
         return self._cleaned[term.source]
 
     def _daily(self, source: str, days: slice) -> dict[str, np.ndarray]:
@@ -158,8 +168,8 @@ class Block:
         rows = self._rows[source][days.start - start : days.stop - start].ravel()
         if mosaic.steps == 1:
             rows = rows[:1] if (rows == rows[0]).all() else rows
-            return {"mean": cleaning.as_float32(self._stored(source, rows))}
-        steps = cleaning.clean(self._stored(source, rows), mosaic.decoding)
+            return {"mean": as_float32(self._stored(source, rows))}
+        steps = clean(self._stored(source, rows), mosaic.decoding)
         steps = steps.reshape(-1, mosaic.steps, self.size)
         # Every reduction at once, so that the steps need not be kept.
         terms = (term for field in self.fields.values() for term in field.terms)
@@ -181,10 +191,11 @@ class Block:
             values = np.where(
                 present[:, None], values[np.maximum(rows - low, 0)], np.float32(np.nan)
             )
+        values = without_fills(values, mosaic.decoding)
         if mosaic.decoding.may_be_running_total:
             steps = values.reshape(-1, mosaic.steps, self.size)
-            cleaning.check_not_running_total(steps, mosaic.decoding)
-        cleaning.check_units(values, mosaic.decoding)
+            check_not_running_total(steps, mosaic.decoding)
+        check_units(values, mosaic.decoding)
         return values
 
     def _assemble(self, mosaic: Mosaic, low: int, high: int) -> np.ndarray:
