@@ -6,13 +6,11 @@ neither files nor what a variable means.
 
 from xpheno.cf.alignment import aligned, on_grid
 from xpheno.cf.calendar import DAY, Calendar, Season, decode_seconds, holds_dates, seconds_of
+from xpheno.cf.coordinates import is_geographic, plain_copy, small_values
 from xpheno.cf.grid import (
     Grid,
     differing_coordinate,
     elevation_of,
-    is_geographic,
-    plain_copy,
-    small_values,
     unit_vectors,
 )
 from xpheno.cf.steps import HOUR, DayRows, TimeAxis, look_up, spacing

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.cf.grid import Grid, differing_coordinate, is_geographic
+from xpheno.cf.coordinates import is_geographic
+from xpheno.cf.grid import Grid, differing_coordinate
 
 
 def _matching(wanted: np.ndarray, held: np.ndarray, longitude: bool) -> np.ndarray:

@@ -3,80 +3,34 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError
 from xpheno.cf.calendar import holds_dates
+from xpheno.cf.coordinates import (
+    AXES,
+    NAMES,
+    is_geographic,
+    is_native,
+    plain_copy,
+    points,
+    same_coordinates,
+    small_values,
+)
+from xpheno.cf.mappings import transformer_of, unproject
 from xpheno.cf.units import conversion
 
-_NAMES = {
-    "latitude": ("lat", "latitude", "nav_lat", "xlat", "lats"),
-    "longitude": ("lon", "longitude", "long", "nav_lon", "xlong", "lons"),
-}
-_DIRECTIONS = {"latitude": ("north", "n"), "longitude": ("east", "e")}
-_AXES = {
-    "y": (("grid_latitude", "projection_y_coordinate"), ("rlat", "y", "grid_latitude", "lat")),
-    "x": (("grid_longitude", "projection_x_coordinate"), ("rlon", "x", "grid_longitude", "lon")),
-}
-_STALE_ATTRS = ("bounds", "_FillValue", "missing_value", "_ChunkSizes", "coordinates")
+if TYPE_CHECKING:
+    import pyproj
+
+_ROTATED = "rotated_latitude_longitude"
 
 
-def small_values(variable: xr.Variable | xr.DataArray) -> np.ndarray:
-    """The values of a coordinate, read here and now without starting a dask scheduler.
-
-    Which years have a map depends on the hemisphere, so latitude cannot stay lazy.
-    """
-    if variable.chunks is None:
-        return np.asarray(variable.values)
-    import dask.core
-    from dask.array.core import concatenate3
-
-    array: Any = variable.data
-    keys = array.__dask_keys__()
-    tasks = dict(array.dask.cull(set(dask.core.flatten(keys))))
-    if any(type(task).__name__ == "Future" for task in tasks.values()):
-        return np.asarray(array)  # persisted on a cluster, so only the cluster has it
-    blocks = dask.core.get(tasks, keys)
-    return np.asarray(concatenate3(blocks) if array.ndim else blocks[0])
-
-
-def plain_copy(variable: xr.Variable) -> xr.Variable:
-    """In memory, and free of the encoding of the file it came from."""
-    values = small_values(variable)
-    attrs = {key: value for key, value in variable.attrs.items() if key not in _STALE_ATTRS}
-    if values.dtype.kind in "SUT":  # fixed-width text has no stable form in Zarr
-        values = (np.char.decode(values) if values.dtype.kind == "S" else values).astype(object)
-    return xr.Variable(variable.dims, values, attrs)
-
-
-def same_coordinates(first: np.ndarray, second: np.ndarray) -> bool:
-    """Equal but for the last digits: within a hundredth of a cell."""
-    if first.shape != second.shape:
-        return False
-    if first.dtype.kind != "f" and second.dtype.kind != "f":
-        return bool(np.array_equal(first, second))
-    if first.dtype.kind not in "fiu" or second.dtype.kind not in "fiu":
-        return False
-    steps = [np.abs(np.diff(first, axis=axis)) for axis in range(first.ndim)]
-    spacing = max((np.median(s[s > 0]) for s in steps if (s > 0).any()), default=np.inf)
-    tolerance = min(0.01 * spacing, 1e-3)
-    return bool(np.allclose(first, second, rtol=3e-7, atol=tolerance, equal_nan=True))
-
-
-def is_geographic(name: Hashable, variable: xr.Variable, which: str) -> bool:
-    """Whether a variable calls itself latitude, or longitude."""
-    label, standard_name = str(name).lower(), variable.attrs.get("standard_name")
-    if label in ("rlat", "rlon") or any(standard_name in axis[0] for axis in _AXES.values()):
-        return False
-    return standard_name == which or label in _NAMES[which] or _points(variable, which)
-
-
-def _points(variable: xr.Variable, which: str) -> bool:
-    units = str(variable.attrs.get("units", "")).lower()
-    return units.removeprefix("degree").removeprefix("s").lstrip("_ ") in _DIRECTIONS[which]
+def _declares(variable: xr.Variable, which: str) -> bool:
+    return variable.attrs.get("standard_name") == which or points(variable, which)
 
 
 @dataclass(frozen=True)
@@ -91,47 +45,72 @@ class Grid:
         return tuple(self.dataset.sizes[dim] for dim in self.dims)
 
     @cached_property
-    def mapping_name(self) -> str | None:
-        mappings = [
+    def _mappings(self) -> list[str]:
+        """The grid mappings that variables name; if they name none, all that there are."""
+        held = [
             str(name)
             for name, variable in self.dataset.variables.items()
-            if "grid_mapping_name" in variable.attrs or "crs_wkt" in variable.attrs
+            if variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
         ]
-        for variable in self.dataset.data_vars.values():
-            named = variable.attrs.get("grid_mapping") or variable.encoding.get("grid_mapping")
-            if (name := str(named).partition(":")[0].strip()) in mappings:
-                return name
-        return mappings[0] if mappings else None
+        named = (
+            str(v.attrs.get("grid_mapping") or v.encoding.get("grid_mapping")).partition(":")[0]
+            for v in self.dataset.data_vars.values()
+        )
+        return [name for name in dict.fromkeys(map(str.strip, named)) if name in held] or held
+
+    @cached_property
+    def mapping_name(self) -> str | None:
+        """None also for a mapping that regridding to latitude and longitude has left behind."""
+        return next((name for name in self._mappings if not self._is_left_over(name)), None)
+
+    def _is_left_over(self, mapping: str) -> bool:
+        kind = self.dataset.variables[mapping].attrs.get("grid_mapping_name")
+        if kind in (None, "latitude_longitude"):
+            return False
+        regridded = "regrid_method" in self.dataset.attrs  # xESMF's mark
+        return any(
+            axis.dims == (name,)
+            and is_geographic(name, axis, "latitude")
+            and (regridded or _declares(axis, "latitude") or kind != _ROTATED)
+            for name, axis in self.dataset.variables.items()
+        )
 
     @property
-    def mapping(self) -> dict[str, Any]:
+    def mapping(self) -> dict[str, object]:
         return dict(self.dataset.variables[self.mapping_name].attrs) if self.mapping_name else {}
 
     @property
     def is_rotated(self) -> bool:
-        return self.mapping.get("grid_mapping_name") == "rotated_latitude_longitude"
+        return self.mapping.get("grid_mapping_name") == _ROTATED
 
     @property
     def is_projected(self) -> bool:
         return self.mapping.get("grid_mapping_name", "latitude_longitude") != "latitude_longitude"
 
     def on_grid(self, variable: xr.Variable) -> xr.Variable | None:
-        """Without the time dimension that joining files can add; None if it is not on the grid."""
+        """Without the time dimension that joining can add; None if it is not on the grid."""
         others = [dim for dim in variable.dims if dim not in self.dims]
         if any(
-            dim not in self.dataset.coords or not holds_dates(self.dataset[dim]) for dim in others
+            variable.sizes[dim] != 1
+            and (dim not in self.dataset.coords or not holds_dates(self.dataset[dim]))
+            for dim in others
         ):
             return None
-        return variable.isel(dict.fromkeys(others, 0))
+        if not others:
+            return variable
+        first = plain_copy(variable.isel(dict.fromkeys(others, 0)))
+        if first.isnull().any():  # a station that starts late
+            axes = variable.get_axis_num(others)
+            first = first.fillna(first.copy(data=np.fmax.reduce(small_values(variable), axes)))
+        return first
 
     def _stored(self, which: str) -> tuple[Hashable, xr.Variable] | None:
         found = []
         for name, variable in self.dataset.variables.items():
             if not is_geographic(name, variable, which) or variable.dtype.kind not in "fiu":
                 continue
-            declared = variable.attrs.get("standard_name") == which or _points(variable, which)
-            if self.is_rotated and variable.dims == (name,) and not declared:
-                continue  # a rotated axis that happens to be called lat or lon
+            if self.is_rotated and variable.dims == (name,) and not _declares(variable, which):
+                continue  # it may be a rotated axis that happens to be called lat or lon
             if (on_grid := self.on_grid(variable)) is not None:
                 found.append((name, on_grid))
         if not found:
@@ -142,43 +121,54 @@ class Grid:
             variable = xr.Variable(variable.dims, np.degrees(variable.values))
         return name, variable
 
+    def _axis_name(self, which: str) -> Hashable | None:
+        standard_names, names = AXES[which]
+        coords = {k: v for k, v in self.dataset.coords.items() if v.ndim <= 1}
+        named = [k for k, v in coords.items() if v.attrs.get("standard_name") in standard_names]
+        return next(iter(named + [name for name in names if name in coords]), None)
+
     def axis(self, which: str) -> xr.Variable | None:
         """The grid mapping's own "x" or "y" coordinate."""
-        standard_names, names = _AXES[which]
-        coords = {k: v.variable for k, v in self.dataset.coords.items() if v.ndim <= 1}
-        named = [v for v in coords.values() if v.attrs.get("standard_name") in standard_names]
-        return next(iter(named + [coords[name] for name in names if name in coords]), None)
+        name = self._axis_name(which)
+        return None if name is None else self.dataset.variables[name]
 
-    def transformer(self) -> tuple[Any, float]:
-        """From the mapping's plane to longitude and latitude, and the metres in a unit of x."""
-        import pyproj
+    @property
+    def _axes(self) -> dict[Hashable, xr.Variable]:
+        """x and y by their names, if there are both."""
+        names = [self._axis_name(which) for which in "xy"]
+        return {} if None in names else {n: plain_copy(self.dataset.variables[n]) for n in names}
 
-        x, attrs, metres = self.axis("x"), self.mapping, 1.0
-        if x is not None and self.is_projected and not self.is_rotated:
-            metres = (conversion(str(x.attrs.get("units", "m")), "m") or (1.0, 0.0))[0]
-        for offset in {"false_easting", "false_northing"} & set(attrs):
-            attrs[offset] = float(attrs[offset]) * metres
-        try:
-            crs = pyproj.CRS.from_cf(attrs)
-        except (pyproj.exceptions.CRSError, KeyError) as error:
-            raise InputError(
-                f"The grid mapping {self.mapping_name!r} cannot be read ({error}). "
-                "Complete its attributes, or add a `lat` coordinate in degrees north."
-            ) from error
-        geographic = crs.source_crs if self.is_rotated else crs.geodetic_crs
-        return pyproj.Transformer.from_crs(crs, geographic, always_xy=True), metres
+    def transformer(self) -> tuple["pyproj.Transformer", float]:
+        """From the mapping's plane to longitude and latitude, and its units in one of the axes'."""
+        return transformer_of(str(self.mapping_name), self.mapping, self._axes)
 
     @cached_property
     def _unprojected(self) -> dict[str, xr.Variable]:
-        x, y = self.axis("x"), self.axis("y")
-        if x is None or y is None or not self.mapping:
+        name, axes = self.mapping_name, self._axes
+        if not (name and axes):
             return {}
-        transformer, metres = self.transformer()
-        sizes = {**y.sizes, **x.sizes}
-        east, north = (axis.to_base_variable().set_dims(sizes).values * metres for axis in (x, y))
-        lon, lat = transformer.transform(east, north)
+        if self.is_rotated and not all(
+            is_native(*axis) or axis[0] in ("x", "y") for axis in axes.items()
+        ):
+            x, y = axes
+            raise InputError(
+                f"The grid mapping {name!r} is a rotated pole, but nothing says whether {y!r} and "
+                f"{x!r} are rotated. If they are, use ds.rename({y}='rlat', {x}='rlon'); if the "
+                f"data were regridded, use ds.drop_vars({name!r})."
+            )
+        lon, lat = unproject(name, self.mapping, axes)
+        for other in self._mappings[self._mappings.index(name) + 1 :]:
+            if not same_coordinates(lat, unproject(other, self.dataset[other].attrs, axes)[1]):
+                raise InputError(
+                    f"The grid mappings {name!r} and {other!r} put the cells in different places. "
+                    f"Drop the wrong one, for example with ds.drop_vars({other!r})."
+                )
+        x_axis, y_axis = axes.values()
+        dims, comment = tuple({**y_axis.sizes, **x_axis.sizes}), f"from the grid mapping {name}"
         return {
-            which: xr.Variable(tuple(sizes), values, {"standard_name": which, "units": units})
+            which: xr.Variable(
+                dims, values, {"standard_name": which, "units": units, "comment": comment}
+            )
             for which, values, units in [
                 ("latitude", lat, "degrees_north"),
                 ("longitude", lon, "degrees_east"),
@@ -188,16 +178,19 @@ class Grid:
     def _geographic(self, which: str) -> tuple[Hashable, xr.Variable] | None:
         if stored := self._stored(which):
             return stored
-        if which in self._unprojected:
-            return (which if which[:3] in self.dataset.variables else which[:3]), self._unprojected[
-                which
-            ]
-        return None
+        try:
+            derived = self._unprojected.get(which)
+        except InputError:
+            if which == "longitude" and self._stored("latitude"):
+                return None  # dates need no longitude
+            raise
+        name = which if which[:3] in self.dataset.variables else which[:3]
+        return None if derived is None else (name, derived)
 
     @cached_property
     def located(self) -> dict[str, tuple[Hashable, xr.Variable]]:
         """Name and values of latitude and of longitude, as far as the dataset tells them."""
-        return {which: found for which in _NAMES if (found := self._geographic(which))}
+        return {which: found for which in NAMES if (found := self._geographic(which))}
 
     def _require(self, which: str) -> xr.Variable:
         if which not in self.located:
@@ -238,7 +231,7 @@ class Grid:
         kept = {
             name: plain_copy(coord.variable)
             for name, coord in self.dataset.coords.items()
-            if set(coord.dims) <= set(self.dims) and name not in ("year", self.mapping_name)
+            if set(coord.dims) <= set(self.dims) and name not in ("year", *self._mappings)
         }
         for name, variable in self.located.values():
             kept.setdefault(name, variable)
@@ -246,7 +239,7 @@ class Grid:
             kept[self.mapping_name] = xr.Variable((), np.int32(0), self.mapping)
         return kept
 
-    def attrs(self, **attrs: Any) -> dict[str, Any]:
+    def attrs(self, **attrs: object) -> dict[str, object]:
         """Attributes for a variable on this grid."""
         return {**attrs, **({"grid_mapping": self.mapping_name} if self.mapping_name else {})}
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.cf.calendar import DAY, Calendar, seconds_of
-from xpheno.cf.grid import small_values
+from xpheno.cf.coordinates import small_values
 
 HOUR = 3600
 
