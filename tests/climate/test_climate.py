@@ -226,7 +226,8 @@ def test_an_incomplete_day_is_missing():
     # That granule opens 3 January for instants, and closes 2 January for means.
     assert got.tasmin[:5, 0, 0].isnull().values.tolist() == [False, False, True, False, False]
     assert got.pr[:5, 0, 0].isnull().values.tolist() == [True, True, False, False, False]
-    assert steps.isel(time=slice(None, None, 2)).pheno.daily().pr.isnull().all()
+    with pytest.warns(xpheno.PhenoWarning, match="should be 3-hourly.*lack steps"):
+        assert steps.isel(time=slice(None, None, 2)).pheno.daily().pr.isnull().all()
 
 
 def era5(values, step="h"):
@@ -241,12 +242,6 @@ def test_era5_accumulations():
     np.testing.assert_allclose(
         era5(rain.ravel()).pheno.daily().pr[:3], rain.sum(1) * 1000, rtol=1e-6
     )
-    with pytest.raises(xpheno.PhenoError, match="ERA5-Land"):
-        era5(rain.cumsum(1).ravel()).pheno.daily()
-    dipping = rain.cumsum(1) * [[1], [0], [1]]
-    dipping[1, 5] = 1.5e-8  # as GRIB packing leaves on a dry day
-    with pytest.raises(xpheno.PhenoError, match="ERA5-Land"):
-        era5(dipping.ravel()).pheno.daily()
     for name in ("rsds", "SSRD"):
         with pytest.raises(xpheno.PhenoError, match="accumulated amount"):
             relabel(GRID, "rsds", "J m**-2", 3600, to=name).pheno.daily()

@@ -5,7 +5,15 @@ neither files nor what a variable means.
 """
 
 from xpheno.cf.alignment import aligned, on_grid
-from xpheno.cf.calendar import DAY, Calendar, Season, decode_seconds, holds_dates, seconds_of
+from xpheno.cf.calendar import (
+    ABSOLUTE_TIME,
+    DAY,
+    Calendar,
+    Season,
+    decode_seconds,
+    holds_dates,
+    seconds_of,
+)
 from xpheno.cf.coordinates import is_geographic, plain_copy, small_values
 from xpheno.cf.grid import (
     Grid,
@@ -13,14 +21,16 @@ from xpheno.cf.grid import (
     elevation_of,
     unit_vectors,
 )
-from xpheno.cf.steps import HOUR, DayRows, TimeAxis, look_up, spacing
+from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
+from xpheno.cf.steps import HOUR, TimeAxis, frequency, look_up, spacing, time_dims
 from xpheno.cf.units import conversion
 
 __all__ = [
+    "ABSOLUTE_TIME",
     "DAY",
     "HOUR",
+    "MEAN_OF_SUMS",
     "Calendar",
-    "DayRows",
     "Grid",
     "Season",
     "TimeAxis",
@@ -29,6 +39,7 @@ __all__ = [
     "decode_seconds",
     "differing_coordinate",
     "elevation_of",
+    "frequency",
     "holds_dates",
     "is_geographic",
     "look_up",
@@ -37,5 +48,7 @@ __all__ = [
     "seconds_of",
     "small_values",
     "spacing",
+    "time_dims",
+    "time_statistic",
     "unit_vectors",
 ]

@@ -5,14 +5,15 @@ Moments are whole seconds, and days whole days, since 1970-01-01 of the data's o
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
 
 import cftime
 import numpy as np
+import xarray as xr
 
 from xpheno._errors import InputError
 
 DAY = 86400
+ABSOLUTE_TIME = "day as %Y%m%d.%f"  # the units of `cdo -a`
 _EPOCH = "seconds since 1970-01-01"
 _SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
 _YEAR_LENGTHS = {
@@ -92,7 +93,7 @@ class Calendar:
         return cftime.num2date(int(day) * DAY, _EPOCH, self.name).strftime("%Y-%m-%d")
 
 
-def holds_dates(variable: Any) -> bool:
+def holds_dates(variable: xr.Variable | xr.DataArray) -> bool:
     if variable.dtype.kind == "M":
         return True
     if variable.dtype != object or variable.ndim != 1 or variable.size == 0:
@@ -132,6 +133,13 @@ def _origin_and_step(units: str, calendar: str) -> tuple[int, int]:
 
 def decode_seconds(numbers: np.ndarray, units: str, calendar: Calendar) -> np.ndarray:
     """The moments that a CF time variable's numbers stand for."""
+    if units.strip() == ABSOLUTE_TIME and np.isfinite(numbers).all():
+        dates, shares = np.divmod(np.asarray(numbers, np.float64), 1)
+        days = [
+            calendar.first_day(date // 10000, date // 100 % 100) + date % 100 - 1
+            for date in dates.astype(int).ravel().tolist()
+        ]
+        return np.reshape(days, dates.shape) * DAY + np.rint(shares * DAY).astype(np.int64)
     scale = 1.0
     if units.strip().startswith("nanoseconds"):
         units, scale = units.replace("nano", "micro"), 1e-3

@@ -1,32 +1,22 @@
 """Which steps of a time axis make up each day."""
 
+import copy
 from collections.abc import Hashable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno.cf.calendar import DAY, Calendar, seconds_of
+from xpheno._errors import InputError, some
+from xpheno.cf.calendar import DAY, Calendar, holds_dates, seconds_of
 from xpheno.cf.coordinates import small_values
 
 HOUR = 3600
-
-
-@dataclass(frozen=True)
-class DayRows:
-    """For each day that has all of its steps, their rows in the variable."""
-
-    days: np.ndarray  # ascending
-    rows: np.ndarray  # (day, step)
-
-    def __call__(self, days: np.ndarray) -> np.ndarray:
-        """Rows for the given days; −1 for a day that is absent or incomplete."""
-        return look_up(self.days, self.rows, days)
+_MOST_OF_A_DAY = 18 * HOUR  # from the first to the last of four steps
 
 
 def look_up(labels: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The (label, step) rows of the wanted labels; −1 for one that is not among them."""
     if labels.size == 0:
         return np.full((wanted.size, rows.shape[1]), -1)
     at = np.minimum(np.searchsorted(labels, wanted), labels.size - 1)
@@ -41,40 +31,90 @@ def spacing(seconds: np.ndarray) -> int:
     return max(round(usual / 60), 1) * 60  # times stored as floats jitter
 
 
+def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list[Hashable]:
+    return [d for d in variable.dims if d in dataset.coords and holds_dates(dataset.variables[d])]
+
+
 class TimeAxis:
     def __init__(self, dataset: xr.Dataset, dim: Hashable) -> None:
-        self.dataset, self.dim = dataset, dim
+        self.dataset: xr.Dataset = dataset
+        self.dim: Hashable = dim
         if dataset.sizes[dim] == 0:
             raise InputError(f"The time axis {dim!r} is empty. Does your selection miss the data?")
         self.calendar: Calendar
         self.calendar, self.seconds = seconds_of(dataset[dim].values)
         self.step = spacing(self.seconds)
+        self.rows = np.arange(self.seconds.size)  # of each stamp in the dataset
+
+    def only(self, kept: np.ndarray) -> "TimeAxis":
+        """The axis of a variable that has values at just some of the stamps."""
+        axis = copy.copy(self)
+        axis.__dict__ = {key: vars(self)[key] for key in ("dataset", "dim", "calendar")}
+        axis.seconds, axis.rows = self.seconds[kept], self.rows[kept]
+        axis.step = spacing(axis.seconds)
+        return axis
 
     @property
     def is_sub_daily(self) -> bool:
-        return self.step < 18 * HOUR
+        return self.step < _MOST_OF_A_DAY
 
-    @cached_property
-    def period(self) -> tuple[int, int] | None:
-        """Seconds from a stamp to the start and the end of its period, if bounds tell."""
-        time = self.dataset[self.dim]
+    @property
+    def bounds_name(self) -> str | None:
+        time = self.dataset.variables[self.dim]
         name = time.attrs.get("bounds") or time.encoding.get("bounds")
         bounds = self.dataset.variables.get(name)
         if bounds is None or bounds.ndim != 2 or self.dim not in bounds.dims:
             return None
-        if bounds.dtype.kind not in "MO":
+        return name if bounds.dtype.kind in "MO" else None
+
+    def _offsets(self, at: np.ndarray) -> np.ndarray:
+        """Seconds from some stamps to their two bounds; NaN where there are none."""
+        bounds = self.dataset.variables[self.bounds_name].transpose(self.dim, ...)
+        edges = small_values(bounds[self.rows[at]])
+        stated = xr.Variable(bounds.dims, edges).notnull().values.all(axis=1)
+        offsets = np.full((at.size, 2), np.nan)
+        if stated.any():
+            offsets[stated] = np.sort(seconds_of(edges[stated])[1]) - self.seconds[at][stated, None]
+        return offsets
+
+    @cached_property
+    def _extents(self) -> np.ndarray:
+        """The offsets of every stamp, or of just one if they must all be alike."""
+        if self.bounds_name is None:
+            return np.full((1, 2), np.nan)
+        size = self.seconds.size
+        few = self._offsets(np.array([size // 2, 0, size - 1]))
+        # A day made from fewer steps shows in its stamp, unless that is set by its first or last.
+        regular = (few == few[0]).all() and np.ptp(few[0]) >= DAY and not np.ptp(self.seconds % DAY)
+        return few[:1] if self.is_sub_daily or regular else self._offsets(np.arange(size))
+
+    @cached_property
+    def _holds_stamp(self) -> np.ndarray:
+        return (self._extents[:, 0] <= 0) & (self._extents[:, 1] >= 0)
+
+    @cached_property
+    def period(self) -> tuple[int, int] | None:
+        """Seconds from a stamp to the start and the end of its period, as most bounds have them."""
+        extents = self._extents[self._holds_stamp]
+        if not extents.size:
             return None
-        last = small_values(bounds.isel({self.dim: -1}))
-        if last.dtype.kind == "M" and np.isnat(last).any():
-            return None
-        start, end = np.sort(seconds_of(last)[1] - self.seconds[-1]).tolist()
-        # Bounds that do not hold their stamp are left over from before the axis was changed.
-        return (start, end) if start <= 0 <= end and start < end else None
+        lengths, first, count = np.unique(np.ptp(extents, axis=1), True, return_counts=True)
+        start, end = extents[first[np.lexsort((lengths, count))[-1]]].astype(int).tolist()
+        return (start, end) if start < end else None
+
+    @property
+    def period_length(self) -> int | None:
+        return self.period[1] - self.period[0] if self.period else None
+
+    @property
+    def has_stray_bounds(self) -> bool:
+        """Bounds that do not hold their stamps are left over from before the axis was changed."""
+        return not self._holds_stamp.any() and bool(np.isfinite(self._extents).any())
 
     def require_daily_or_finer(self, name: str) -> None:
         gaps = np.diff(np.unique(self.seconds)) / DAY
-        if gaps.size == 0 and self.period:
-            gaps = np.array([(self.period[1] - self.period[0]) / DAY])
+        if gaps.size == 0 and self.period_length:
+            gaps = np.array([self.period_length / DAY])
         if gaps.size == 0 or gaps.min() < 1.9:
             return
         usual = np.median(gaps)
@@ -88,25 +128,41 @@ class TimeAxis:
 
     @cached_property
     def days(self) -> np.ndarray:
-        """The day of each stamp of daily data. A midnight stamp may close its day."""
-        if self.seconds[-1] % DAY == 0 and self.period == (-DAY, 0):
-            return (self.seconds - 1) // DAY
-        return self.seconds // DAY
+        """The day of each stamp of daily data: the one in which most of its period lies."""
+        days = self.seconds // DAY
+        if not self.period_length or not _MOST_OF_A_DAY <= self.period_length <= DAY:
+            return days
+        middle = self.seconds + np.where(self._holds_stamp, self._extents.mean(axis=1), 0)
+        return np.where(middle % DAY == 0, days, middle // DAY).astype(np.int64)
 
-    def _refuse_repeats(self, name: str, slots: np.ndarray, per_day: int) -> None:
-        if (repeated := np.flatnonzero(np.diff(slots) == 0)).size:
+    def _refuse_repeats(self, name: str, order: np.ndarray, slots: np.ndarray) -> None:
+        if not (repeated := np.flatnonzero(np.diff(slots) == 0)).size:
+            return
+        first, second = self.seconds[order[repeated[0] : repeated[0] + 2]]
+        day = self.calendar.text(first // DAY)
+        if repeated.size > 2 and (finer := spacing(self.seconds[order[repeated]])) < self.step:
             raise InputError(
-                f"{name!r} has duplicate times, first on "
-                f"{self.calendar.text(slots[repeated[0]] // per_day)}. Do files overlap, or mix "
-                f"runs? If the repeats are copies, use ds.drop_duplicates({self.dim!r})."
+                f"{name!r} has two frequencies: mostly {frequency(self.step)}, but "
+                f"{frequency(finer)} on {day}. Reduce each part with .pheno.daily(), then join."
             )
+        raise InputError(
+            f"{name!r} has duplicate times, first on {day}. Do files overlap, or mix runs?"
+            + f" If the repeats are copies, use ds.drop_duplicates({self.dim!r})."
+            * bool(first == second)
+        )
 
-    def daily_rows(self, name: str) -> DayRows:
+    def daily_rows(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Days and their (day, step) rows; not those whose bounds show that they lack steps."""
         order = np.argsort(self.days, kind="stable")
-        self._refuse_repeats(name, self.days[order], 1)
-        return DayRows(self.days[order], order[:, None])
+        if (usual := self.period_length or 0) >= _MOST_OF_A_DAY:
+            # Local days are an hour short when summer time begins.
+            short = np.ptp(self._extents, axis=1) < min(usual - 60, DAY - 60)
+            short &= (usual != DAY) | (np.nanmax(np.ptp(self._extents, axis=1)) != DAY + HOUR)
+            order = order[~np.broadcast_to(short, order.shape)[order]]
+        self._refuse_repeats(name, order, self.days[order])
+        return self.days[order], self.rows[order, None]
 
-    def sub_daily_rows(self, name: str, step: int, shift: int) -> DayRows:
+    def sub_daily_rows(self, name: str, step: int, shift: int) -> tuple[np.ndarray, np.ndarray]:
         """Each step belongs to the day of its stamp plus `shift` seconds."""
         if DAY % step or step > 6 * HOUR:
             raise InputError(
@@ -116,7 +172,42 @@ class TimeAxis:
         per_day = DAY // step
         order = np.argsort(self.seconds, kind="stable")
         slots = (self.seconds[order] + shift + 30) // step
-        self._refuse_repeats(name, slots, per_day)
+        self._refuse_repeats(name, order, slots)
         days, first, count = np.unique(slots // per_day, return_index=True, return_counts=True)
         whole = count == per_day
-        return DayRows(days[whole], order[first[whole, None] + np.arange(per_day)])
+        return days[whole], self.rows[order[first[whole, None] + np.arange(per_day)]]
+
+    def why_days_lack(self, days: np.ndarray, step: int) -> str | None:
+        """Says so if `days`, the whole ones, leave gaps in most years, or steps in many days."""
+        touched, steps = np.unique(self.seconds // DAY, return_counts=True)
+        lacking = ~np.isin(touched, days)
+        if self.is_sub_daily and lacking[1:-1].sum() > min(touched.size / 2, 20):
+            usual = int(np.median(steps[lacking]))
+            return (
+                f"should be {frequency(step)}, but {lacking.sum()} of its {touched.size} days lack "
+                f"steps (from {self.calendar.text(touched[1:][lacking[1:]][0])} on) and are "
+                f"missing: they have about {usual}. If it mixes two frequencies, such as hourly "
+                "and daily, reduce each part with .pheno.daily(), then join"
+            )
+        gaps = np.diff(days) - 1
+        # Longer ones are seasons that were left out on purpose.
+        starts = days[:-1][(gaps > 0) & (gaps < 28)] + 1
+        if not starts.size or days.size < 100:
+            return None
+        years, all_years = (np.unique(self.calendar.year_and_day(d)[0]) for d in (starts, days))
+        if years.size <= all_years.size / 2:
+            return None
+        text = (
+            f"lacks days in {years.size} of its {all_years.size} years "
+            f"({some(map(self.calendar.text, starts), 3)}); dates that need them are missing"
+        )
+        if np.median(gaps[gaps > 0]) == 1 and 58 <= np.median(np.diff(starts, prepend=0)) <= 75:
+            return (
+                f"{text}. convert_calendar leaves such gaps in a 360-day run: give xpheno the run "
+                "in its own calendar"
+            )
+        return f"{text}. Open the files that hold those days, or interpolate them"
+
+
+def frequency(step: int) -> str:
+    return {HOUR: "hourly", DAY: "daily"}.get(step, f"{step / HOUR:g}-hourly")

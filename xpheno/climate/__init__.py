@@ -3,11 +3,9 @@
 The only part that knows a product's quirks. It knows neither dask graphs nor file formats.
 """
 
-from xpheno.climate.auxiliary import AUXILIARY
 from xpheno.climate.cleaning import (
     UNCHANGED,
     as_float32,
-    check_not_running_total,
     check_units,
     clean,
     coefficients,
@@ -16,16 +14,19 @@ from xpheno.climate.cleaning import (
     without_fills,
 )
 from xpheno.climate.dataset import Climate
+from xpheno.climate.evidence import file_evidence, meaning
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.opening import open_climate, open_runs, open_scenarios
 from xpheno.climate.pathways import co2
-from xpheno.climate.products import KNOWN, TEMPERATURES
+from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES
 from xpheno.climate.quantities import ANY, TEMPERATURE
 from xpheno.climate.runs import Runs, runs_of
+from xpheno.climate.totals import check_totals
 
 __all__ = [
     "ANY",
     "AUXILIARY",
+    "DAILY_FIELDS",
     "KNOWN",
     "TEMPERATURE",
     "TEMPERATURES",
@@ -37,11 +38,13 @@ __all__ = [
     "Source",
     "Term",
     "as_float32",
-    "check_not_running_total",
+    "check_totals",
     "check_units",
     "clean",
     "co2",
     "coefficients",
+    "file_evidence",
+    "meaning",
     "open_climate",
     "open_runs",
     "open_scenarios",

@@ -2,43 +2,19 @@
 
 import re
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import DAY, Calendar, TimeAxis, look_up
+from xpheno.cf import DAY, Calendar, TimeAxis, look_up, time_dims
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding, Source, constant_rows
+from xpheno.climate.products import AUXILIARY
 from xpheno.climate.quantities import Quantity
-from xpheno.climate.weather import Weather, time_dims
+from xpheno.climate.weather import Weather
 
-
-@dataclass(frozen=True)
-class Auxiliary:
-    quantity: Quantity
-    how_to_supply: str
-    by_season: bool = False  # one value for a whole season
-
-
-AUXILIARY = {
-    "lai": Auxiliary(
-        quantities.LEAF_AREA, "ds.assign(lai=4), or a map, or monthly or daily values"
-    ),
-    "co2": Auxiliary(quantities.CO2, 'ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
-    "pawc": Auxiliary(quantities.WATER_FRACTION, "ds.assign(pawc=0.15), a fraction, or a map"),
-    "soil_depth": Auxiliary(quantities.DEPTH, "ds.assign(soil_depth=2), in metres"),
-    "leaf_out": Auxiliary(
-        quantities.DATE,
-        "ds.assign(leaf_out=ds.pheno.leaf_out(spring)), or days of year by year, or spring=",
-        by_season=True,
-    ),
-    "mean_senescence": Auxiliary(
-        quantities.DATE, "ds.assign(mean_senescence=285), a day of year, or a map", by_season=True
-    ),
-}
 CLOCK_DIMS = ("year", "month", "dayofyear")
 _AIR_PER_CO2 = 28.9647 / 44.0095  # molar masses
 _Labeller = Callable[[np.ndarray], np.ndarray]
@@ -48,7 +24,7 @@ def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
     if variable.dtype.kind not in "fiu":
         raise InputError(
             f"{name!r} holds {variable.dtype} values, but must be numbers ({quantity.kind}). "
-            f"Supply it with {AUXILIARY[name].how_to_supply}."
+            f"Supply it with {AUXILIARY[name].advice}."
         )
     stated = variable.attrs.get("units")
     if stated is None or quantity is quantities.DATE:
@@ -90,7 +66,7 @@ def _clock(unit: Hashable, calendar: Calendar) -> _Labeller:
 
 def _spread_over_months(values: np.ndarray, months: np.ndarray, axis: int) -> np.ndarray:
     """Where a month has a value on one day alone, all its days get that value."""
-    values = np.moveaxis(values.astype(np.float32), axis, 0)
+    values, months = np.moveaxis(values.astype(np.float32), axis, 0), months.ravel()
     for month in np.unique(months):
         days = values[months == month]
         alone = np.isfinite(days).sum(axis=0) == 1
@@ -103,19 +79,14 @@ def _with_monthly_values_spread(variable: xr.Variable, axis: TimeAxis) -> xr.Var
     months, at = axis.calendar.months(axis.seconds // DAY), variable.get_axis_num(axis.dim)
     if variable.chunks is None:
         return variable.copy(data=_spread_over_months(variable.values, months, at))
-    import dask.array as da
-
     lengths = tuple(np.diff([0, *(np.flatnonzero(np.diff(months)) + 1), months.size]).tolist())
-    index = tuple(range(variable.ndim))
-    spread = da.blockwise(
+    return xr.apply_ufunc(
         partial(_spread_over_months, axis=at),
-        index,
-        *(variable.chunk({axis.dim: lengths}).data, index),
-        *(da.from_array(months, (lengths,)), (at,)),
-        dtype=np.float32,
-        meta=np.empty((0,) * variable.ndim, np.float32),
+        variable.chunk({axis.dim: lengths}),
+        xr.Variable([axis.dim], months).chunk({axis.dim: lengths}),
+        dask="parallelized",
+        output_dtypes=[np.float32],
     )
-    return variable.copy(data=spread)
 
 
 def _warn_if_striped(name: str, variable: xr.Variable, dataset: xr.Dataset) -> None:

@@ -116,22 +116,3 @@ def _real_values(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
     if decoding.offset < -200:
         values = values[values != 0]  # 0 K marks the sea in some files
     return values[~np.isin(values, _FILLS)].astype(np.float64)
-
-
-def check_not_running_total(steps: np.ndarray, decoding: Decoding) -> None:
-    """Refuses (day, step, cell) amounts that only ever grow through the day, as ERA5-Land's do."""
-    if decoding.quantity is quantities.RADIATION and np.nansum(steps[:, -1]) < 0:
-        steps = -steps  # net longwave totals grow downwards
-    steps = steps[:, 1:]  # the first step may still belong to the day before
-    early, late = steps[:, max(steps.shape[1] // 2 - 2, 0)], steps[:, -1]
-    # By vote among days with a real amount, as GRIB packing makes even running totals dip.
-    real = np.isfinite(steps).all(axis=1) & (early * decoding.scale > 1)
-    noise = 1e-3 * np.abs(late) + 0.1 / decoding.scale
-    never_falls = real & (np.diff(steps, axis=1).min(axis=1) >= -noise)
-    if never_falls.sum() > 0.9 * real.sum() and (never_falls & (late > 1.2 * early)).any():
-        raise InputError(
-            f"{decoding.variable!r} is accumulated since the start of each day, as in "
-            "ERA5-Land, so "
-            "its steps cannot be summed. Take the difference between steps first, or give each "
-            "day's total with attrs['cell_methods'] = 'time: sum'."
-        )

@@ -1,64 +1,34 @@
 """A dataset as the models see it: named fields on one grid and one calendar."""
 
 from collections.abc import Hashable, Iterable
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import DAY, Calendar, DayRows, Grid, TimeAxis, holds_dates
-from xpheno.climate import products
-from xpheno.climate.auxiliary import AUXILIARY, CLOCK_DIMS, auxiliary_source
+from xpheno.cf import DAY, Calendar, Grid, TimeAxis, holds_dates, look_up, time_dims
+from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
+from xpheno.climate.evidence import PRODUCT_NAME
 from xpheno.climate.fields import Decoding, Field, Source, Term
-from xpheno.climate.products import DAILY_FIELDS, KNOWN
+from xpheno.climate.layout import plain_layout
+from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS
 from xpheno.climate.quantities import ANY
-from xpheno.climate.weather import Weather, time_dims
-from xpheno.files import RUN_ATTRS, stream_variable
+from xpheno.climate.weather import Weather
+from xpheno.files import RUN_ATTRS
 
 DEFAULT_SOIL_DEPTH = 2.0
-_UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
-_OTHER_WAYS = {
-    "tasmin": "sub-daily temperature will do; with only daily means, use temperature='tas'",
-    "tasmax": "sub-daily temperature will do",
-    "tas": "tasmin and tasmax will do",
-    "rss": "rsds and rsus will do",
-    "rls": "rlds and rlus will do",
-    "mrso": "all four soil layers of GLDAS Noah or ERA5 will do",
-}
-
-
-def _decoded(dataset: xr.Dataset) -> xr.Dataset:
-    """Decodes what was opened with decoding off, and makes every index a plain one."""
-    if any(
-        _UNDECODED & variable.attrs.keys() or " since " in str(variable.attrs.get("units"))
-        for variable in dataset.variables.values()
-    ):
-        dataset = dataset.copy()
-        for variable in dataset.variables.values():
-            for key in _UNDECODED & variable.attrs.keys():
-                variable.encoding.pop(key, None)
-        dataset = xr.decode_cf(dataset, decode_timedelta=False, decode_coords=False)
-    for dim in set(dataset.dims) & set(dataset.indexes):
-        index = dataset.indexes[dim]
-        if index.nlevels > 1:  # a stacked grid, whose index no file can hold
-            dataset = dataset.reset_index(dim)
-        elif getattr(index, "tz", None):
-            dataset = dataset.assign_coords({dim: index.tz_localize(None)})
-    for name, coord in dataset.coords.items():
-        if coord.ndim == 1 and coord.dims[0] not in dataset.coords and holds_dates(coord):
-            dataset = dataset.swap_dims({coord.dims[0]: name})
-    return dataset
 
 
 class Climate:
     """Fields are found when first asked for, so one that cannot be read harms no other."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.dataset = _decoded(dataset)
+        self.dataset = plain_layout(dataset)
         self.weather = Weather(self.dataset)
         self.fields: dict[str, Field] = {}
         self.sources: dict[str, Source] = {}
+        self._said: set[str] = set()
 
     def has(self, name: str) -> bool:
         if name not in self.fields:
@@ -72,18 +42,16 @@ class Climate:
             if name in self.dataset.variables:
                 self._add(name, auxiliary_source(name, self.weather, self.calendar))
         elif field := self.weather.field(name):
-            self.fields[name] = field
             for term in field.terms:
-                if term.source not in self.sources:
-                    source = self.weather.sources[term.source]
-                    axis = self.weather.axis(source.lead)
-                    if not axis.calendar.matches(self.calendar):
-                        raise InputError(
-                            f"{term.source!r} has the calendar {axis.calendar.name}, but other "
-                            f"fields have {self.calendar.name}. Use ds.convert_calendar."
-                        )
-                    lazy = stream_variable(term.source, source.variable, axis)
-                    self.sources[term.source] = source.with_data(lazy)
+                source = self.weather.sources[term.source]
+                axis = self.weather.axis(source.lead)
+                if not axis.calendar.matches(self.calendar):
+                    raise InputError(
+                        f"{term.source!r} has the calendar {axis.calendar.name}, but other "
+                        f"fields have {self.calendar.name}. Use ds.convert_calendar."
+                    )
+                self.sources.setdefault(term.source, source)
+            self.fields[name] = field
 
     def _add(self, name: str, source: Source) -> None:
         self.sources[name], self.fields[name] = source, Field((Term(name),))
@@ -92,28 +60,54 @@ class Climate:
         self, name: str, variable: xr.Variable, days: np.ndarray, _: object = None
     ) -> None:
         """Adds a computed field whose first dimension runs over `days`."""
-        rows = DayRows(days, np.arange(days.size)[:, None])
+        rows = partial(look_up, days, np.arange(days.size)[:, None])
         decoding = Decoding(name, ANY.units, ANY)
         self._add(name, Source(decoding, variable, variable.dims[0], rows, days))
 
     def require(self, names: Iterable[str], purpose: str) -> None:
         """Refuses, naming every absent input at once and how to supply it."""
-        if not (absent := [name for name in dict.fromkeys(names) if not self.has(name)]):
-            return
-        lines = []
-        for name in absent:
-            if name in AUXILIARY:
-                lines.append(f"{name}: {AUXILIARY[name].how_to_supply}")
-                continue
-            known = KNOWN[name]
-            also = f" (or {some(known.aliases, 6)})" if known.aliases else ""
-            other = f"; {_OTHER_WAYS[name]}" if name in _OTHER_WAYS else ""
-            lines.append(f"{name}{also}: open or rename the {known.long_name}{other}")
-        raise MissingVariableError(
-            f"{purpose} needs {', '.join(absent)}, which the dataset lacks "
-            f"(it has {some(self.dataset.data_vars, 12) or 'no variables'}).\n"
-            + "\n".join(f"  {line}." for line in lines)
-        )
+        names = list(dict.fromkeys(names))
+        if absent := [name for name in names if not self.has(name)]:
+            raise MissingVariableError(
+                f"{purpose} needs {', '.join(absent)}, which the dataset lacks "
+                f"(it has {some(self.dataset.data_vars, 12) or 'no variables'}).\n"
+                + "\n".join(f"  {name}: {self.how_to_supply(name)}." for name in absent)
+            )
+        for caution in (caution for name in names for caution in self.cautions(name)):
+            self._warn_once(caution)
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            warn(message)
+
+    def how_to_supply(self, name: str) -> str:
+        if name in AUXILIARY:
+            return AUXILIARY[name].advice
+        known = KNOWN[name]
+        # The products' names that are short enough to list.
+        aliases = [
+            n for p in PRODUCTS[1:] for n in p.variables.get(name, "").split() if len(n) < 13
+        ]
+        also = f" (such as {', '.join(aliases[:6])})" * bool(aliases)
+        ways = filter(None, [f"open or rename the {known.long_name}{also}", known.advice])
+        return ". ".join(["; ".join(ways), *self.weather.passed_over(name)])
+
+    def cautions(self, name: str) -> list[str]:
+        """What deserves a look in a field that was found."""
+        if name not in KNOWN:
+            return []
+        own = [text for v in self.sources_of([name]) for text in self.weather.cautions(v)]
+        return [*(f"{text}." for text in self.weather.passed_over(name, PRODUCT_NAME)), *own]
+
+    def origin(self, name: str) -> str:
+        """Which variables a field is made from, and what speaks for them."""
+        parts = []
+        for variable, source in self.sources_of([name]).items():
+            claim, decoding = self.weather.taken.get(variable), source.decoding
+            units = f"{decoding.stated_units} {decoding.accumulated}".strip()
+            parts.append(f"{variable} in {units}" + (f" (by {claim.why})" if claim else ""))
+        return " and ".join(parts)
 
     @cached_property
     def _first_variable(self) -> str | None:
@@ -125,7 +119,8 @@ class Climate:
             and variable.dtype.kind in "fiu"
             and not str(name).endswith(("bnds", "bounds", "vertices"))
         ]
-        weather = [name for name in timed if products.field_by_name(name, self.dataset[name])]
+        claimed = {claim.variable for claim in self.weather.claims if not claim.objection}
+        weather = [name for name in timed if name in claimed]
         return next(iter(weather + [name for name in timed if name not in AUXILIARY]), None)
 
     @cached_property
@@ -195,12 +190,14 @@ class Climate:
         if self.axis.is_sub_daily:
             first, last = self.axis.seconds.min(), self.axis.seconds.max()
             return np.arange(first // DAY, last // DAY + 1)
-        return self.axis.daily_rows(self._first_variable or str(self.axis.dim)).days
+        self.axis.daily_rows(self._first_variable or str(self.axis.dim))  # refuses repeats
+        return np.unique(self.axis.days)
 
     @cached_property
     def keeps_time_axis(self) -> bool:
         return not self.axis.is_sub_daily and bool(
             (self.axis.days == self.axis.seconds // DAY).all()
+            and self.days.size == self.axis.seconds.size
         )
 
     def time_coordinate(self) -> xr.Variable:
@@ -234,22 +231,31 @@ class Climate:
         return {
             "climate_source": "; ".join(described) or "not stated",
             "climate_variables": ", ".join(self.sources_of(names)),
+            "climate_fields": "; ".join(f"{n}: {self.origin(n)}" for n in names if n in KNOWN),
             "climate_calendar": self.calendar.name,
+            **{key: str(given[key]) for key in ["bias_adjustment"] if key in given},
             **({"derived_inputs": "; ".join(dict.fromkeys(notes))} if notes else {}),
         }
 
     def available_fields(self) -> list[str]:
         names = [name for name in DAILY_FIELDS if self.has(name)]
-        for _, layers in products.SOIL_LAYERS:
-            absent = [layer for layer in layers if layer not in self.dataset]
+        for _, layers in (product.sums["mrso"] for product in PRODUCTS if "mrso" in product.sums):
+            absent = [layer for layer in layers if not self.weather.named(layer)]
             if "mrso" not in names and 0 < len(absent) < len(layers):
                 message = f"mrso, the water in 0–2 m, needs the soil layers {some(absent)} too"
                 if not names:
                     raise MissingVariableError(f"{message}. Download files that have them.")
                 warn(f"{message}, so it is left out.")
+        absent = [name for name in DAILY_FIELDS if name not in names]
         if not names:
+            reasons = "".join(
+                f"\n  {text}." for n in absent for text in self.weather.passed_over(n)
+            )
             raise MissingVariableError(
                 f"None of {some(self.dataset.data_vars, 12) or 'its variables'} is a field that "
-                f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}."
+                f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}.{reasons}"
             )
+        for name in absent:
+            for text in self.weather.passed_over(name, PRODUCT_NAME):
+                self._warn_once(f"{text}.")
         return names

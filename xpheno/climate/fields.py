@@ -19,7 +19,7 @@ class Decoding:
     quantity: Quantity
     scale: float = 1.0
     offset: float = 0.0
-    may_be_running_total: bool = False
+    accumulated: str = ""  # of an amount: "by step" or "since midnight"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Source:
 @dataclass(frozen=True)
 class Term:
     source: str
-    reduction: str = "mean"  # of a day's steps
+    reduction: str = "mean"  # of a day's steps; also minimum, maximum or last
     weight: float = 1.0
 
 

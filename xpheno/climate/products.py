@@ -1,196 +1,258 @@
-"""The names under which each product writes each field, and finding them in a dataset."""
+"""The fields that xpheno reads, and how each product writes them: one record a product."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno.climate import quantities
-from xpheno.climate.quantities import Quantity
+from xpheno.cf import HOUR
+from xpheno.climate.quantities import (
+    CO2,
+    DATE,
+    DEPTH,
+    LEAF_AREA,
+    PRECIPITATION,
+    RADIATION,
+    SUNLIGHT,
+    TEMPERATURE,
+    WATER,
+    WATER_FRACTION,
+    Quantity,
+)
 
 
 @dataclass(frozen=True)
-class Known:
+class Definition:
+    """What a field is."""
+
     long_name: str
-    standard_name: str
     quantity: Quantity
-    aliases: tuple[str, ...]
-    reduction: str = "mean"
-    other_standard_names: tuple[str, ...] = ()
+    standard_names: str = ""  # the one that xpheno writes, then others that mean the same
+    advice: str = ""  # on how else to supply it
+    reduction: str = "mean"  # of a day's steps
+    by_season: bool = False  # one value for a whole season
+
+    @property
+    def standard_name(self) -> str:
+        return self.standard_names.partition(" ")[0]
 
 
 KNOWN = {
-    "tasmin": Known(
+    "tasmin": Definition(
         "daily minimum air temperature",
+        TEMPERATURE,
         "air_temperature",
-        quantities.TEMPERATURE,
-        ("tn", "tmin", "mn2t", "tasminAdjust"),
+        "sub-daily temperature will do; with only daily means, use temperature='tas'",
         "minimum",
     ),
-    "tasmax": Known(
+    "tasmax": Definition(
         "daily maximum air temperature",
+        TEMPERATURE,
         "air_temperature",
-        quantities.TEMPERATURE,
-        ("tx", "tmax", "mx2t", "tasmaxAdjust"),
+        "sub-daily temperature will do",
         "maximum",
     ),
-    "tas": Known(
-        "daily mean air temperature",
-        "air_temperature",
-        quantities.TEMPERATURE,
-        ("tg", "tmean", "t2m", "2t", "Tair_f_inst", "Tair_f_tavg", "tasAdjust"),
+    "tas": Definition(
+        "daily mean air temperature", TEMPERATURE, "air_temperature", "tasmin and tasmax will do"
     ),
-    "pr": Known(
+    "pr": Definition(
         "precipitation",
-        "lwe_precipitation_rate",
-        quantities.PRECIPITATION,
-        ("rr", "prcp", "tp", "mtpr", "avg_tprate", "Rainf_f_tavg", "prAdjust"),
-        other_standard_names=(
-            "precipitation_flux",
-            "precipitation_amount",
-            "lwe_thickness_of_precipitation_amount",
-        ),
+        PRECIPITATION,
+        "lwe_precipitation_rate precipitation_flux precipitation_amount "
+        "lwe_thickness_of_precipitation_amount",
     ),
-    "rsds": Known(
+    "rsds": Definition(
         "downwelling shortwave radiation",
-        "surface_downwelling_shortwave_flux_in_air",
-        quantities.SUNLIGHT,
-        ("qq", "srad", "ssrd", "msdwswrf", "avg_sdswrf", "SWdown_f_tavg", "rsdsAdjust"),
-        other_standard_names=("surface_downwelling_shortwave_flux",),
+        SUNLIGHT,
+        "surface_downwelling_shortwave_flux_in_air surface_downwelling_shortwave_flux",
     ),
-    "rss": Known(
+    "rss": Definition(
         "net shortwave radiation",
+        RADIATION,
         "surface_net_downward_shortwave_flux",
-        quantities.RADIATION,
-        ("ssr", "msnswrf", "avg_snswrf", "Swnet_tavg"),
+        "rsds and rsus will do",
     ),
-    "rls": Known(
+    "rls": Definition(
         "net longwave radiation",
+        RADIATION,
         "surface_net_downward_longwave_flux",
-        quantities.RADIATION,
-        ("str", "msnlwrf", "avg_snlwrf", "Lwnet_tavg"),
+        "rlds and rlus will do",
     ),
-    "mrso": Known(
+    "mrso": Definition(
         "soil water",
-        "lwe_thickness_of_soil_moisture_content",
-        quantities.WATER,
-        (),
-        other_standard_names=("mass_content_of_water_in_soil", "soil_moisture_content"),
+        WATER,
+        "lwe_thickness_of_soil_moisture_content mass_content_of_water_in_soil "
+        "soil_moisture_content",
+        "all four soil layers of GLDAS Noah or ERA5 will do",
     ),
-    "rsus": Known(
-        "upwelling shortwave radiation",
-        "surface_upwelling_shortwave_flux_in_air",
-        quantities.RADIATION,
-        (),
+    "rsus": Definition(
+        "upwelling shortwave radiation", RADIATION, "surface_upwelling_shortwave_flux_in_air"
     ),
-    "rlds": Known(
-        "downwelling longwave radiation",
-        "surface_downwelling_longwave_flux_in_air",
-        quantities.RADIATION,
-        ("strd", "LWdown_f_tavg"),
+    "rlds": Definition(
+        "downwelling longwave radiation", RADIATION, "surface_downwelling_longwave_flux_in_air"
     ),
-    "rlus": Known(
-        "upwelling longwave radiation",
-        "surface_upwelling_longwave_flux_in_air",
-        quantities.RADIATION,
-        (),
+    "rlus": Definition(
+        "upwelling longwave radiation", RADIATION, "surface_upwelling_longwave_flux_in_air"
     ),
 }
 DAILY_FIELDS = ("tasmin", "tasmax", "tas", "pr", "rsds", "rss", "rls", "mrso")
 TEMPERATURES = DAILY_FIELDS[:3]
 NET_RADIATION = {"rss": ("rsds", "rsus"), "rls": ("rlds", "rlus")}
 
-
-GLDAS_STEP = 3 * 3600
-GLDAS_RAIN_AND_SNOW = ("Rainf_tavg", "Snowf_tavg")
-# Each layer with its weight in the water of 0–2 m. ERA5's are volume fractions, so the weight
-# is the millimetres of the layer that lie above 2 m.
-SOIL_LAYERS = (
-    (
-        quantities.WATER,
-        {f"SoilMoi{cm}cm_inst": 1.0 for cm in ("0_10", "10_40", "40_100", "100_200")},
+# Inputs besides the weather, which users add under these names.
+AUXILIARY = {
+    "lai": Definition(
+        "leaf area index",
+        LEAF_AREA,
+        advice="ds.assign(lai=4), or a map, or monthly or daily values",
     ),
-    (quantities.WATER_FRACTION, {"swvl1": 70.0, "swvl2": 210.0, "swvl3": 720.0, "swvl4": 1000.0}),
+    "co2": Definition("CO2", CO2, advice='ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
+    "pawc": Definition(
+        "plant-available water capacity",
+        WATER_FRACTION,
+        advice="ds.assign(pawc=0.15), a fraction, or a map",
+    ),
+    "soil_depth": Definition("soil depth", DEPTH, advice="ds.assign(soil_depth=2), in metres"),
+    "leaf_out": Definition(
+        "leaf-out date",
+        DATE,
+        advice="ds.assign(leaf_out=ds.pheno.leaf_out(spring)), or days of year by year, or spring=",
+        by_season=True,
+    ),
+    "mean_senescence": Definition(
+        "mean senescence date",
+        DATE,
+        advice="ds.assign(mean_senescence=285), a day of year, or a map",
+        by_season=True,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Product:
+    """How a maker writes its files. Variables are listed with spaces between them."""
+
+    name: str
+    variables: Mapping[str, str] = field(default_factory=dict)  # of each field
+    # Fields that are weighted sums of variables.
+    sums: Mapping[str, tuple[Quantity, Mapping[str, float]]] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)  # a long_name that tells the field
+    units: Mapping[str, str] = field(default_factory=dict)  # what its own spellings mean
+    daylight: str = ""  # the length of the day, if radiation is a mean over that alone
+    # A sub-daily product's step. Its values are instants, or cover the step that ends at their
+    # stamp, however far apart the stamps of a download are.
+    step: int | None = None
+    instants: str = ""
+    needs_every_step: bool = False  # as it comes in one file a step, and files go missing
+
+    @property
+    def names(self) -> dict[str, str | None]:
+        """Each variable with its field; None for a part of one."""
+        parts = [name for _, weights in self.sums.values() for name in weights]
+        whole = {name: f for f, names in self.variables.items() for name in names.split()}
+        return {**dict.fromkeys([*parts, *self.daylight.split()]), **whole}
+
+
+UNKNOWN = Product("")
+PRODUCTS = (
+    Product("CMIP, CORDEX or ISIMIP", {name: f"{name} {name}Adjust" for name in KNOWN}),
+    Product("E-OBS", {"tasmin": "tn", "tasmax": "tx", "tas": "tg", "pr": "rr", "rsds": "qq"}),
+    Product(
+        "Daymet",
+        {"tasmin": "tmin", "tasmax": "tmax", "pr": "prcp", "rsds": "srad"},
+        daylight="dayl",
+    ),
+    Product("PRISM", {"tas": "tmean"}),
+    # The two share their names and attributes; only the values tell ERA5-Land's running totals.
+    Product(
+        "ERA5 or ERA5-Land",
+        {
+            "tasmin": "mn2t",
+            "tasmax": "mx2t",
+            "tas": "t2m 2t",
+            "pr": "tp mtpr avg_tprate",
+            "rsds": "ssrd msdwswrf avg_sdswrf",
+            "rss": "ssr msnswrf avg_snswrf",
+            "rls": "str msnlwrf avg_snlwrf",
+            "rlds": "strd msdwlwrf avg_sdlwrf",
+        },
+        # Volume fractions, weighted by the millimetres of each layer that lie above 2 m.
+        {"mrso": (WATER_FRACTION, {"swvl1": 70, "swvl2": 210, "swvl3": 720, "swvl4": 1000})},
+        step=HOUR,
+        instants="t2m 2t swvl1 swvl2 swvl3 swvl4",
+    ),
+    Product(
+        "GLDAS",
+        {
+            "tas": "Tair_f_inst Tair_f_tavg",
+            "pr": "Rainf_f_tavg",
+            "rsds": "SWdown_f_tavg",
+            "rss": "Swnet_tavg",
+            "rls": "Lwnet_tavg",
+            "rlds": "LWdown_f_tavg",
+        },
+        {
+            "pr": (PRECIPITATION, {"Rainf_tavg": 1, "Snowf_tavg": 1}),
+            "mrso": (
+                WATER,
+                {f"SoilMoi{cm}cm_inst": 1 for cm in ("0_10", "10_40", "40_100", "100_200")},
+            ),
+        },
+        step=3 * HOUR,
+        instants="Tair_f_inst SoilMoi0_10cm_inst SoilMoi10_40cm_inst SoilMoi40_100cm_inst "
+        "SoilMoi100_200cm_inst",
+        needs_every_step=True,
+    ),
+    Product(
+        "AgERA5",
+        {
+            "tasmin": "Temperature_Air_2m_Min_24h",
+            "tasmax": "Temperature_Air_2m_Max_24h",
+            "tas": "Temperature_Air_2m_Mean_24h",
+            "pr": "Precipitation_Flux",
+            "rsds": "Solar_Radiation_Flux",
+        },
+    ),
+    Product(
+        "MeteoSwiss",
+        {"tasmin": "TminD", "tasmax": "TmaxD", "tas": "TabsD", "pr": "RhiresD RprelimD"},
+        units={"degree": "degC", "degrees": "degC"},
+    ),
+    Product(
+        "gridMET",
+        {
+            "tasmin": "tmmn daily_minimum_temperature",
+            "tasmax": "tmmx daily_maximum_temperature",
+            "pr": "precipitation_amount",
+            "rsds": "daily_mean_shortwave_radiation_at_surface "
+            "surface_downwelling_shortwave_flux_in_air",
+        },
+        labels={"tmmn": "tasmin", "tmmx": "tasmax"},  # yearly files call both air_temperature
+    ),
+    Product(
+        "NASA POWER",
+        {
+            "tasmin": "T2M_MIN",
+            "tasmax": "T2M_MAX",
+            "tas": "T2M",
+            "pr": "PRECTOTCORR",
+            "rsds": "ALLSKY_SFC_SW_DWN",
+            "rsus": "ALLSKY_SFC_SW_UP",
+            "rlds": "ALLSKY_SFC_LW_DWN",
+            "rlus": "ALLSKY_SFC_LW_UP",
+        },
+    ),
 )
-ERA5_ACCUMULATIONS = ("tp", "ssrd", "ssr", "str", "strd")
-_ERA5_PAST_HOUR = (*ERA5_ACCUMULATIONS, "mn2t", "mx2t", "mtpr", "msdwswrf", "msnswrf", "msnlwrf")
+_BY_NAME = {name: (product, name) for product in PRODUCTS for name in product.names}
+_BY_LOWER_NAME = {name.lower(): found for name, found in reversed(_BY_NAME.items())}
 
 
-def is_gldas(name: str) -> bool:
-    return name.endswith(("_inst", "_tavg", "_acc"))
+def product_of(name: str) -> tuple[Product, str]:
+    """The product that has a variable of this name, in any case of letters, and its spelling."""
+    return _BY_NAME.get(name) or _BY_LOWER_NAME.get(name.lower()) or (UNKNOWN, name)
 
 
-def is_instant(name: str, variable: xr.DataArray) -> bool:
-    return name.endswith("_inst") or name in ("t2m", "2t") or time_method(variable) == "point"
+def field_by_name(name: str, variable: "xr.DataArray") -> str | None:
+    from xpheno.climate.evidence import meaning
 
-
-def stamped_at_end(name: str) -> bool:
-    """Whether a product's sub-daily stamps close the period that the values describe."""
-    return (
-        name.endswith(("_tavg", "_acc"))
-        or name.startswith("avg_")
-        or name.lower() in _ERA5_PAST_HOUR
-    )
-
-
-def time_method(variable: xr.DataArray) -> str | None:
-    """The first statistic over time that `cell_methods` declares."""
-    methods = str(variable.attrs.get("cell_methods", ""))
-    found = re.search(r"time:\s*(?:\w+:\s*)*(\w+)", methods)
-    return {"min": "minimum", "max": "maximum"}.get(found[1], found[1]) if found else None
-
-
-def _statistic(variable: xr.DataArray) -> str:
-    """Which of the three temperatures a variable says it is."""
-    if (method := time_method(variable)) in ("minimum", "maximum"):
-        return method
-    described = str(variable.attrs.get("long_name", "")).lower()
-    return next((word for word in ("minimum", "maximum") if word[:3] in described), "mean")
-
-
-def field_by_name(name: str, variable: xr.DataArray) -> str | None:
-    if name in KNOWN:
-        return name
-    for field, known in KNOWN.items():
-        if name.lower() in (field, *(alias.lower() for alias in known.aliases)):
-            if field == "tas":  # ERA5's daily statistics all keep the name t2m
-                return {"minimum": "tasmin", "maximum": "tasmax"}.get(_statistic(variable), field)
-            return field
-    return None
-
-
-def _has_attributes_of(known: Known, name: str, variable: xr.DataArray) -> bool:
-    if is_gldas(name):  # they share standard names: every soil layer is soil_moisture_content
-        return False
-    if variable.attrs.get("standard_name") not in (
-        known.standard_name,
-        *known.other_standard_names,
-    ):
-        return False
-    if known.quantity is quantities.TEMPERATURE:
-        on_pressure_level = re.fullmatch(r"ta\d*|t", name)
-        return not on_pressure_level and _statistic(variable) == known.reduction
-    return not re.match("mrsos|mrlsl|mrsol", name)
-
-
-def find(dataset: xr.Dataset, field: str) -> str | None:
-    """The variable that holds a field: by xpheno's name, a product's name, or CF attributes.
-
-    Names come first because attributes mislead: E-OBS marks its minima `time: mean`.
-    """
-    if field in dataset.data_vars:
-        return field
-    variables = {str(name): variable for name, variable in dataset.data_vars.items()}
-    claims = {name: field_by_name(name, variable) for name, variable in variables.items()}
-    found = [name for name, claim in claims.items() if claim == field] or [
-        name
-        for name, claim in claims.items()
-        if claim is None and _has_attributes_of(KNOWN[field], name, variables[name])
-    ]
-    if len(found) > 1:
-        raise InputError(
-            f"{field} is ambiguous: {' and '.join(map(repr, found))} could each be the "
-            f"{KNOWN[field].long_name}. Choose with ds.rename({{{found[0]!r}: {field!r}}})."
-        )
-    return found[0] if found else None
+    return meaning(name, variable)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeVar
 
 import xarray as xr
 
@@ -11,6 +11,7 @@ from xpheno.climate.dataset import Climate
 from xpheno.climate.pathways import PATHWAYS, co2, pathway_name
 from xpheno.files import HISTORY
 
+_Result = TypeVar("_Result")
 _HISTORY_PATHWAY = "ssp245"  # the pathways agree within 2 ppm until 2014
 
 
@@ -21,7 +22,7 @@ class Runs:
     climates: Mapping[tuple[int, ...], Climate]
     coords: Mapping[str, list[str]] = field(default_factory=dict)
 
-    def each(self, work: Callable[[Climate], Any]) -> dict[tuple[int, ...], Any]:
+    def each(self, work: Callable[[Climate], _Result]) -> dict[tuple[int, ...], _Result]:
         """Applies `work` to every climate; an error names the run that it comes from."""
         results = {}
         for index, climate in self.climates.items():

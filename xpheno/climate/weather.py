@@ -1,27 +1,30 @@
 """Finds the recipe for each daily field of a dataset."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.cf import DAY, HOUR, TimeAxis, conversion, holds_dates
-from xpheno.climate import products, quantities
-from xpheno.climate.fields import Decoding, Field, Source, Term
-from xpheno.climate.products import KNOWN
-from xpheno.climate.quantities import Quantity
-
-
-def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list[Hashable]:
-    return [d for d in variable.dims if d in dataset.coords and holds_dates(dataset.variables[d])]
+from xpheno.cf import DAY, HOUR, TimeAxis, time_dims
+from xpheno.climate.evidence import ATTRIBUTES, Claim, claim_of
+from xpheno.climate.fields import Field, Source, Term
+from xpheno.climate.products import KNOWN, NET_RADIATION, PRODUCTS
+from xpheno.climate.quantities import DAYLIGHT, TEMPERATURE, Quantity
+from xpheno.climate.sampling import with_values
+from xpheno.climate.timing import doubting_instants, source_of, step_of
+from xpheno.climate.totals import RUNNING
+from xpheno.files import stream_variable, streams
 
 
 class Weather:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
         self.sources: dict[str, Source] = {}
+        self.taken: dict[str, Claim] = {}  # by variable
         self._axes: dict[Hashable, TimeAxis] = {}
+        self._own_axes: dict[str, TimeAxis] = {}
 
     def axis(self, dim: Hashable) -> TimeAxis:
         if dim not in self._axes:
@@ -38,114 +41,137 @@ class Weather:
             )
         return self.axis(dims[0])
 
+    def own_axis(self, name: str) -> TimeAxis:
+        """Without the stamps that merging with other variables has added."""
+        if name not in self._own_axes:
+            axis, variable = self.axis_of(name), self.dataset.variables[name]
+            from_files = variable.chunks and streams(variable.data)  # each frequency has its axis
+            if axis.is_sub_daily and variable.dtype.kind == "f" and not from_files:
+                axis = with_values(variable, axis)
+            self._own_axes[name] = axis
+        return self._own_axes[name]
+
+    @cached_property
+    def claims(self) -> list[Claim]:
+        found = (claim_of(name, variable) for name, variable in self.dataset.data_vars.items())
+        return sorted(filter(None, found), key=lambda claim: claim.strength)
+
+    def claims_to(self, field: str) -> list[Claim]:
+        """The strongest first, down to the strength of the first that stands."""
+        found: list[Claim] = []
+        for claim in (claim for claim in self.claims if claim.field == field):
+            if any(not c.objection and c.strength < claim.strength for c in found):
+                break
+            if not claim.objection:
+                name = claim.variable
+                self.own_axis(name).require_daily_or_finer(name)
+                claim = doubting_instants(claim, self.dataset[name], self.own_axis(name))
+            found.append(claim)
+        return found
+
+    def passed_over(self, field: str, weakest: int = ATTRIBUTES) -> list[str]:
+        """Why variables that look like the field are not taken for it."""
+        return [
+            f"{claim.variable!r} is not taken for {field}, as {claim.objection}. If it is the "
+            f"{KNOWN[field].long_name}, use {claim.remedy}"
+            for claim in self.claims_to(field)
+            if claim.objection and claim.strength <= weakest
+        ]
+
+    def _find(self, field: str) -> Claim | None:
+        found = [claim for claim in self.claims_to(field) if not claim.objection]
+        if len(found) > 1:
+            names = [claim.variable for claim in found]
+            raise InputError(
+                f"{field} is ambiguous: {' and '.join(map(repr, names))} could each be the "
+                f"{KNOWN[field].long_name}. Choose with ds.rename({{{names[0]!r}: {field!r}}})."
+            )
+        self.taken |= {claim.variable: claim for claim in found}
+        return found[0] if found else None
+
     def field(self, name: str) -> Field | None:
         """None if the dataset cannot give the field."""
-        if found := products.find(self.dataset, name):
-            term = self._term(found, KNOWN[name].quantity, KNOWN[name].reduction)
-            return self._daymet_sunlight(term) if found == "srad" else Field((term,))
+        if claim := self._find(name):
+            term = self._term(claim.variable, KNOWN[name].quantity, KNOWN[name].reduction)
+            if name == "rsds" and claim.product.daylight:
+                return self._over_whole_days(term, claim)
+            runs = self.sources[term.source].decoding.accumulated == RUNNING
+            note = f"{name} is each day's last value of the running total {term.source}"
+            return Field((term,), note=note * runs)
         if name in ("tasmin", "tasmax"):
             return self._extreme_of_steps(name)
         if name == "tas":
-            both = self._combined({"tasmin": 0.5, "tasmax": 0.5})
-            return both and replace(both, note="tas is (tasmin + tasmax)/2")
-        if name in products.NET_RADIATION:
-            down, up = products.NET_RADIATION[name]
-            both = self._combined({down: 1, up: -1}) if products.find(self.dataset, up) else None
-            return both and replace(both, note=f"{name} is {down} - {up}")
-        if name == "pr":
-            return self._sum(
-                dict.fromkeys(products.GLDAS_RAIN_AND_SNOW, 1.0), quantities.PRECIPITATION
-            )
-        if name == "mrso":
-            sums = (self._sum(layers, quantity) for quantity, layers in products.SOIL_LAYERS)
-            return next(filter(None, sums), None)
-        return None
+            return self._combined({"tasmin": 0.5, "tasmax": 0.5}, "tas is (tasmin + tasmax)/2")
+        if name in NET_RADIATION and self._find(NET_RADIATION[name][1]):
+            down, up = NET_RADIATION[name]
+            return self._combined({down: 1, up: -1}, f"{name} is {down} - {up}")
+        sums = (self._sum(*product.sums[name]) for product in PRODUCTS if name in product.sums)
+        return next(filter(None, sums), None)
 
-    def _combined(self, weights: dict[str, float]) -> Field | None:
+    def _combined(self, weights: Mapping[str, float], note: str) -> Field | None:
         terms = []
         for name, weight in weights.items():
             if (field := self.field(name)) is None or field.product:
                 return None
             terms += [replace(term, weight=weight * term.weight) for term in field.terms]
-        return Field(tuple(terms))
+        return Field(tuple(terms), note=note)
 
-    def _sum(self, weights: dict[str, float], quantity: Quantity) -> Field | None:
-        if not all(name in self.dataset for name in weights):
+    def named(self, name: str) -> str | None:
+        """The variable of this name, in any case of letters."""
+        alike = [str(held) for held in self.dataset.data_vars if str(held).lower() == name.lower()]
+        return name if name in alike else next(iter(alike), None)
+
+    def _sum(self, quantity: Quantity, weights: Mapping[str, float]) -> Field | None:
+        held = {found: weight for name, weight in weights.items() if (found := self.named(name))}
+        if len(held) < len(weights):
             return None
-        terms = (replace(self._term(name, quantity), weight=w) for name, w in weights.items())
-        return Field(tuple(terms))
+        return Field(tuple(replace(self._term(n, quantity), weight=w) for n, w in held.items()))
 
     def _extreme_of_steps(self, name: str) -> Field | None:
-        found = products.find(self.dataset, "tas")
-        if found is None or self._step(found) == DAY:
+        if (claim := self._find("tas")) is None:
             return None
-        reduction = KNOWN[name].reduction
-        note = f"{name} is the {reduction} of {self._step(found) / HOUR:g}-hourly {found}"
-        return Field((self._term(found, quantities.TEMPERATURE, reduction),), note=note)
+        found, reduction = claim.variable, KNOWN[name].reduction
+        if (step := step_of(self.dataset[found], self.own_axis(found))) == DAY:
+            return None
+        note = f"{name} is the {reduction} of {step / HOUR:g}-hourly {found}"
+        return Field((self._term(found, TEMPERATURE, reduction),), note=note)
 
-    def _daymet_sunlight(self, term: Term) -> Field:
-        if "dayl" not in self.dataset:
+    def _over_whole_days(self, term: Term, claim: Claim) -> Field:
+        name, product = claim.variable, claim.product
+        if not (daylight := self.named(product.daylight)):
             raise InputError(
-                "Daymet's 'srad' is a mean over daylight hours, so its daily mean needs 'dayl'. "
-                "Open that variable too; if srad already is a 24-hour mean, rename it to 'rsds'."
+                f"{product.name}'s {name!r} is a mean over daylight hours, so its daily mean needs "
+                f"{product.daylight!r}. Open that variable too; if {name} already is a 24-hour "
+                "mean, rename it to 'rsds'."
             )
-        terms = (term, self._term("dayl", quantities.DAYLIGHT))
-        return Field(terms, product=True, note="rsds is srad times the daylight share dayl")
-
-    def _step(self, name: str) -> int:
-        axis = self.axis_of(name)
-        if products.is_gldas(name) and (axis.is_sub_daily or axis.seconds.size == 1):
-            return min(axis.step, products.GLDAS_STEP)  # even if every other granule is absent
-        return axis.step if axis.is_sub_daily else DAY
+        # A mean over daylight hours can be as high as that of a step.
+        source = self.sources[name]
+        decoding = replace(source.decoding, quantity=KNOWN["rsds"].quantity)
+        self.sources[name] = replace(source, decoding=decoding)
+        note = f"rsds is {name} times the daylight share {daylight}"
+        return Field((term, self._term(daylight, DAYLIGHT)), product=True, note=note)
 
     def _term(self, name: str, quantity: Quantity, reduction: str = "mean") -> Term:
         if name not in self.sources:
-            axis = self.axis_of(name)
-            axis.require_daily_or_finer(name)
-            step = self._step(name)
-            if step == DAY:
-                rows = axis.daily_rows(name)
-            else:
-                rows = axis.sub_daily_rows(name, step, self._shift(name, axis, step))
-            decoding = self._decoding(name, quantity, axis, step)
             variable = self.dataset.variables[name]
-            self.sources[name] = Source(decoding, variable, axis.dim, rows, rows.days)
-        return Term(name, reduction)
+            data = xr.Variable(variable.dims, stream_variable(name, variable, self.axis_of(name)))
+            self.sources[name] = source_of(self.dataset[name], data, self.own_axis(name), quantity)
+        runs = self.sources[name].decoding.accumulated == RUNNING
+        return Term(name, "last" if runs else reduction)
 
-    def _shift(self, name: str, axis: TimeAxis, step: int) -> int:
-        """Seconds from a sub-daily stamp to the middle of what it describes."""
-        if products.is_instant(name, self.dataset[name]):
-            return 0
-        if axis.period:
-            return sum(axis.period) // 2
-        return -step // 2 if products.stamped_at_end(name) else 0
-
-    def _decoding(self, name: str, quantity: Quantity, axis: TimeAxis, step: int) -> Decoding:
-        variable = self.dataset[name]
-        if variable.dtype.kind not in "fium":
-            raise InputError(f"{name!r} holds {variable.dtype} values, not numbers. Convert it.")
-        stated = variable.attrs.get("units")
-        per_day = quantity.scale_of_amount(stated)
-        is_rain = quantity is quantities.PRECIPITATION
-        quantity = quantity.of_whole_days if step == DAY else quantity
-        if per_day is None or not str(stated).strip():
-            scale, offset = quantity.conversion_from(stated, name)
-            return Decoding(name, str(stated), quantity, scale, offset)
-
-        period = axis.period[1] - axis.period[0] if axis.period else None
-        declared = products.time_method(variable) == "sum" and period in (None, step)
-        if name.lower() in products.ERA5_ACCUMULATIONS:
-            evident = step == HOUR  # each covers one hour, however far apart the stamps are
-        else:
-            # Gauges give millimetres and megajoules; metres and joules are ERA5's, renamed.
-            from_model = conversion(str(stated), "m" if is_rain else "J m-2") == (1, 0)
-            evident = period == step or (step == DAY and not from_model)
-        if not (declared or evident):
-            raise InputError(
-                f"{name!r} is an accumulated amount ({stated}), and nothing says over what time: "
-                "it may cover one hour, the whole step, or everything since midnight. If each "
-                f"value is the total of its own step, set ds[{name!r}].attrs['cell_methods'] = "
-                f"'time: sum'. Otherwise convert it to a rate such as {quantity.examples}."
+    def cautions(self, name: str) -> list[str]:
+        """What deserves a look in a variable that is read."""
+        found, axis, days = [], self.own_axis(name), self.sources[name].days
+        if (claim := self.taken.get(name)) and claim.caution:
+            remedy = f" If that is right, use {claim.remedy}." * ("rename" not in claim.remedy)
+            long_name = KNOWN[claim.field].long_name
+            found.append(f"{name!r} is taken for the {long_name}, though {claim.caution}.{remedy}")
+        if axis.has_stray_bounds:
+            found.append(
+                f"The time bounds {axis.bounds_name!r} do not hold their stamps, so the stamps "
+                f"alone count. If they are right, use ds.drop_vars({axis.bounds_name!r})."
             )
-        scale = per_day * DAY / step
-        return Decoding(name, str(stated), quantity, scale, may_be_running_total=step < DAY)
+        step = step_of(self.dataset[name], axis)
+        if days is not None and (why := axis.why_days_lack(days, step)):
+            found.append(f"The time axis {axis.dim!r} {why}.")
+        return found

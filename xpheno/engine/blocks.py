@@ -4,6 +4,7 @@ import math
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from xpheno.climate import (
     Field,
     Term,
     as_float32,
-    check_not_running_total,
+    check_totals,
     check_units,
     clean,
     without_fills,
@@ -28,6 +29,7 @@ _REDUCTIONS: dict[str, Callable[..., np.ndarray]] = {
     "minimum": np.min,
     "maximum": np.max,
     "mean": np.mean,
+    "last": partial(np.take, indices=-1),
 }
 
 
@@ -192,9 +194,8 @@ class Block:
                 present[:, None], values[np.maximum(rows - low, 0)], np.float32(np.nan)
             )
         values = without_fills(values, mosaic.decoding)
-        if mosaic.decoding.may_be_running_total:
-            steps = values.reshape(-1, mosaic.steps, self.size)
-            check_not_running_total(steps, mosaic.decoding)
+        if mosaic.decoding.accumulated and mosaic.steps > 1:
+            check_totals(values, mosaic.steps, mosaic.decoding)
         check_units(values, mosaic.decoding)
         return values
 
@@ -215,7 +216,7 @@ class Block:
                 assert view
                 values = view.read()
             else:
-                values = np.asanyarray(self.chunks[data])[(*key, ...)]
+                values = np.asanyarray(np.asanyarray(self.chunks[data])[tuple(key)])
             values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
             parts.append(
                 ((slice(first - low, last - low), *place[1:]), values.transpose(order)[widen])

@@ -1,0 +1,234 @@
+"""Tells what a variable is: something must speak for a field, and nothing against it."""
+
+import os
+import re
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+
+import xarray as xr
+
+from xpheno.cf import MEAN_OF_SUMS, conversion, time_statistic
+from xpheno.climate.products import KNOWN, PRODUCTS, TEMPERATURES, UNKNOWN, Product, product_of
+from xpheno.climate.quantities import PRECIPITATION, TEMPERATURE, WATER
+
+OWN_NAME, PRODUCT_NAME, ATTRIBUTES = range(3)  # what speaks for a field, the strongest first
+_EXTREMES = {"minimum": "tasmin", "maximum": "tasmax"}
+_HIGHEST_SCREEN = 10  # m; near-surface variables that xarray has merged may carry the wind's
+
+# Words of a description that rule out any field, and those that rule out some.
+_NO_VALUE = (
+    r"anomal\w*|range|spread|deviation|variance|difference|error|uncertainty|percentile|trend"
+    r"|tendency|perturbation|number of|flag|bias(?! ?(adj|corr))"
+)
+_ELSEWHERE = (
+    r"\d+ ?(hpa|mb|mbar)|(pressure|model) levels?|climatolog\w*|normals?|(day|night) ?time|night"
+    r"|daylight|crops?|sea ice|ice sheet|tile|tropopause"
+)
+_OTHER_AIR = (
+    r"dew ?(point)?|wet ?bulb|soil|skin|(?<!above )(?<!above the )ground|grass|sea surface"
+    r"|potential|virtual|apparent|radiant"
+)
+_OTHER_RAIN = r"max(imum)?|convective|large scale|stratiform|solid|(?<!and )snow(fall)?|probability"
+_OTHER_LIGHT = (
+    r"max(imum)?|clear ?sky|aerosol free|no aerosols?|(?<!and )(direct|diffuse)(?! and)|toa"
+    r"|top of( the)? atmosphere|photosynthetic\w*"
+)
+_OTHER_SOIL = r"upper|top ?soil|root ?zone|frozen|liquid(?! water eq)|soil layer"
+# Variables of the CMIP, CORDEX and GLDAS tables that share a field's standard_name.
+_LOOKALIKES = re.compile(
+    r"t|ta\d*m?|dtr\w*|prhmax|mrsos|mrlsl|mrsol|r[sl][du]?s(af|cs|csaf|na)|sifl\w+"
+    r"|\w+(Crop|Lut|Is)|\w+_(inst|tavg|acc)"
+)
+_LEVELS = {"plev", "lev", "level", "pressure_level", "isobaricInhPa", "hybrid", "depth", "sdepth"}
+# A word of the data store's name for each kind of ERA5 variable.
+_STORE_WORDS = {TEMPERATURE: "2m_temperature", PRECIPITATION: "precipitation"}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """That a variable holds a field."""
+
+    variable: str
+    field: str
+    strength: int
+    why: str
+    product: Product = UNKNOWN
+    objection: str = ""  # what speaks against it, so that it is not taken
+    remedy: str = ""  # the line that overrules the objection
+    caution: str = ""  # what would speak against it, had the user not named it so
+
+
+def file_evidence(name: Hashable, variable: xr.DataArray) -> dict[str, str]:
+    """What only a file's name or history says of a variable, as the variable's own attributes."""
+    product, spelled = product_of(str(name))
+    file = os.path.basename(str(variable.encoding.get("source", "")))
+    if file.startswith(f"{name}_ens_spread"):  # E-OBS
+        return {"cell_methods": "realization: range"}
+    field = product.names.get(spelled)
+    if not (field and product.step) or time_statistic(variable.attrs.get("cell_methods")):
+        return {}
+    # ERA5's daily statistics keep the attributes of the hourly values.
+    word = _STORE_WORDS.get(KNOWN[field].quantity, "radiation")
+    history = str(variable.encoding.get("file_attrs", {}).get("history", ""))
+    found = re.search(rf"{word}.*daily[-_](mean|min|max|sum)", file) or re.search(
+        rf"daily_reduce\([^,]*{word}[^,]*, how=\W?(mean|min|max|sum)", history
+    )
+    if not found:
+        return {}
+    method = {"min": "minimum", "max": "maximum"}.get(found[1], found[1])
+    if method == "mean" and KNOWN[field].quantity.scale_of_amount(variable.attrs.get("units")):
+        method = "sum within hours time: mean over hours"
+    return {"cell_methods": f"time: {method}"}
+
+
+def statistic_of(variable: xr.DataArray) -> str | None:
+    return time_statistic(variable.attrs.get("cell_methods"))
+
+
+def _descriptions(name: str, variable: xr.DataArray, strength: int) -> dict[str, str]:
+    """The texts that describe a variable, as plain words, by where they stand."""
+    keys = ("long_name", "standard_name", "GRIB_name", "description")
+    texts = {key: str(variable.attrs[key]) for key in keys if key in variable.attrs}
+    if len(texts.get("description", "")) > 60:  # an essay, which may mention anything
+        del texts["description"]
+    if strength == ATTRIBUTES:
+        texts["name"] = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return {key: re.sub(r"[-_]", " ", text.lower()) for key, text in texts.items()}
+
+
+def _stated_extremes(variable: xr.DataArray, texts: dict[str, str]) -> dict[str, str]:
+    """Minimum, maximum or both, each with the attribute that says so."""
+    found = {}
+    for key, text in texts.items():
+        pattern = r"(min|max)" if key == "name" else r"(?<!\d )\b(?:t|tas)?(min|max)(?:im\w+)?\b"
+        if len(words := set(re.findall(pattern, text))) == 1:  # a mean may name both
+            found[f"{words.pop()}imum"] = key
+    if (step_type := variable.attrs.get("GRIB_stepType")) in ("min", "max"):
+        found[f"{step_type}imum"] = "GRIB_stepType"
+    if (statistic := statistic_of(variable)) in _EXTREMES:
+        found[str(statistic)] = "cell_methods"
+    return found
+
+
+def _support(name: str, variable: xr.DataArray) -> Claim | None:
+    """The field that a variable's name or standard_name suggests."""
+    product, spelled = product_of(name)
+    if name in KNOWN:
+        return Claim(name, name, OWN_NAME, "xpheno's own name")
+    if field := product.names.get(spelled):
+        return Claim(name, field, PRODUCT_NAME, f"its name in {product.name}", product)
+    labels = [str(variable.attrs.get(key)) for key in ("standard_name", "long_name")]
+    for product in PRODUCTS:
+        for label in product.labels.keys() & labels:
+            why = f"{product.name}'s label {label}"
+            return Claim(name, product.labels[label], PRODUCT_NAME, why, product)
+    for field, known in KNOWN.items():
+        if labels[0] in known.standard_names.split() and field not in _EXTREMES.values():
+            return Claim(name, field, ATTRIBUTES, f"its standard_name {labels[0]}")
+    return None
+
+
+def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Iterator[str]:
+    """What places a temperature above the screen, or any variable on levels."""
+    heights = [str(variable.attrs.get("height", ""))]
+    heights += re.findall(r"\bat (\d[\d.]* ?m)(?:et\w+)?\b(?! res)", texts.get("long_name", ""))
+    # A Dataset's scalar coordinates attach to all of its variables, whichever brought them.
+    own = str(variable.encoding.get("coordinates", "")).split()
+    for name, coord in variable.coords.items():
+        if coord.dtype.kind in "fiu" and (coord.ndim or name in own or strength == ATTRIBUTES):
+            vertical = coord.dims in ((), (name,))
+            if vertical and name in ("height", "heightAboveGround") and coord.chunks is None:
+                heights.append(f"{coord.values.max():g} {coord.attrs.get('units', 'm')}")
+            elif vertical and conversion(str(coord.attrs.get("units")), "Pa"):
+                yield f"it lies on the pressure levels {name!r}"
+    for height in heights:
+        if found := re.fullmatch(r"(\d+\.?\d*) ?(\w*)", height):
+            metres = float(found[1]) * (conversion(found[2] or "m", "m") or (0, 0))[0]
+            if metres > _HIGHEST_SCREEN:
+                yield f"its height is {metres:g} m"
+    for dim in _LEVELS.intersection(variable.dims):
+        if variable.sizes[dim] > 1 or strength == ATTRIBUTES:
+            yield f"it lies on the levels {dim!r}"
+    level = variable.attrs.get("GRIB_typeOfLevel", "surface")
+    if level not in ("surface", "heightAboveGround", "unknown"):
+        yield f"its GRIB_typeOfLevel is {level}"
+
+
+def _mentions(texts: dict[str, str], words: str) -> Iterator[str]:
+    for key, text in texts.items():
+        if found := re.search(rf"\b({words})\b", text):
+            yield f"its {key} says {found[0]!r}"
+
+
+def _contradictions(
+    claim: Claim, field: str, variable: xr.DataArray, texts: dict[str, str]
+) -> Iterator[str]:
+    """What makes the values another statistic than the field's."""
+    known, statistic = KNOWN[field], statistic_of(variable)
+    methods = str(variable.attrs.get("cell_methods", ""))
+    allowed = {None, "point", "mean", known.reduction}
+    if known.quantity is TEMPERATURE:
+        for extreme, key in _stated_extremes(variable, texts).items():
+            if extreme != known.reduction:
+                yield f"its {key} says {extreme!r}"
+        # E-OBS marks its extremes `time: mean`, but a mean of hourly minima is no minimum.
+        if claim.product.step and field != "tas":
+            allowed.remove("mean")
+    elif known.quantity is not WATER:
+        allowed |= {"sum", MEAN_OF_SUMS}
+    if statistic not in allowed or re.search(r"realization: (range|stand|var)", methods):
+        yield f"its cell_methods are {methods!r}"
+    yield from _mentions(texts, _NO_VALUE)
+
+
+def _doubts(claim: Claim, variable: xr.DataArray, texts: dict[str, str]) -> Iterator[str]:
+    """What makes it the right statistic of something else."""
+    quantity = KNOWN[claim.field].quantity
+    others = {TEMPERATURE: _OTHER_AIR, PRECIPITATION: _OTHER_RAIN, WATER: _OTHER_SOIL}
+    words = f"{_ELSEWHERE}|{others.get(quantity, _OTHER_LIGHT)}"
+    yield from _mentions(texts, words.replace("|daylight", "") if claim.product.daylight else words)
+    if quantity is TEMPERATURE or (quantity is WATER and claim.strength == ATTRIBUTES):
+        yield from _levels(variable, texts, claim.strength)
+    if part := re.search(r"where (?!land\b)\w+", str(variable.attrs.get("cell_methods"))):
+        yield f"it holds only {part[0]}"
+    if claim.strength == ATTRIBUTES and _LOOKALIKES.fullmatch(claim.variable):
+        yield "its name is that of another variable"
+
+
+def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
+    """None if nothing suggests that the variable is a field."""
+    if (claim := _support(name := str(name), variable)) is None:
+        return None
+    field, why = claim.field, claim.why
+    texts = _descriptions(name, variable, claim.strength)
+    # ERA5's t2m and a bare air_temperature can be any of the three temperatures.
+    if field == "tas" and (claim.strength == ATTRIBUTES or product_of(name.lower())[0].step):
+        for extreme, key in _stated_extremes(variable, texts).items():
+            field, why = _EXTREMES[extreme], f"{claim.why}, and {extreme!r} in its {key}"
+    objection = next(_contradictions(claim, field, variable, texts), "")
+    doubt = next(_doubts(claim, variable, texts), "")
+    remedy = f"ds = ds.rename({{{name!r}: {field!r}}})"
+    if objection:
+        remedy = f"ds[{field!r}] = ds[{name!r}].drop_attrs(deep=False).drop_encoding()"
+        remedy += f".assign_attrs(units={variable.attrs.get('units', '...')!r})"
+    caution = doubt if claim.strength == OWN_NAME else ""
+    objection = objection or ("" if caution else doubt)
+    return Claim(name, field, claim.strength, why, claim.product, objection, remedy, caution)
+
+
+def meaning(name: Hashable, variable: xr.DataArray) -> str | None:
+    """The field that a variable is, or another name for what it is instead; None if unknown.
+
+    Two files' variables are one series only if their meanings are equal.
+    """
+    variable = variable.assign_attrs(file_evidence(name, variable))
+    claim = claim_of(name, variable)
+    if claim is None or (claim.objection and claim.strength == ATTRIBUTES):
+        return None
+    statistic = statistic_of(variable)
+    if not (claim.objection or claim.caution or statistic == MEAN_OF_SUMS):
+        return claim.field
+    if claim.field in TEMPERATURES and statistic in _EXTREMES and not claim.caution:
+        return f"{name}_{statistic}"
+    reason = re.sub(r"^its? \w+ (says|are|is)", "", claim.objection or claim.caution or "mean")
+    return "_".join([str(name), *re.findall(r"\w+", reason)])

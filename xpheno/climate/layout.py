@@ -1,0 +1,111 @@
+"""Brings a Dataset to one plain layout: decoded, with dates along a dimension."""
+
+import numpy as np
+import xarray as xr
+
+from xpheno._compat import is_in_memory
+from xpheno.cf import ABSOLUTE_TIME, Calendar, conversion, decode_seconds, holds_dates, small_values
+from xpheno.climate.evidence import file_evidence
+from xpheno.climate.totals import RUNNING
+
+_UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
+
+
+def _decoded(dataset: xr.Dataset) -> xr.Dataset:
+    """What was opened with decoding off, and the dates of `cdo -a`, which xarray leaves."""
+    if any(
+        _UNDECODED & variable.attrs.keys() or " since " in str(variable.attrs.get("units"))
+        for variable in dataset.variables.values()
+    ):
+        dataset = dataset.copy()
+        for variable in dataset.variables.values():
+            for key in _UNDECODED & variable.attrs.keys():
+                variable.encoding.pop(key, None)
+        dataset = xr.decode_cf(dataset, decode_timedelta=False, decode_coords=False)
+    for name, time in dataset.coords.items():
+        if time.attrs.get("units") == ABSOLUTE_TIME:
+            calendar = Calendar.named(time.attrs.get("calendar", "standard"))
+            for own in {name, time.attrs.get("bounds")} & dataset.variables.keys():
+                numbers = dataset.variables[own]
+                dates = calendar.stamps(decode_seconds(numbers.values, ABSOLUTE_TIME, calendar))
+                attrs = {k: v for k, v in numbers.attrs.items() if k not in ("units", "calendar")}
+                dataset = dataset.assign({own: (numbers.dims, dates, attrs)})
+    return dataset
+
+
+def _chunked(dataset: xr.Dataset, dim: str, length: int) -> xr.Dataset:
+    """So that rearranging a variable that xarray has only opened does not read it."""
+    unread = {
+        name: variable.chunk({dim: length})
+        for name, variable in dataset.data_vars.variables.items()
+        if dim in variable.dims and variable.chunks is None and not is_in_memory(variable)
+    }
+    return dataset.assign(unread)
+
+
+def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
+    """cfgrib lays forecasts out by their start and step; a value is valid at the sum."""
+    if not {"time", "step"} <= dataset.coords.keys() or dataset["time"].dtype.kind != "M":
+        return dataset
+    start, step = (dataset.variables[name].to_base_variable() for name in ("time", "step"))
+    if "valid_time" in dataset.dims or not {*start.dims, *step.dims} <= {"time", "step"}:
+        return dataset
+    if not (
+        "step" in dataset.dims or start.attrs.get("standard_name") == "forecast_reference_time"
+    ):
+        return dataset
+    lead = small_values(step)
+    if step.dtype.kind != "m":
+        if not (unit := conversion(str(step.attrs.get("units")), "s")):
+            return dataset
+        lead = np.rint(lead * unit[0]).astype("timedelta64[s]")
+    valid = start + xr.Variable(step.dims, lead)
+    dims = [str(dim) for dim in valid.dims]
+    dataset = dataset.drop_vars(["time", "step", "valid_time"], errors="ignore").copy()
+    if (lead == np.timedelta64(1, "D")).all():
+        for variable in dataset.variables.values():
+            if variable.attrs.get("GRIB_stepType") == "accum":
+                variable.attrs.setdefault("accumulated", RUNNING)
+    if len(dims) == 2:
+        dataset = _chunked(dataset, "time", 16).stack(valid_time=dims, create_index=False)
+        dataset = dataset.transpose("valid_time", ...).rename_dims(valid_time="time")
+    elif dims == ["step"]:
+        dataset = dataset.rename_dims(step="time")
+    return dataset.assign_coords(time=valid.values.ravel() if dims else valid)
+
+
+def _one_version(dataset: xr.Dataset) -> xr.Dataset:
+    """ERA5 up to today has final values under `expver` 1, and preliminary ones under 5."""
+    if "expver" not in dataset.dims:
+        return dataset
+    dataset = _chunked(dataset, "time", 24 * 16)
+    order = np.argsort(dataset["expver"].values)
+    merged, *others = (dataset.isel(expver=at, drop=True) for at in order)
+    for name, variable in dataset.data_vars.variables.items():
+        for other in others if "expver" in variable.dims else ():
+            filled = merged.variables[name].fillna(other.variables[name])
+            merged[name] = filled.dims, filled.data, variable.attrs
+    return merged
+
+
+def _with_file_evidence(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = dataset.copy()
+    for name, variable in dataset.data_vars.variables.items():
+        described = xr.DataArray(0, attrs=variable.attrs)
+        described.encoding = {**variable.encoding, "file_attrs": dataset.attrs}
+        variable.attrs.update(file_evidence(name, described))
+    return dataset
+
+
+def plain_layout(dataset: xr.Dataset) -> xr.Dataset:
+    dataset = _one_version(_along_valid_time(_with_file_evidence(_decoded(dataset))))
+    for dim in set(dataset.dims) & set(dataset.indexes):
+        index = dataset.indexes[dim]
+        if index.nlevels > 1:  # a stacked grid, whose index no file can hold
+            dataset = dataset.reset_index(dim)
+        elif getattr(index, "tz", None):
+            dataset = dataset.assign_coords({dim: index.tz_localize(None)})
+    for name, coord in dataset.coords.items():
+        if coord.ndim == 1 and coord.dims[0] not in dataset.coords and holds_dates(coord):
+            dataset = dataset.swap_dims({coord.dims[0]: name})
+    return dataset

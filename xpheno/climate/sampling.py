@@ -1,0 +1,78 @@
+"""Small pieces of a variable, read at once, for what only its values can tell."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from xpheno._compat import is_in_memory
+from xpheno.cf import DAY, TimeAxis, small_values
+from xpheno.files import View, trace
+
+_PIECES = 12
+_SIDE = 64  # cells
+_STORED_VALUES = 2**22  # that a piece may cost to decompress, where a step is stored whole
+
+
+def _read(piece: xr.Variable) -> np.ndarray:
+    if piece.chunks is None:
+        return np.asarray(piece.values)
+    array = piece.data
+    found = [trace(array, (array.name, *at)) for at in np.ndindex(*array.numblocks)]
+    views = [view for view in found if isinstance(view, View)]
+    split = [axis for axis, count in enumerate(array.numblocks) if count > 1] or [0]
+    if len(views) < len(found) or len(split) > 1:
+        return small_values(piece)
+    return np.concatenate([view.read() for view in views], split[0])  # not their whole chunks
+
+
+def samples(
+    variable: xr.Variable, axis: TimeAxis, most_days: int = 20
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Moments and (step, cell) values of some days here and there; the same ones every time."""
+    sizes = {dim: size for dim, size in variable.sizes.items() if dim != axis.dim}
+    if not (cells := math.prod(sizes.values())):
+        return
+    per_day = max(DAY // axis.step, 1)
+    length = per_day * min(max(_STORED_VALUES // (cells * per_day), 2), most_days)
+    order = np.argsort(axis.seconds, kind="stable")
+    sides = {dim: min(variable.chunksizes.get(dim, [_SIDE])[0], _SIDE) for dim in sizes}
+    spans = -(-order.size // length)
+    for at, span in enumerate(_spread(spans, math.prod(sizes[d] // sides[d] or 1 for d in sizes))):
+        if variable.chunks is None and is_in_memory(variable):
+            box = {d: slice(at % (n // _SIDE + 1), None, n // _SIDE + 1) for d, n in sizes.items()}
+        else:
+            random = np.random.default_rng(at)
+            starts = {d: sides[d] * int(random.integers(-(-sizes[d] // sides[d]))) for d in sizes}
+            box = {d: slice(start, start + sides[d]) for d, start in starts.items()}
+        steps = order[span * length : (span + 1) * length + 1]
+        rows = axis.rows[steps]
+        first, last = int(rows.min()), int(rows.max())
+        near = last - first < 4 * length
+        piece = variable.isel({axis.dim: slice(first, last + 1) if near else rows, **box})
+        values = np.moveaxis(_read(piece), piece.get_axis_num(axis.dim), 0)
+        values = values[rows - first] if near else values
+        yield axis.seconds[steps], values.reshape(steps.size, -1)
+
+
+def _spread(spans: int, boxes: int) -> list[int]:
+    """The middle, the ends, then between them; one comes again only for other cells."""
+    shares = [0.5, 0, 1, *(np.arange(2, _PIECES - 1) * 0.618 % 1)]
+    distinct = list(dict.fromkeys(round(share * (spans - 1)) for share in shares))
+    return (distinct * min(boxes, _PIECES))[:_PIECES]
+
+
+def with_values(variable: xr.Variable, axis: TimeAxis) -> TimeAxis:
+    """A variable's own stamps among others', which xarray fills with NaN when it merges them."""
+    times_of_day = axis.seconds % DAY
+    every, seen, days = np.unique(times_of_day), np.zeros(0, int), 0
+    for seconds, values in samples(variable, axis, most_days=3):
+        filled = seconds[np.isfinite(values).any(axis=1)]
+        seen, days = np.union1d(seen, filled % DAY), days + np.unique(filled // DAY).size
+        if seen.size == every.size or days >= 9:
+            break
+    # Uneven or rare times would be gaps in this axis, and not another axis.
+    if 0 < seen.size < every.size and days > 1 and not np.ptp(np.diff([*seen, seen[0] + DAY])):
+        return axis.only(np.isin(times_of_day, seen))
+    return axis
