@@ -38,12 +38,19 @@ def _unshuffle(planes: np.ndarray, fill: np.uint32, out: np.ndarray) -> None:
         out[i] = np.uint32(_NAN_BITS) if bits == fill else bits
 
 
+def _default_fill(dtype: np.dtype) -> np.ndarray:
+    """What the library writes where a program has not, if the variable names no fill value."""
+    return np.array(netCDF4.default_fillvals.get(dtype.str[1:], np.nan), dtype)
+
+
 def _only_fill(attrs: Attrs) -> np.float32 | None:
     """The fill value of float32 data that needs no other decoding."""
     if attrs.get("scale_factor", 1) != 1 or attrs.get("add_offset", 0) != 0:
         return None
     stated = [np.ravel(attrs[key]) for key in ("_FillValue", "missing_value") if key in attrs]
     fills = {np.float32(fill) for values in stated for fill in values if fill == fill}
+    if "_FillValue" not in attrs and not fills:
+        return np.float32(_default_fill(np.dtype("f4")))
     return None if len(fills) > 1 else next(iter(fills), np.float32(np.nan))
 
 
@@ -55,6 +62,8 @@ def _decode_into(out: np.ndarray, raw: np.ndarray, attrs: Attrs) -> None:
         out[raw == fill] = np.nan
     else:
         out[...] = decode_values(raw, {k: v for k, v in attrs.items() if k != "units"})
+        if raw.itemsize > 1 and not attrs.keys() & {"_FillValue", "_Unsigned"}:
+            out[raw == _default_fill(raw.dtype)] = np.nan
 
 
 def _inflated(stored: memoryview, size: int) -> np.ndarray:
@@ -128,7 +137,7 @@ def _read_into(
     if complete and held == key:
         return dataset[key], None
     # Where it has no value and may not fill one in, HDF5 leaves the buffer as it is.
-    unwritten = np.array(netCDF4.default_fillvals[dataset.dtype.str[1:]], dataset.dtype)
+    unwritten = _default_fill(dataset.dtype)
     raw = np.full(out.shape, unwritten, dataset.dtype)
     if all(part.start < part.stop for part in held):
         dataset.read_direct(raw, held, tuple(slice(part.stop - part.start) for part in held))
