@@ -196,3 +196,27 @@ def test_history_that_was_merged_with_a_scenario(tmp_path, name, scenario, note)
     write(tmp_path, {name: series("2050").assign_attrs(source_id="M", experiment_id="historical")})
     with pytest.warns(xpheno.PhenoWarning, match=note):
         assert list(xpheno.open_scenarios(tmp_path).children) == [scenario]
+
+
+@pytest.mark.parametrize("told_by", ["name", "history"])
+def test_statistics_that_only_the_file_tells(tmp_path, told_by):
+    files = {}
+    for add, how in [(0, "min"), (20, "max")]:
+        part = series(name="t2m", add=add)
+        if told_by == "name":
+            files[f"2m_temperature_0_daily-{how}.nc"] = part
+        else:
+            history = f"earthkit.transforms.daily_reduce(2m_temperature_0, how={how})"
+            files[f"{add}.nc"] = part.assign_attrs(history=history)
+    daily = xpheno.open_climate(write(tmp_path, files)).pheno.daily()
+    assert_values(daily.tasmin, FIRST.tasmin)
+    assert_values(daily.tasmax, FIRST.tasmin + 20)
+
+
+def test_a_lookalike_does_not_continue_a_field(tmp_path):
+    write(
+        tmp_path, [series(name="tas"), series("2001-01-07", name="tas", cell_methods="time: range")]
+    )
+    with pytest.warns(xpheno.PhenoWarning, match=r"something else in .*1\.nc"):
+        tas = xpheno.open_climate(tmp_path).tas
+    assert_values(tas, BOTH.tasmin.where(BOTH.time < SECOND.time[0]))

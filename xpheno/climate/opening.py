@@ -9,14 +9,9 @@ import xarray as xr
 from xpheno import files
 from xpheno._errors import InputError, InputTypeError, some
 from xpheno.climate.auxiliary import AUXILIARY
-from xpheno.climate.products import field_by_name as meaning
+from xpheno.climate.evidence import file_evidence, meaning
 from xpheno.files import InputFile, Options, Paths
 from xpheno.tables import key
-
-
-def file_evidence(name: str, variable: xr.DataArray) -> dict[str, str]:
-    return {}
-
 
 # ERA5's mean rates, as the old data store and the new one call them.
 _RENAMED = {

@@ -66,12 +66,7 @@ def fixed_part(headers: Sequence[Header]) -> xr.Dataset:
         )
         if name == height_of(first):
             # That of the wind must not be taken for the height of a temperature that states none.
-            known = (
-                str(m).isidentifier()
-                for t in holders[name]
-                for m in owners[t].meanings.values()
-                if m
-            )
+            known = (owners[template].holds_a_field for template in holders[name])
             if other is None and (len(holders[name]) == len(templates) or any(known)):
                 variables[name] = own
         elif other is None:

@@ -25,12 +25,13 @@ from xpheno.files.paths import InputFile
 from xpheno.files.templates import Template, templates_of
 from xpheno.files.views import OpenedVariable
 
-# What a variable is, as a name; None if it is nothing known. Only equals are joined.
+# The field that a variable is; `name_why` if it only seems to be one; None if it is nothing known.
 Meaning = Callable[[str, xr.DataArray], str | None]
 # The attributes that a variable lacks, but that its file's name or global attributes imply.
 Evidence = Callable[[str, xr.DataArray], Mapping[str, str]]
 # For each variable of a fingerprint: its name, whether its values count, and which attributes do.
 Probes = tuple[tuple[str, bool, tuple[str, ...]], ...]
+_GLOBAL = (*NAMING_ATTRS, "history")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _DESCRIBING = (
     *("standard_name", "long_name", "description", "cell_methods", "height"),
@@ -82,6 +83,10 @@ class Header:
             return days
         middle = self.bounds.sum(axis=1) // 2
         return np.where(middle == (days + 1) * DAY, days, middle // DAY)
+
+    @property
+    def holds_a_field(self) -> bool:
+        return any(m and not m.startswith(f"{name}_") for name, m in self.meanings.items())
 
     def is_companion(self, name: str) -> bool:
         """An unknown variable beside a known one, such as Daymet's `yearday`: every file has it."""
@@ -168,13 +173,13 @@ def _stored_times(root: GroupID, template: Template) -> list[tuple[np.ndarray, A
 
 
 def _described(
-    file: InputFile, template: Template, meaning: Meaning, evidence: Evidence
+    file: InputFile, template: Template, history: str, meaning: Meaning, evidence: Evidence
 ) -> tuple[Template, dict[str, str | None]]:
     """What its variables mean in this file. What only the file tells joins their attributes."""
-    meanings, added = {}, {}
+    meanings, added, attrs = {}, {}, template.dataset.attrs | {"history": history}
     for name in template.timed_variables:
         variable = template.dataset[name].copy(deep=False)
-        variable.encoding |= {"source": str(file), "file_attrs": template.dataset.attrs}
+        variable.encoding |= {"source": str(file), "file_attrs": attrs}
         if told := evidence(name, variable):
             variable.attrs.update(told)
             added[name] = template.opened[name].assign_attrs(told)
@@ -189,8 +194,10 @@ def read_headers(files: Iterable[InputFile], meaning: Meaning, evidence: Evidenc
     described: dict[tuple[Template, str], tuple[Template, dict[str, str | None]]] = {}
 
     def header(file: InputFile, template: Template, attrs: Attrs) -> Header:
-        if (key := (template, re.sub(r"\d", "", file.name))) not in described:
-            described[key] = _described(file, template, meaning, evidence)
+        history = str(attrs.pop("history", ""))
+        # Files that differ only in their dates mean the same.
+        if (key := (template, re.sub(r"\d+", "", file.name + history))) not in described:
+            described[key] = _described(file, template, history, meaning, evidence)
         return Header(file, *described[key], attrs)
 
     def like_an_earlier_file(file: InputFile) -> Header | None:
@@ -200,13 +207,13 @@ def read_headers(files: Iterable[InputFile], meaning: Meaning, evidence: Evidenc
             for probes, known in kinds.get(hdf5.names_in(root), {}).items():
                 template = known.get(_fingerprint(root, probes))
                 if template and (times := _stored_times(root, template)):
-                    attrs = hdf5.attrs_of(root, NAMING_ATTRS)
+                    attrs = hdf5.attrs_of(root, _GLOBAL)
                     return _with_times(header(file, template, attrs), *times)
         return None
 
     def of_a_new_kind(file: InputFile, template: Template) -> Header:
         attrs, variables = template.dataset.attrs, template.dataset.variables
-        found = header(file, template, {key: attrs[key] for key in NAMING_ATTRS if key in attrs})
+        found = header(file, template, {key: attrs[key] for key in _GLOBAL if key in attrs})
         if not template.time:
             return found
         if template.is_plain_netcdf:

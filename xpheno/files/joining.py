@@ -58,7 +58,9 @@ def _labels(held: Holdings) -> list[str]:
     for ((name, *_), meaning), own in held.items():
         if uses[name] == 1:
             labels.append(name)
-        elif meaning and meaning.isidentifier():
+        elif meaning:
+            if meaning.startswith(f"{name}_"):
+                warn(f"{name!r} means something else in {own[0].file}, and is kept as {meaning!r}.")
             labels.append(f"{name}_{meaning}" if meaning in uses and meaning != name else meaning)
         else:
             theirs, other = next(
