@@ -226,7 +226,7 @@ def test_an_incomplete_day_is_missing():
     # That granule opens 3 January for instants, and closes 2 January for means.
     assert got.tasmin[:5, 0, 0].isnull().values.tolist() == [False, False, True, False, False]
     assert got.pr[:5, 0, 0].isnull().values.tolist() == [True, True, False, False, False]
-    with pytest.warns(xpheno.PhenoWarning, match="should be 3-hourly.*lack steps"):
+    with pytest.warns(xpheno.PhenoWarning, match=r"should be 3-hourly.*lack steps"):
         assert steps.isel(time=slice(None, None, 2)).pheno.daily().pr.isnull().all()
 
 

@@ -14,6 +14,7 @@ from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.layout import plain_layout
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS
 from xpheno.climate.quantities import ANY
+from xpheno.climate.totals import RUNNING
 from xpheno.climate.weather import Weather
 from xpheno.files import RUN_ATTRS
 
@@ -191,7 +192,9 @@ class Climate:
             first, last = self.axis.seconds.min(), self.axis.seconds.max()
             return np.arange(first // DAY, last // DAY + 1)
         self.axis.daily_rows(self._first_variable or str(self.axis.dim))  # refuses repeats
-        return np.unique(self.axis.days)
+        # A running total at midnight is that of the day before.
+        closing = any(v.attrs.get("accumulated") == RUNNING for v in self.dataset.values())
+        return np.union1d(self.axis.days, self.axis.days - closing)
 
     @cached_property
     def keeps_time_axis(self) -> bool:

@@ -207,10 +207,8 @@ def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
             field, why = _EXTREMES[extreme], f"{claim.why}, and {extreme!r} in its {key}"
     objection = next(_contradictions(claim, field, variable, texts), "")
     doubt = next(_doubts(claim, variable, texts), "")
-    remedy = f"ds = ds.rename({{{name!r}: {field!r}}})"
-    if objection:
-        remedy = f"ds[{field!r}] = ds[{name!r}].drop_attrs(deep=False).drop_encoding()"
-        remedy += f".assign_attrs(units={variable.attrs.get('units', '...')!r})"
+    units = variable.attrs.get("units", "...")
+    remedy = f"ds[{field!r}] = ds[{name!r}].dims, ds[{name!r}].data, {{'units': {units!r}}}"
     caution = doubt if claim.strength == OWN_NAME else ""
     objection = objection or ("" if caution else doubt)
     return Claim(name, field, claim.strength, why, claim.product, objection, remedy, caution)

@@ -5,6 +5,7 @@ fall only once a day, when they start anew.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -111,7 +112,8 @@ def check_totals(stored: np.ndarray, steps: int, decoding: Decoding) -> None:
     """Refuses (step, cell) values of whole days that are not accumulated as the sample was."""
     cells = stored[:, :: stored.shape[1] // 32 | 1]
     tally = _Tally(DAY // steps)
-    values = clean(cells, decoding) / (1 if decoding.accumulated == RUNNING else steps)
+    scale = decoding.scale / (1 if decoding.accumulated == RUNNING else steps)
+    values = clean(cells, replace(decoding, scale=scale))
     tally.add(np.arange(1, len(cells) + 1) * tally.step, values)
     if decoding.accumulated == RUNNING:
         wrong = decoding.quantity.floor == 0 and tally.fall[1:].sum() > 0.25 * tally.amount[0] + 1

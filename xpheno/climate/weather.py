@@ -163,9 +163,11 @@ class Weather:
         """What deserves a look in a variable that is read."""
         found, axis, days = [], self.own_axis(name), self.sources[name].days
         if (claim := self.taken.get(name)) and claim.caution:
-            remedy = f" If that is right, use {claim.remedy}." * ("rename" not in claim.remedy)
             long_name = KNOWN[claim.field].long_name
-            found.append(f"{name!r} is taken for the {long_name}, though {claim.caution}.{remedy}")
+            found.append(
+                f"{name!r} is taken for the {long_name}, though {claim.caution}. "
+                f"If that is right, use {claim.remedy}."
+            )
         if axis.has_stray_bounds:
             found.append(
                 f"The time bounds {axis.bounds_name!r} do not hold their stamps, so the stamps "
