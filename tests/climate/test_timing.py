@@ -199,7 +199,7 @@ def test_gaps_in_most_years_are_explained():
     run = weather(years=(2001, 2003), calendar="360_day")
     for converted in (
         run.convert_calendar("standard", align_on="year"),
-        run.convert_calendar("noleap", align_on="year"),
+        run.convert_calendar("noleap", align_on="year", missing=np.nan),
     ):
         with pytest.warns(xpheno.PhenoWarning, match="360-day run"):
             converted.pheno.senescence(TPMP)

@@ -177,11 +177,13 @@ class TimeAxis:
         whole = count == per_day
         return days[whole], self.rows[order[first[whole, None] + np.arange(per_day)]]
 
-    def why_days_lack(self, days: np.ndarray, step: int) -> str | None:
-        """Says so if `days`, the whole ones, leave gaps in most years, or steps in many days."""
+    def why_steps_lack(self, days: np.ndarray, step: int) -> str | None:
+        """Says so if many of its days are not among the whole ones."""
+        if not self.is_sub_daily:
+            return None
         touched, steps = np.unique(self.seconds // DAY, return_counts=True)
         lacking = ~np.isin(touched, days)
-        if self.is_sub_daily and lacking[1:-1].sum() > min(touched.size / 2, 20):
+        if lacking[1:-1].sum() > min(touched.size / 2, 20):
             usual = int(np.median(steps[lacking]))
             return (
                 f"should be {frequency(step)}, but {lacking.sum()} of its {touched.size} days lack "
@@ -189,13 +191,17 @@ class TimeAxis:
                 f"missing: they have about {usual}. If it mixes two frequencies, such as hourly "
                 "and daily, reduce each part with .pheno.daily(), then join"
             )
+        return None
+
+    def why_days_lack(self, days: np.ndarray) -> str | None:
+        """Says so if the days leave gaps in most years."""
         gaps = np.diff(days) - 1
         # Longer ones are seasons that were left out on purpose.
         starts = days[:-1][(gaps > 0) & (gaps < 28)] + 1
-        if not starts.size or days.size < 100:
+        if starts.size < 3:
             return None
         years, all_years = (np.unique(self.calendar.year_and_day(d)[0]) for d in (starts, days))
-        if years.size <= all_years.size / 2:
+        if years.size <= all_years.size / 2 or days.size < 100:
             return None
         text = (
             f"lacks days in {years.size} of its {all_years.size} years "

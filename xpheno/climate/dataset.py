@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property, partial, reduce
+from itertools import islice
 
 import numpy as np
 import xarray as xr
@@ -9,11 +10,13 @@ import xarray as xr
 from xpheno._errors import InputError, MissingVariableError, some, warn
 from xpheno.cf import DAY, Calendar, Grid, TimeAxis, holds_dates, look_up, time_dims
 from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
+from xpheno.climate.cleaning import check_units, clean, without_fills
 from xpheno.climate.evidence import PRODUCT_NAME
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.layout import plain_layout
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS
 from xpheno.climate.quantities import ANY
+from xpheno.climate.sampling import samples
 from xpheno.climate.totals import RUNNING
 from xpheno.climate.weather import Weather
 from xpheno.files import RUN_ATTRS
@@ -100,6 +103,15 @@ class Climate:
             return []
         own = [text for v in self.sources_of([name]) for text in self.weather.cautions(v)]
         return [*(f"{text}." for text in self.weather.passed_over(name, PRODUCT_NAME)), *own]
+
+    def sample(self, variable: str) -> np.ndarray:
+        """Some values of a weather variable, as tasks would get them."""
+        source, axis = self.sources[variable], self.weather.own_axis(variable)
+        found = []
+        for _, stored in islice(samples(source.variable, axis, most_days=5), 5):
+            check_units(stored := without_fills(stored, source.decoding), source.decoding)
+            found.append(clean(stored, source.decoding).ravel())
+        return np.concatenate(found)
 
     def origin(self, name: str) -> str:
         """Which variables a field is made from, and what speaks for them."""

@@ -62,7 +62,8 @@ def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
     valid = start + xr.Variable(step.dims, lead)
     dims = [str(dim) for dim in valid.dims]
     dataset = dataset.drop_vars(["time", "step", "valid_time"], errors="ignore").copy()
-    if (lead == np.timedelta64(1, "D")).all():
+    from_midnight = (start.values.astype("datetime64[D]") == start.values).all()
+    if from_midnight and np.max(lead) == np.timedelta64(1, "D"):
         for variable in dataset.variables.values():
             if variable.attrs.get("GRIB_stepType") == "accum":
                 variable.attrs.setdefault("accumulated", RUNNING)

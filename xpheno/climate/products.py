@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import xarray as xr
-
 from xpheno.cf import HOUR
 from xpheno.climate.quantities import (
     CO2,
@@ -250,9 +248,3 @@ _BY_LOWER_NAME = {name.lower(): found for name, found in reversed(_BY_NAME.items
 def product_of(name: str) -> tuple[Product, str]:
     """The product that has a variable of this name, in any case of letters, and its spelling."""
     return _BY_NAME.get(name) or _BY_LOWER_NAME.get(name.lower()) or (UNKNOWN, name)
-
-
-def field_by_name(name: str, variable: "xr.DataArray") -> str | None:
-    from xpheno.climate.evidence import meaning
-
-    return meaning(name, variable)

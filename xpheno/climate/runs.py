@@ -31,11 +31,11 @@ class Runs:
             except InputError as error:
                 if not index:
                     raise
-                run = "/".join(
-                    labels[at] for labels, at in zip(self.coords.values(), index, strict=True)
-                )
-                raise type(error)(f"{run}: {error}") from error
+                raise type(error)(f"{self.name(index)}: {error}") from error
         return results
+
+    def name(self, index: tuple[int, ...]) -> str:
+        return "/".join(own[at] for own, at in zip(self.coords.values(), index, strict=True))
 
 
 def _dataset_of(node: xr.DataTree) -> xr.Dataset:

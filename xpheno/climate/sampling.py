@@ -1,7 +1,7 @@
 """Small pieces of a variable, read at once, for what only its values can tell."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -61,6 +61,24 @@ def _spread(spans: int, boxes: int) -> list[int]:
     shares = [0.5, 0, 1, *(np.arange(2, _PIECES - 1) * 0.618 % 1)]
     distinct = list(dict.fromkeys(round(share * (spans - 1)) for share in shares))
     return (distinct * min(boxes, _PIECES))[:_PIECES]
+
+
+def rows_with_values(variable: xr.Variable, dim: Hashable) -> np.ndarray:
+    """False for steps that no file holds, or that are blank in memory. Nothing is read."""
+    held, at = np.ones(variable.sizes[dim], bool), variable.get_axis_num(dim)
+    if variable.chunks is None:
+        every = {d: slice(None, None, n // 8 + 1) for d, n in variable.sizes.items() if d != dim}
+        some = variable.isel(every).notnull().any(list(every)).values
+        return some if some.any() else held
+    array, start = variable.data, 0
+    for number, length in enumerate(variable.chunks[at]):
+        key = (array.name, *(number * (axis == at) for axis in range(array.ndim)))
+        if isinstance(view := trace(array, key), View):
+            held[start : start + length] = False
+            for stretch in view.stretches:
+                held[start + stretch.at : start + stretch.at + stretch.length] = True
+        start += length
+    return held
 
 
 def with_values(variable: xr.Variable, axis: TimeAxis) -> TimeAxis:

@@ -12,7 +12,7 @@ from xpheno.climate.evidence import ATTRIBUTES, Claim, claim_of
 from xpheno.climate.fields import Field, Source, Term
 from xpheno.climate.products import KNOWN, NET_RADIATION, PRODUCTS
 from xpheno.climate.quantities import DAYLIGHT, TEMPERATURE, Quantity
-from xpheno.climate.sampling import with_values
+from xpheno.climate.sampling import rows_with_values, with_values
 from xpheno.climate.timing import doubting_instants, source_of, step_of
 from xpheno.climate.totals import RUNNING
 from xpheno.files import stream_variable, streams
@@ -174,6 +174,15 @@ class Weather:
                 f"alone count. If they are right, use ds.drop_vars({axis.bounds_name!r})."
             )
         step = step_of(self.dataset[name], axis)
-        if days is not None and (why := axis.why_days_lack(days, step)):
+        if days is not None and (why := axis.why_steps_lack(days, step)):
             found.append(f"The time axis {axis.dim!r} {why}.")
+        elif why := axis.why_days_lack(self.days_with_values(name)):
+            found.append(f"{name!r} {why}.")
         return found
+
+    def days_with_values(self, name: str) -> np.ndarray:
+        """A variable's whole days, as far as they are known without reading it."""
+        source = self.sources[name]
+        assert source.days is not None
+        held = rows_with_values(source.variable, source.lead)
+        return source.days[held[source.rows(source.days)].all(axis=1)]
