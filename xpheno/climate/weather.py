@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
