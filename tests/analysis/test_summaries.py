@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from made_maps import maps_of
 from scipy import stats
 from synthetic import POLE, TPMP, never_computing, weather
 
@@ -8,14 +9,6 @@ import xpheno
 
 YEARS = np.arange(2001, 2021)
 PERIODS = {"baseline": (2001, 2010), "future": (2011, 2020)}
-
-
-def maps_of(dates, dims=("year", "site"), **coords):
-    """−1 stands for not reached, and NaN for missing input."""
-    dates = xr.DataArray(np.array(dates, "float32"), dims=dims)
-    status = xr.where(dates > 0, 0, xr.where(dates == -1, 1, 2)).astype("int8")
-    years = {"year": YEARS[: dates.sizes["year"]]}
-    return xr.Dataset({"senescence": dates.where(dates > 0), "status": status}, {**years, **coords})
 
 
 def test_change_reports_and_masks_years_that_are_not_reached():

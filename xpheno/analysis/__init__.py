@@ -7,7 +7,7 @@ from xpheno.analysis.bins import summarize_by_bins
 from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.errors import analyze_errors
 from xpheno.analysis.regions import regional_mean
-from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result
+from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
 from xpheno.analysis.spread import ensemble
 from xpheno.analysis.summaries import (
     Masking,
@@ -20,6 +20,7 @@ from xpheno.analysis.summaries import (
 
 __all__ = [
     "DATES",
+    "FACTORS",
     "SHIFTS",
     "YEARLY",
     "Masking",
@@ -34,4 +35,5 @@ __all__ = [
     "season_length",
     "summarize_by_bins",
     "trend",
+    "unstacked",
 ]

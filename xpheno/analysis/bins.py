@@ -1,7 +1,6 @@
 """Senescence summarised across bins of a covariate (Meier et al. 2025, Tables S5–S8)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +13,9 @@ from xpheno.projection import CAUSES
 _TIMING = {"induction": "induction", "predicted": "senescence", "predicted_ls100": "ls100"}
 
 
-def _table_of_maps(maps: xr.Dataset, by: Any) -> tuple[pd.DataFrame, Any]:
+def _table_of_maps(maps: xr.Dataset, by: str | xr.DataArray) -> tuple[pd.DataFrame, str]:
     result = Result(maps, ("cause",), "summarize_by_bins (after senescence with details=True)")
+    maps = result.dataset
     if maps.sizes.get("model", 1) > 1:
         raise InputError("Summarise one model at a time: maps.sel(model=...).")
     columns = {column: maps[name] for column, name in _TIMING.items()}
@@ -26,7 +26,8 @@ def _table_of_maps(maps: xr.Dataset, by: Any) -> tuple[pd.DataFrame, Any]:
                 stage=stage, stressor=stressor
             )
     if isinstance(by, xr.DataArray):
-        by, columns["covariate"] = "covariate", by
+        columns["covariate"] = by
+        by = "covariate"
     elif by not in columns and by in maps.variables:
         columns[by] = maps[by]
     # Numbered, as a column such as lat may share its name with a dimension.

@@ -1,41 +1,109 @@
-"""Reads finished maps: which variable they are about, and how their dates count."""
+"""Reads finished maps: which variable they are about, and how their dates count.
 
+Users mask, cut, join and store maps before they summarise them, so nothing here relies on
+the order of dimensions, on types, or on a variable still being there.
+"""
+
+import json
+import re
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xpheno._errors import MissingVariableError, some, warn
-from xpheno.cf import Calendar, Grid
-from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED
+from xpheno._errors import InputError, MissingVariableError, some, warn
+from xpheno.cf import Calendar, Grid, is_geographic
+from xpheno.cf.conventions import with_conventions
+from xpheno.cf.series import by_year
+from xpheno.projection import STATUS_NOT_REACHED
 
 DATES = ("senescence", "leaf_out")
 YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
+FACTORS = ("scenario", "member", "model")
 _LAST_OF_JUNE = 181.5
 _NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
+_BOOTSTRAP = re.compile(r" bootstrap \d+( \(\d+\))?$")
+
+
+def bounds_of(dataset: xr.Dataset) -> list[Hashable]:
+    """The variables that hold the edges of cells or time steps."""
+    named = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
+    endings = ("_bnds", "_bounds", "_vertices")
+    return [name for name in dataset.variables if name in named or str(name).endswith(endings)]
+
+
+def unstacked(data: xr.Dataset) -> xr.Dataset:
+    """Cells that were stacked from a grid are no stations."""
+    stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
+    return data.unstack(stacked) if stacked else data
+
+
+def restored(maps: xr.Dataset) -> xr.Dataset:
+    """Undoes what files, `where` and `concat` do to the coordinates of a result."""
+    maps = by_year(maps)
+    maps = maps.drop_vars(bounds_of(maps))
+    for name, variable in maps.variables.items():
+        if "grid_mapping_name" in variable.attrs or "crs_wkt" in variable.attrs:
+            if variable.ndim or name not in maps.coords:
+                maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
+        elif name not in maps.indexes and (
+            name == "model_name"
+            or any(is_geographic(name, variable, which) for which in ("latitude", "longitude"))
+        ):
+            own = "model" if name == "model_name" else None
+            repeated = {d: 0 for d in (*FACTORS, "year") if d in variable.dims and d != own}
+            if repeated and (own or variable.ndim > len(repeated)):
+                maps = maps.assign_coords({name: variable.isel(repeated)})
+    if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:
+        raise InputError(
+            f"The maps hold {some(years[years.duplicated()].unique())} more than once. Keep one "
+            "of each with maps.drop_duplicates('year'), or join runs along `member` instead."
+        )
+    return maps
 
 
 class Result:
+    """Maps or a summary, about the first of `names` that they hold."""
+
     def __init__(self, dataset: xr.Dataset, names: tuple[str, ...], purpose: str) -> None:
-        self.dataset = dataset
         if not (found := [name for name in names if name in dataset.data_vars]):
+            advice = (
+                "Take the ensemble last."
+                if "ensemble_of" in dataset.attrs
+                else "Make maps first, with ds.pheno.senescence(...); for other variables use "
+                "xarray's own methods."
+            )
             raise MissingVariableError(
                 f"{purpose} works on maps that have {' or '.join(names)}, but this dataset has "
-                f"{some(dataset.data_vars)}. Make maps first, with ds.pheno.senescence(...); "
-                "for other variables use xarray's own methods."
+                f"{some(dataset.data_vars)}. {advice}"
             )
-        self.name, self.array = found[0], dataset[found[0]]
-        self.grid = Grid(dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
+        self.origin, self.dataset, self.purpose = dataset, restored(dataset), purpose
+        self.name, self.array = found[0], self.dataset[found[0]]
+        if empty := [dim for dim, size in self.array.sizes.items() if not size]:
+            raise InputError(
+                f"The maps are empty along {some(empty)}. A slice must run the way its "
+                "coordinate does, and longitudes may run from 0 to 360."
+            )
+        self.grid = Grid(self.dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
+
+    @property
+    def kind(self) -> str:
+        """What the values are: the variable's name, or what an ensemble summarises."""
+        if self.name != "mean":
+            return self.name
+        return str((self.dataset.attrs | self.array.attrs).get("ensemble_of", self.name))
 
     @cached_property
-    def south(self) -> Any:
+    def south(self) -> xr.DataArray | None:
+        """Which cells lie in the southern hemisphere, if any do."""
         if "latitude" not in self.grid.located or not (south := self.grid.latitude < 0).any():
-            return False
-        return xr.DataArray(south)
+            return None
+        return xr.DataArray(south.to_base_variable())
 
-    def year_before(self, values: xr.DataArray) -> Any:
+    def year_before(self, values: xr.DataArray) -> xr.DataArray | int:
         """Its length for each of the values' years; 365 for means, and for mixed calendars."""
         calendars = self.dataset.attrs.get("climate_calendar", "noleap").split(" | ")
         if len(calendars) > 1 or "year" not in values.coords:
@@ -45,59 +113,103 @@ class Result:
 
     def unwrap(self, dates: xr.DataArray) -> xr.DataArray:
         """Southern dates before New Year become negative, so that means and differences hold."""
-        if self.south is False:
+        if self.south is None or self.kind not in DATES:
             return dates
-        is_spring = "leaf_out" in (dates.name, self.dataset.attrs.get("ensemble_of"))
+        is_spring = "leaf_out" in (dates.name, self.kind)
         in_year_before = self.south & (dates > _LAST_OF_JUNE + (not is_spring))
         return dates.where(~in_year_before, dates - self.year_before(dates)).astype(dates.dtype)
 
     def rewrap(self, values: xr.DataArray) -> xr.DataArray:
-        if self.south is False or self.name not in DATES:
+        if self.south is None or self.kind not in DATES:
             return values
         return values.where(~(self.south & (values < 0.5)), values + self.year_before(values))
 
     @cached_property
     def values(self) -> xr.DataArray:
         """The main variable, fit for arithmetic."""
-        return self.unwrap(self.array) if self.name in DATES else self.array
+        return self.unwrap(self.array)
+
+    @property
+    def shares(self) -> list[str]:
+        """The variables in which a summary tells how often the date was not reached."""
+        return [str(name) for name in self.dataset.data_vars if str(name).startswith("not_reached")]
+
+    @property
+    def status(self) -> xr.DataArray | None:
+        """Beside senescence and leaf-out it speaks of senescence alone."""
+        is_own = self.name != "leaf_out" or "ancillary_variables" in self.array.attrs
+        return self.dataset.get("status") if self.name in YEARLY and is_own else None
 
     @cached_property
     def not_reached(self) -> xr.DataArray:
-        """1 where the date was not reached, 0 where it was, NaN where nothing is known."""
-        if "status" not in self.dataset and "not_reached" in self.dataset:
-            # A regional series: a year with input but no date was masked for not being reached.
-            return (
-                self.array.isnull().astype("float32").where(self.dataset["not_reached"].notnull())
-            )
-        if "status" not in self.dataset:
-            if self.name not in ("senescence", "season_length"):
-                return xr.zeros_like(self.array).where(self.array.notnull())
+        """0 where there is a value. Where there is none, how much of what lies behind it was not
+        reached (1 for a single date), or NaN if there was no input or the user masked it."""
+        known = self.array.notnull()
+        if self.status is not None:
+            lost = (self.status == STATUS_NOT_REACHED).where(self.status == STATUS_NOT_REACHED)
+        elif self.shares:
+            shares = self.dataset[self.shares].to_dataarray()
+            lost = shares.max("variable", skipna=False)
+        elif self.name in ("senescence", "season_length"):
             warn("The maps have no `status`, so every absent date on land counts as not reached.")
-            known = self.array.notnull()
-            return (
-                (~known)
-                .astype("float32")
-                .where(known.any("year") if "year" in known.dims else known)
-            )
-        status = self.dataset["status"]
-        return (status == STATUS_NOT_REACHED).astype("float32").where(status != STATUS_MISSING)
+            lost = xr.ones_like(known).where(known.any("year") if "year" in known.dims else known)
+        else:
+            if self.name in SHIFTS and "not reached" in self.array.attrs.get("comment", ""):
+                warn(
+                    f"The {self.name} has lost its `not_reached` variables, so cells that were "
+                    "masked for not reaching the date count as sea. Keep them with it."
+                )
+            lost = xr.full_like(known, np.nan, "float32")
+        return xr.where(known, np.float32(0), lost.astype("float32"), keep_attrs=False)
 
     @cached_property
     def has_input(self) -> xr.DataArray:
         """Where there was a climate to work on, even if the value is absent or masked."""
-        marks = [name for name in self.dataset.data_vars if str(name).startswith("not_reached")]
-        if marks:
-            return self.dataset[marks].notnull().to_dataarray().all("variable")
         return self.not_reached.notnull()
 
+    @cached_property
+    def fell_out(self) -> xr.DataArray:
+        """1 where a value is absent as the date was not reached, 0 where there is one, else NaN."""
+        lost = self.not_reached > 0
+        return lost.astype("float32").where(lost | self.array.notnull())
+
+    @cached_property
+    def votes(self) -> dict[str, np.ndarray]:
+        """The places along `model` of each model's sets: a fit and its bootstrap sets are one."""
+        if "model" not in self.array.dims:
+            return {}
+        labels = [str(label) for label in self.dataset["model"].values]
+        if "model" not in self.dataset.coords:
+            labels = [f"model {int(label) + 1}" for label in labels]
+        stored = self._stored_labels()
+        if len(stored) == len(labels) and not set(stored) & set(labels):  # the user's own labels
+            pairs = zip(labels, stored, strict=True)
+            fitted = {_BOOTSTRAP.sub("", name) for name in stored if _BOOTSTRAP.search(name)}
+            labels = [old if _BOOTSTRAP.sub("", old) in fitted else new for new, old in pairs]
+        names = [_BOOTSTRAP.sub("", label) for label in labels]
+        if "model_name" in self.dataset.coords:
+            given = np.broadcast_to(self.dataset["model_name"].values, len(names))
+            pairs = zip(given, names, strict=True)
+            names = [own if isinstance(own, str) and own else name for own, name in pairs]
+        codes, unique = pd.factorize(np.array(names, object))
+        return {str(name): np.flatnonzero(codes == at) for at, name in enumerate(unique)}
+
+    def _stored_labels(self) -> list[str]:
+        try:
+            return [str(record["name"]) for record in json.loads(self.dataset.attrs["parameters"])]
+        except (KeyError, TypeError, ValueError):
+            return []
+
     def described(
-        self, values: xr.DataArray, long_name: str, units: str, **more: Any
+        self, values: xr.DataArray, long_name: str, units: str, **more: str
     ) -> xr.DataArray:
         values = values.astype("float32")
-        has_mapping = self.grid.mapping_name in values.coords
-        attrs = {"long_name": long_name, "units": units, **more}
-        values.attrs, values.encoding = self.grid.attrs(**attrs) if has_mapping else attrs, {}
+        values.attrs, values.encoding = {"long_name": long_name, "units": units, **more}, {}
         return values
 
-    def summary(self, variables: dict[str, xr.DataArray], **attrs: Any) -> xr.Dataset:
-        return xr.Dataset(variables, attrs={**self.dataset.attrs, **attrs})
+    def summary(
+        self, variables: dict[str, xr.DataArray], step: str = "", **attrs: object
+    ) -> xr.Dataset:
+        """With a CRS, and `step` or else the purpose in its history."""
+        summary = xr.Dataset(variables, attrs={**self.dataset.attrs, **attrs})
+        return with_conventions(summary, step or self.purpose, self.dataset, self.origin)

@@ -5,19 +5,20 @@ reports their share, and is masked where it is too large.
 """
 
 import numbers
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, warn
 from xpheno.analysis.results import YEARLY, Result
-from xpheno.projection import STATUS_MISSING, STATUS_OK, checked_period
+from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED, STATUS_OK, checked_period
 
+Period = tuple[int, int]
 _SLACK = 1e-6  # so that 3 years of 30 are a tenth in float32
 
 
-def checked_share(name: str, value: Any) -> float:
+def checked_share(name: str, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
         raise InputError(f"{name} must be a share from 0 to 1, not {value!r}.")
     return float(value)
@@ -44,7 +45,7 @@ class Masking:
 
 
 def over_period(
-    result: Result, name: str, period: Any, masking: Masking
+    result: Result, name: str, period: Period | None, masking: Masking
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """The period's values, masked by the rule, and the share of years not reached."""
     if "year" not in result.array.dims:
@@ -58,20 +59,20 @@ def over_period(
             f"The maps hold {held.min()} to {held.max()}, and only {inside.sum()} years of the "
             f"{name} {first} to {last}. Choose a period within them."
         )
-    if first < held.min() or last > held.max():
+    if inside.sum() < years:
         warn(f"The maps hold only {inside.sum()} of the {years} years of the {name}.")
     values = result.values.isel(year=inside)
-    not_reached = mean_of_known(result.not_reached.isel(year=inside), "year")
+    not_reached = mean_of_known(result.fell_out.isel(year=inside), "year")
     return values.where(masking.allows(values.count("year") / years, not_reached)), not_reached
 
 
-def mean_of_known(values: xr.DataArray, dims: Any) -> xr.DataArray:
+def mean_of_known(values: xr.DataArray, dims: str | Sequence[Hashable]) -> xr.DataArray:
     """Like `mean`, without a warning for every cell of sea."""
     count = values.count(dims)
     return values.astype(float).sum(dims) / count.where(count > 0)
 
 
-def change(maps: xr.Dataset, baseline: Any, future: Any, masking: Masking) -> xr.Dataset:
+def change(maps: xr.Dataset, baseline: Period, future: Period, masking: Masking) -> xr.Dataset:
     result = Result(maps, YEARLY, "change")
     means, shares = {}, {}
     for name, period in [("baseline", baseline), ("future", future)]:
@@ -86,10 +87,11 @@ def change(maps: xr.Dataset, baseline: Any, future: Any, masking: Masking) -> xr
     shift = result.described(
         means["future"] - means["baseline"], long_name, "d", comment=masking.rule
     )
-    return result.summary({"change": shift, **shares}, **periods)
+    step = "change({baseline}, {future})".format(**periods)
+    return result.summary({"change": shift, **shares}, step, **periods)
 
 
-def trend(maps: xr.Dataset, period: Any, masking: Masking) -> xr.Dataset:
+def trend(maps: xr.Dataset, period: Period | None, masking: Masking) -> xr.Dataset:
     result = Result(maps, YEARLY, "trend")
     values, share = over_period(result, "period", period, masking)
     if values.sizes["year"] < 3:
@@ -108,7 +110,7 @@ def trend(maps: xr.Dataset, period: Any, masking: Masking) -> xr.Dataset:
             share, "share of years in which the date is not reached", "1"
         ),
     }
-    return result.summary(variables, period=span)
+    return result.summary(variables, f"trend({span})", period=span)
 
 
 def season_length(maps: xr.Dataset) -> xr.Dataset:
@@ -118,13 +120,11 @@ def season_length(maps: xr.Dataset) -> xr.Dataset:
             "season_length needs leaf_out in the maps. Pass spring= to senescence, or use "
             "maps.assign(leaf_out=...)."
         )
-    length = result.values - result.unwrap(maps["leaf_out"].astype("float32"))
+    length = result.values - result.unwrap(result.dataset["leaf_out"].astype("float32"))
     length = length.where(length >= 0)
     variables = {"season_length": result.described(length, "days from leaf-out to senescence", "d")}
-    if "status" in maps:
-        status = maps["status"]
-        unknown = (status == STATUS_OK) & length.isnull()
-        variables["status"] = (
-            status.where(~unknown, STATUS_MISSING).astype("int8").assign_attrs(status.attrs)
-        )
+    if result.status is not None:
+        absent = xr.where(result.fell_out == 1, STATUS_NOT_REACHED, STATUS_MISSING)
+        status = xr.where(length.notnull(), STATUS_OK, absent, keep_attrs=False)
+        variables["status"] = status.astype("int8").assign_attrs(result.status.attrs)
     return result.summary(variables)

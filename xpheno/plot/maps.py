@@ -107,7 +107,7 @@ def plot_maps(dataset: xr.Dataset) -> Any:
     if len(others) > 1 or (count := math.prod(shown.sizes[dim] for dim in others)) > _MOST_PANELS:
         raise InputError(f"There are too many maps for one figure, along {others}. Select some.")
     shown = shown.transpose(*others, *grid.dims)
-    if picture.kind in DATES and result.south is not False and not result.south.all():
+    if picture.kind in DATES and result.south is not None and not result.south.all():
         shown["values"] = shown["values"].where(shown["values"] >= 0.5, shown["values"] + 365)
 
     columns = count if count <= 3 else math.ceil(count / math.ceil(count / 4)) if count > 4 else 2
