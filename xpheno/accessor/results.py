@@ -65,8 +65,9 @@ class ResultMethods(Accessor):
     ) -> xr.Dataset:
         """`mean`, `quantiles` and sign `agreement` over members and models, and `variance_share`.
 
-        It works on a change, a trend, or yearly values. A cell is masked if under `min_valid`
-        of the runs with input have a value there.
+        It works on a change, a trend, or yearly values. A model's bootstrap sets share one vote.
+        `not_reached` is the share of runs that are left out as they never reach the date. A cell
+        is masked if under `min_valid` of the runs with input have a value there.
 
         >>> change = runs.pheno.senescence([p]).pheno.change((2001, 2002), (2003, 2004))
         >>> change.pheno.ensemble().source.values.tolist()

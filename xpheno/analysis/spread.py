@@ -1,16 +1,18 @@
-"""What an ensemble agrees on, and where its spread comes from."""
+"""What an ensemble agrees on, and where its spread comes from.
 
-from collections.abc import Sequence
-from typing import Any
+Each member casts one vote for each model. A model's parameter sets share that vote.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno.analysis.results import SHIFTS, YEARLY, Result
+from xpheno._errors import InputError, some
+from xpheno.analysis.results import FACTORS, SHIFTS, YEARLY, Result
 from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
 
-FACTORS = ("scenario", "member", "model")
+Groups = Sequence[np.ndarray]  # the places along `model` that share a vote; none if no two do
 
 
 def _quantiles(values: np.ndarray, shares: np.ndarray, pooled: int) -> np.ndarray:
@@ -23,26 +25,89 @@ def _quantiles(values: np.ndarray, shares: np.ndarray, pooled: int) -> np.ndarra
     return below + (above - below) * (place % 1)
 
 
-def _variance_shares(values: xr.DataArray) -> xr.DataArray:
-    """Main effects of a balanced analysis of variance, and the rest as interaction."""
+def _weighted_quantiles(
+    values: np.ndarray, weights: np.ndarray, shares: np.ndarray, pooled: int
+) -> np.ndarray:
+    """Those of xarray's `weighted`, for all cells at once. With equal weights they are NumPy's."""
+    values, weights = (v.reshape(*v.shape[:-pooled], -1) for v in (values, weights))
+    order = np.argsort(values)
+    values, weights = (np.nan_to_num(np.take_along_axis(v, order, -1)) for v in (values, weights))
+    total = weights.sum(-1, keepdims=True)
+    weights = weights / np.where(total > 0, total, np.nan)
+    effective = 1 / (weights**2).sum(-1, keepdims=True)  # Kish's sample size
+    reached = weights.cumsum(-1) * effective
+    windows = (np.clip(reached - (effective - 1) * share, 0, 1) for share in shares)
+    return np.stack([(np.diff(w, prepend=0) * values).sum(-1) for w in windows], -1)
+
+
+def _by_vote(
+    values: xr.DataArray, groups: Groups, reduce: Callable[[xr.DataArray, str], xr.DataArray]
+) -> xr.DataArray:
+    """One value for each vote along `model`."""
+    values = values.drop_vars([name for name, c in values.coords.items() if "model" in c.dims])
+    parts = [reduce(values.isel(model=places), "model") for places in groups]
+    return xr.concat(parts, "model", coords="minimal", compat="override")
+
+
+def _weights(present: xr.DataArray, groups: Groups) -> xr.DataArray:
+    """Each run's part of its vote, which goes to the sets that are present."""
+    if not groups:
+        return present
+    vote = np.empty(present.sizes["model"], int)
+    for number, places in enumerate(groups):
+        vote[places] = number
+    sharing = _by_vote(present, groups, xr.DataArray.sum).isel(model=vote)
+    return (present / sharing.clip(min=1)).transpose(*present.dims)
+
+
+def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
+    """Main effects of a balanced analysis of variance, and the rest as interaction.
+
+    The variance among the sets of each model is the parameters' share.
+    """
     factors = [dim for dim in FACTORS if dim in values.dims]
     values = values.astype(float)
+    if groups:
+        within = _by_vote(
+            values, groups, lambda v, dim: mean_of_known((v - mean_of_known(v, dim)) ** 2, dim)
+        )
+        values = _by_vote(values, groups, mean_of_known)
     # A member that lacks a scenario would pass the scenario's effect off as its own.
     values = values.where(values.notnull().all([dim for dim in factors if dim != "member"]))
     anomaly = values - mean_of_known(values, factors)
     total = mean_of_known(anomaly**2, factors)
-    total = total.where(total > 0)
-    shares = [
-        mean_of_known(mean_of_known(anomaly, [d for d in factors if d != dim]) ** 2, dim) / total
+    parts = {
+        dim: mean_of_known(mean_of_known(anomaly, [d for d in factors if d != dim]) ** 2, dim)
         if dim in factors
         else 0 * total
         for dim in FACTORS
-    ]
-    shares.append((1 - shares[0] - shares[1] - shares[2]).clip(min=0))
-    sources = xr.Variable(["source"], np.array([*FACTORS, "interaction"], object))
-    return xr.concat(shares, "source", coords="minimal", compat="override").assign_coords(
-        source=sources
+    }
+    rest = (total - parts["scenario"] - parts["member"] - parts["model"]).clip(min=0)
+    if groups:
+        parts["parameters"] = mean_of_known(within.where(values.notnull()), factors)
+        total = total + parts["parameters"]
+    parts["interaction"] = rest
+    shares = xr.concat(list(parts.values()), "source", coords="minimal", compat="override")
+    sources = ("source", np.array(list(parts), object), {"long_name": "source of the variance"})
+    return (shares / total.where(total > 0)).assign_coords(source=sources)
+
+
+def _spread(
+    values: xr.DataArray, weights: xr.DataArray | None, shares: np.ndarray, pooled: list[str]
+) -> xr.DataArray:
+    arrays = [values] if weights is None else [values, weights]
+    spread = xr.apply_ufunc(
+        _quantiles if weights is None else _weighted_quantiles,
+        *(v.chunk(dict.fromkeys(pooled, -1)) if v.chunks else v for v in arrays),
+        kwargs={"shares": shares, "pooled": len(pooled)},
+        input_core_dims=[pooled] * len(arrays),
+        output_core_dims=[["quantile"]],
+        dask="parallelized",
+        output_dtypes=[float],
+        dask_gufunc_kwargs={"output_sizes": {"quantile": shares.size}},
     )
+    levels = ("quantile", shares, {"long_name": "quantile", "units": "1"})
+    return spread.assign_coords(quantile=levels).transpose("quantile", ...)
 
 
 def ensemble(
@@ -52,55 +117,53 @@ def ensemble(
     over: Sequence[str] = FACTORS[1:],
 ) -> xr.Dataset:
     result = Result(maps, (*SHIFTS, *YEARLY), "ensemble")
-    values, shares = (
-        result.values,
-        np.array([checked_share("A quantile", q) for q in np.ravel(quantiles)]),
-    )
+    values = result.values
+    shares = np.array([checked_share("A quantile", q) for q in np.ravel(quantiles)])
     if not (pooled := [dim for dim in over if dim in values.dims]):
         raise InputError(
-            "An ensemble needs a `member` or a `model` dimension. Project a tree of scenarios, or "
-            "a list of parameters."
+            f"An ensemble needs a `member` or a `model` dimension, but there are only "
+            f"{some(values.dims) or 'none'}. Project a tree of scenarios or a list of parameters, "
+            "or rename the dimension that holds the runs to `member`."
         )
+    groups = list(result.votes.values())
+    if "model" not in pooled or len(groups) == values.sizes["model"]:
+        groups = []
+
+    def share_of(chosen: xr.DataArray, weights: xr.DataArray) -> xr.DataArray:
+        total = weights.sum(pooled)
+        return (chosen * weights).sum(pooled) / total.where(total > 0)
+
     # Runs that were masked count against a cell; runs that have no input there do not.
     ran = result.has_input
     if "year" in ran.dims:  # a run that ends mid-autumn lacks just its latest dates
         ran = ran.any("year") & ran.any(result.grid.place_dims)
-    count, runs = values.count(pooled), ran.sum(pooled)
-    valid = count / runs.where(runs > 0)
+    cast = _weights(ran, groups)
+    valid = share_of(values.notnull(), cast)
     kept = values.where(valid >= checked_share("min_valid", min_valid) - 1e-6)
+    weights = _weights(kept.notnull(), groups)
 
-    whole: Any = kept.chunk(dict.fromkeys(pooled, -1)) if kept.chunks else kept
-    spread = xr.apply_ufunc(
-        _quantiles,
-        whole,
-        kwargs={"shares": shares, "pooled": len(pooled)},
-        input_core_dims=[pooled],
-        output_core_dims=[["quantile"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"quantile": shares.size}},
-    )
-    spread = spread.assign_coords(quantile=shares).transpose("quantile", ...)
-    about, units = (
-        result.array.attrs.get("long_name", result.name),
-        result.array.attrs.get("units", "1"),
-    )
+    about = result.array.attrs.get("long_name", result.name)
+    units, kind = result.array.attrs.get("units", "1"), {"ensemble_of": result.name}
+    mean = share_of(kept.astype(float), weights)
+    spread = _spread(kept, weights if groups else None, shares, pooled)
     variables = {
-        "mean": result.described(result.rewrap(mean_of_known(kept, pooled)), about, units),
+        "mean": result.described(result.rewrap(mean), about, units, **kind),
         "quantiles": result.described(result.rewrap(spread), about, units),
-        "runs": result.described(count, "number of runs that have a value", "1"),
+        "runs": result.described(values.count(pooled), "number of runs that have a value", "1"),
         "valid": result.described(valid, "share of the runs with input that have a value", "1"),
-        "variance_share": result.described(_variance_shares(kept), "share of the variance", "1"),
+        "not_reached": result.described(
+            share_of(result.not_reached > 0, cast),
+            "share of the runs with input that are left out as the date is not reached",
+            "1",
+        ),
+        "variance_share": result.described(
+            _variance_shares(kept, groups), "share of the variance", "1"
+        ),
     }
     if result.name in SHIFTS:
-        votes = xr.concat(
-            [(kept > 0).sum(pooled), (kept < 0).sum(pooled), (kept == 0).sum(pooled)],
-            "sign",
-            coords="minimal",
-            compat="override",
-        )
-        agreement = votes.max("sign") / count.where(variables["mean"].notnull())
+        signs = [share_of(sign, weights) for sign in (kept > 0, kept < 0, kept == 0)]
+        agreement = xr.concat(signs, "sign", coords="minimal", compat="override")
         variables["agreement"] = result.described(
-            agreement, "share of runs with the commonest sign", "1"
+            agreement.max("sign", skipna=False), "share of runs with the commonest sign", "1"
         )
-    return result.summary(variables, ensemble_of=result.name)
+    return result.summary(variables, f"ensemble({', '.join(pooled)})", **kind)
