@@ -10,10 +10,33 @@ import xarray as xr
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
+    from os import PathLike
+
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
-class ResultMethods(Accessor):
+class SiteMethods(Accessor):
+    def at_sites(self, table: pd.DataFrame | str | PathLike[str]) -> xr.Dataset | xr.DataTree:
+        """Maps, a climate or a tree of runs at field sites, along the dimension `site`.
+
+        table: site, lat and lon, as a DataFrame (observations will do) or a table's path.
+
+        A site takes the station of its id, or else the nearest cell with data, as in a
+        calibration; `distance` says how far that is, in km. Sites that have none are left out,
+        and named in a warning.
+
+        >>> ds.pheno.at_sites(obs[obs.site != "b"]).site.values.tolist()
+        ['a', 'c']
+        """
+        from xpheno.analysis import at_sites, tree_at_sites
+
+        if isinstance(self._data, xr.DataTree):
+            return tree_at_sites(self._data, table)
+        return at_sites(self._data, table)
+
+
+class ResultMethods(SiteMethods):
     def change(
         self,
         baseline: tuple[int, int],

@@ -8,6 +8,7 @@ from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.errors import analyze_errors
 from xpheno.analysis.regions import regional_mean
 from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
+from xpheno.analysis.sites import at_sites, tree_at_sites
 from xpheno.analysis.spread import ensemble
 from xpheno.analysis.summaries import (
     Masking,
@@ -26,6 +27,7 @@ __all__ = [
     "Masking",
     "Result",
     "analyze_errors",
+    "at_sites",
     "change",
     "ensemble",
     "extrapolation",
@@ -34,6 +36,7 @@ __all__ = [
     "regional_mean",
     "season_length",
     "summarize_by_bins",
+    "tree_at_sites",
     "trend",
     "unstacked",
 ]

@@ -25,6 +25,14 @@ class Matches:
     station_dim: str | None = None  # if sites are this dimension's own labels
 
 
+def distance_km(
+    lat: np.ndarray, lon: np.ndarray, other_lat: np.ndarray, other_lon: np.ndarray
+) -> np.ndarray:
+    """Along the great circle."""
+    chord = np.linalg.norm(unit_vectors(lat, lon) - unit_vectors(other_lat, other_lon), axis=-1)
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+
+
 def _labels(grid: Grid) -> list[np.ndarray]:
     """Whatever may name the stations: the index first."""
     dim = grid.dims[0]
