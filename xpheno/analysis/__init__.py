@@ -18,6 +18,7 @@ from xpheno.analysis.summaries import (
     season_length,
     trend,
 )
+from xpheno.analysis.tidying import tidy
 
 __all__ = [
     "DATES",
@@ -36,6 +37,7 @@ __all__ = [
     "regional_mean",
     "season_length",
     "summarize_by_bins",
+    "tidy",
     "tree_at_sites",
     "trend",
     "unstacked",
