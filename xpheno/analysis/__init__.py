@@ -5,7 +5,9 @@ It knows no climate files.
 
 from xpheno.analysis.bins import summarize_by_bins
 from xpheno.analysis.calibrated_range import extrapolation
+from xpheno.analysis.cells import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.analysis.errors import analyze_errors
+from xpheno.analysis.outlines import read_regions
 from xpheno.analysis.regions import regional_mean
 from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
 from xpheno.analysis.sites import at_sites, tree_at_sites
@@ -32,13 +34,19 @@ __all__ = [
     "change",
     "ensemble",
     "extrapolation",
+    "is_mesh",
     "mean_of_known",
+    "mesh_corners",
     "over_period",
+    "plane_axes",
+    "plane_edges",
+    "read_regions",
     "regional_mean",
     "season_length",
     "summarize_by_bins",
     "tidy",
     "tree_at_sites",
     "trend",
+    "unbroken",
     "unstacked",
 ]
