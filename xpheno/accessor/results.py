@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from os import PathLike
 
     import pandas as pd
+    from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
 
@@ -104,10 +105,14 @@ class ResultMethods(SiteMethods):
         self,
         mask: xr.DataArray | None = None,
         *,
+        regions: GeoDataFrame | str | PathLike[str] | None = None,
         min_valid: float = 0.8,
         max_not_reached: float = 0.1,
     ) -> xr.Dataset:
         """The area-weighted mean, within a mask of booleans or of shares of cells.
+
+        regions: polygons in any CRS, or a vector file's path, for a mean of each along `region`.
+            A cell counts by the share of it that lies inside. Needs the extra `regions`.
 
         It is masked if under `min_valid` of the area that ever has input has a value, or if the
         date is not reached (or a change is masked) on over `max_not_reached` of the area.
@@ -117,7 +122,23 @@ class ResultMethods(SiteMethods):
         """
         from xpheno.analysis import Masking, regional_mean
 
-        return regional_mean(self._data, mask, Masking(min_valid, max_not_reached))
+        return regional_mean(self._data, mask, Masking(min_valid, max_not_reached), regions)
+
+    def within(
+        self, area: GeoDataFrame | str | PathLike[str], *, min_share: float = 0.5
+    ) -> xr.Dataset:
+        """The maps on "land" alone, or within polygons such as a species' range.
+
+        Cells with under `min_share` of their area inside become cells without input. Needs the
+        extra `regions`.
+
+        >>> at_sea = maps.assign_coords(lon=("site", [-30, 8, 10])).pheno.within("land")
+        >>> at_sea.senescence.notnull().all("year").values.tolist()
+        [False, True, True]
+        """
+        from xpheno.analysis import within
+
+        return within(self._data, area, min_share)
 
     def plot(self) -> Figure:
         """A figure of dates, a change, a trend, an ensemble, extrapolation or a regional series.

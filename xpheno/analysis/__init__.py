@@ -8,7 +8,7 @@ from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.cells import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.analysis.errors import analyze_errors
 from xpheno.analysis.outlines import read_regions
-from xpheno.analysis.regions import regional_mean
+from xpheno.analysis.regions import regional_mean, within
 from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
 from xpheno.analysis.sites import at_sites, tree_at_sites
 from xpheno.analysis.spread import ensemble
@@ -49,4 +49,5 @@ __all__ = [
     "trend",
     "unbroken",
     "unstacked",
+    "within",
 ]

@@ -1,94 +1,216 @@
-"""Area-weighted series for a region."""
+"""Area-weighted means of regions, and maps cut down to an area."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from scipy import sparse
 
-from xpheno._errors import InputError, InputTypeError
-from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result
-from xpheno.analysis.summaries import Masking
-from xpheno.cf import Grid, on_grid, unit_vectors
+from xpheno._errors import InputError, InputTypeError, some, warn
+from xpheno.analysis.cells import cell_areas
+from xpheno.analysis.outlines import cell_shares, land_shares, read_regions
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
+from xpheno.analysis.sites import is_result, places_of
+from xpheno.analysis.summaries import Masking, checked_share
+from xpheno.cf import Grid, on_grid
+from xpheno.cf.conventions import with_conventions
+from xpheno.projection import STATUS_MISSING
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
-def _widths(degrees: np.ndarray) -> np.ndarray:
-    if degrees.size < 2:
-        return np.ones(1)
-    # Neighbours on the circle, as a region cut from 0..360 may jump at Greenwich.
-    order = np.argsort(degrees % 360)
-    gaps = np.diff(degrees[order] % 360, append=degrees[order[0]] % 360 + 360)
-    order = np.roll(order, -1 - int(gaps.argmax()))
-    widths = np.empty(degrees.size)
-    widths[order] = np.gradient(np.unwrap(degrees[order].astype(float), period=360))
-    return np.abs(widths)
-
-
-def cell_areas(grid: Grid) -> np.ndarray:
-    """In proportion to the true ones. Stations count equally."""
-    x, y = grid.longitude, grid.latitude
-    rotated_x, rotated_y = grid.axis("x"), grid.axis("y")
-    if grid.is_rotated and rotated_x is not None and rotated_y is not None:
-        x, y = rotated_x, rotated_y  # a rotation keeps areas
-    if not set(x.dims) & set(y.dims):
-        heights = np.cos(np.radians(y.values)) * _widths(y.values.ravel()).reshape(y.shape)
-        widths = _widths(x.values.ravel()).reshape(x.shape)
-        return grid.spread(xr.Variable(y.dims, heights) * xr.Variable(x.dims, widths))
-    if len(grid.dims) != 2 or min(grid.shape) < 2:
-        return np.ones(grid.shape)
-    points = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
-    return np.linalg.norm(np.cross(*np.gradient(points, axis=(0, 1))), axis=-1)
+_LEAST_COVERED = 0.5
 
 
-def _weights(grid: Grid, mask: xr.DataArray | None) -> np.ndarray:
-    if mask is None:
-        return cell_areas(grid)
+def _block_sums(values: np.ndarray, cells: np.ndarray, weights: sparse.csc_array) -> np.ndarray:
+    """Each region's weighted sum, and the weight of what is known: (..., 1, 1, region, 2)."""
+    lead, weights = values.shape[: values.ndim - cells.ndim], weights[:, cells.ravel()]
+    values = values.reshape(-1, cells.size).T
+    known = np.isfinite(values)
+    sums = [(weights @ part).T for part in (np.where(known, values, 0), known)]
+    return np.stack(sums, -1).reshape(*lead, *[1] * cells.ndim, weights.shape[0], 2)
+
+
+def _means(values: xr.DataArray, grid: Grid, weights: sparse.csc_array) -> xr.DataArray:
+    """Over all regions in one pass, and over no chunk outside their box."""
+    cells = np.arange(weights.shape[1]).reshape(grid.shape)
+    used = np.nonzero(np.diff(weights.indptr).reshape(grid.shape)) if grid.dims else ()
+    box = {dim: slice(at.min(), at.max() + 1) for dim, at in zip(grid.dims, used, strict=True)}
+    cells = np.asarray(cells[tuple(box.values())])
+    values = values.isel(box).transpose(..., *grid.dims)
+    axes = tuple(range(values.ndim))
+    lead = values.ndim - cells.ndim
+    if values.chunks is None:
+        sums = _block_sums(values.values, cells, weights)
+    else:
+        import dask
+        import dask.array as da
+
+        sums = da.blockwise(
+            _block_sums,
+            (*axes, -1, -2),
+            *(values.data, axes),
+            *(da.from_array(cells, values.chunks[lead:]), axes[lead:]),
+            *(dask.delayed(weights, pure=True), None),
+            new_axes={-1: weights.shape[0], -2: 2},
+            adjust_chunks=dict.fromkeys(axes[lead:], 1),
+            meta=np.empty((0,) * (values.ndim + 2)),
+        )
+    sums, dims = sums.sum(axes[lead:]), (*values.dims[:lead], "region")
+    coords = {
+        name: coord.variable
+        for name, coord in values.coords.items()
+        if (coord.ndim and set(coord.dims) <= set(dims))
+        or (not coord.ndim and name in ("scenario", "member", "model", "model_name", "year"))
+    }
+    total, weight = (xr.DataArray(sums[..., at], coords, dims) for at in (0, 1))
+    return total / weight.where(weight > 0)
+
+
+def _mask_shares(grid: Grid, mask: object) -> np.ndarray:
     if not isinstance(mask, xr.DataArray):
         raise InputTypeError(
-            "mask must be a DataArray: True inside the region, or shares of cells."
+            "mask must be a DataArray: True inside the region, or shares of cells. "
+            "Polygons go in regions=."
         )
     inside = np.nan_to_num(on_grid("mask", mask, grid))
     if (inside < 0).any() or not inside.any():
         raise InputError("The mask must select some cells, and have no negative values.")
-    return cell_areas(grid) * inside
+    return inside
 
 
-def regional_mean(maps: xr.Dataset, mask: xr.DataArray | None, masking: Masking) -> xr.Dataset:
-    result = Result(maps, (*YEARLY, *SHIFTS), "regional_mean")
-    grid = Grid(maps, result.grid.place_dims)
-    weights = xr.DataArray(np.nan_to_num(_weights(grid, mask)), dims=grid.dims)
-    latitude = xr.DataArray(grid.spread(grid.latitude), dims=grid.dims).where(weights > 0)
-    if result.name in DATES and latitude.min() < 0 <= latitude.max():
+def _labels(regions: GeoDataFrame) -> dict[Hashable, xr.Variable]:
+    index = regions.index
+    if isinstance(index, pd.MultiIndex):
+        index = index.map(lambda parts: "/".join(map(str, parts)))
+    if not index.is_unique:
         raise InputError(
-            "The region spans both hemispheres, whose dates are half a year apart. Give a mask "
-            "that keeps one, or take the change first."
+            f"Several regions are labelled {some(index[index.duplicated()].unique())}. Join them "
+            "with regions.dissolve(...), or number them with regions.reset_index()."
         )
+    is_number = index.dtype.kind in "iuf"
+    values = index.to_numpy() if is_number else index.astype(str).to_numpy(object)
+    labels: dict[Hashable, xr.Variable] = {
+        "region": xr.Variable(["region"], values, {"long_name": "region"})
+    }
+    named = [column for column in regions if str(column).lower() in ("name", "region")]
+    if named and is_number:  # as the rows of a file are only numbered
+        names = regions[named[0]].fillna("").astype(str).to_numpy(object)
+        labels["region_name"] = xr.Variable(["region"], names, {"long_name": "name of the region"})
+    return labels
+
+
+def _region_shares(
+    grid: Grid, regions: GeoDataFrame, names: np.ndarray
+) -> tuple[sparse.csr_array, np.ndarray | None]:
+    shares, covered = cell_shares(grid, regions)
+    if (outside := np.diff(shares.indptr) == 0).all():
+        raise InputError(
+            "No region holds a cell or a site of the maps. Check the regions' CRS, and that x is "
+            "their longitude."
+        )
+    if outside.any():
+        warn(f"The regions {some(names[outside])} hold no cell or site, and have no value.")
+    if covered is not None and (partly := ~outside & (covered < _LEAST_COVERED)).any():
+        warn(f"The grid covers under half of the regions {some(names[partly])}. See `covered`.")
+    return shares, covered
+
+
+def regional_mean(
+    maps: xr.Dataset, mask: xr.DataArray | None, masking: Masking, regions: object = None
+) -> xr.Dataset:
+    result = Result(unstacked(maps), (*YEARLY, *SHIFTS), "regional_mean")
+    if "region" in result.array.dims:
+        raise InputError("These are regional means already. Take the mean of the maps instead.")
+    grid = Grid(result.dataset, result.grid.place_dims)
+    areas = np.nan_to_num(cell_areas(grid) * (1 if mask is None else _mask_shares(grid, mask)))
+    weights, covered, labels = sparse.csc_array(np.reshape(areas, (1, -1))), None, {}
+    if regions is not None:
+        labels = _labels(frame := read_regions(regions))
+        shares, covered = _region_shares(grid, frame, [*labels.values()][-1].values)
+        weights = sparse.csc_array(shares @ sparse.diags_array(np.ravel(areas)))
+        weights.eliminate_zeros()
+        if not weights.nnz:
+            raise InputError("The mask keeps nothing of the regions. Widen it, or leave it out.")
+
+    latitude = xr.DataArray(grid.spread(grid.latitude), dims=grid.dims)
+    if result.name in DATES and ((south := _means(latitude < 0, grid, weights)) % 1 > 0).any():
+        # Only now is it worth reading which cells the user has masked.
+        others = [dim for dim in result.has_input.dims if dim not in grid.dims]
+        latitude = latitude.where(result.has_input.any(others).variable.compute())
+        south = _means((latitude < 0).where(latitude.notnull()), grid, weights)
+        if (south % 1 > 0).any():
+            raise InputError(
+                "A region spans both hemispheres, whose dates are half a year apart. Give a mask "
+                "that keeps one, or take the change first."
+            )
+    centre = _means(latitude, grid, weights)
 
     def mean(values: xr.DataArray) -> xr.DataArray:
-        return values.astype(float).weighted(weights).mean(grid.dims).reset_coords(drop=True)
+        return _means(values, grid, weights)
 
-    values, variables = mean(result.values), {}
     had_input = result.has_input.any("year") if "year" in result.array.dims else result.has_input
-    valid = mean(result.array.notnull().where(had_input))
+    valid, variables = mean(result.array.notnull().where(had_input)), {}
     if result.name in YEARLY:
-        lost = mean(result.not_reached)
+        lost = mean(result.fell_out)
         variables["not_reached"] = result.described(
             lost, "share of the area where the date is not reached", "1"
         )
     else:
         lost = 1 - valid  # the cells that `change` or `trend` masked
-        for name in (str(name) for name in maps.data_vars if str(name).startswith("not_reached")):
-            variables[name] = result.described(
-                mean(maps[name]), maps[name].attrs.get("long_name", name), "1"
-            )
+        for name in result.shares:
+            share = result.dataset[name]
+            variables[name] = result.described(mean(share), share.attrs.get("long_name", name), "1")
     variables["valid"] = result.described(valid, "share of the area that has a value", "1")
-    values = values.where(masking.allows(valid, lost))
-    centre = float(mean(latitude))
-    if centre < 0 and result.name in DATES:
-        values = values.where(values >= 0.5, values + result.year_before(values))
+    if covered is not None:
+        variables["covered"] = result.described(
+            xr.DataArray(covered, dims="region"), "share of the region that lies on the grid", "1"
+        )
+    values = mean(result.values).where(masking.allows(valid, lost))
+    if result.name in DATES:
+        values = values.where((centre >= 0) | (values >= 0.5), values + result.year_before(values))
     attrs = result.array.attrs
-    main = result.described(
-        values,
-        attrs.get("long_name", result.name),
-        attrs.get("units", "1"),
-        cell_methods="area: mean",
+    about, units = attrs.get("long_name", result.name), attrs.get("units", "1")
+    variables = {result.name: result.described(values, about, units, cell_methods="area: mean")} | (
+        variables
     )
-    lat = xr.Variable((), centre, {"standard_name": "latitude", "units": "degrees_north"})
-    return result.summary({result.name: main, **variables}).assign_coords(lat=lat)
+    centre.attrs = {"standard_name": "latitude", "units": "degrees_north"}
+    variables = {
+        name: (v.squeeze("region") if regions is None else v.assign_coords(labels)).assign_coords(
+            lat=(centre.squeeze("region") if regions is None else centre).variable
+        )
+        for name, v in variables.items()
+    }
+    return result.summary(variables)
+
+
+def within(maps: xr.Dataset, area: object, min_share: float) -> xr.Dataset:
+    """Cells outside the area become cells without input."""
+    checked_share("min_share", min_share)
+    if not is_result(maps):
+        raise InputError("within works on results. Project the climate first, and cut its maps.")
+    maps = restored(unstacked(maps))
+    grid = places_of(maps)
+    if isinstance(area, str) and area == "land":
+        shares, step = land_shares(grid), "land"
+    else:
+        regions, step = read_regions(area), "polygons"
+        joined = regions.geometry.make_valid().to_frame("geometry").dissolve()
+        shares = cell_shares(grid, joined)[0].toarray().reshape(grid.shape)
+    if not (inside := (shares > 0) & (shares >= min_share - 1e-6)).any():
+        raise InputError(
+            f"No cell has {min_share:.0%} of its area inside; the most is {shares.max():.0%}. "
+            "Lower min_share, or check the polygons' CRS."
+        )
+    keep, masked = xr.Variable(grid.dims, inside), {}
+    fixed = {*(name for name, _ in grid.located.values()), grid.mapping_name}
+    for name, array in maps.data_vars.items():
+        if name not in fixed and set(grid.dims) <= set(array.dims) and array.dtype.kind in "fiu":
+            fill = {"status": STATUS_MISSING, "cause": 0, "runs": 0}.get(str(name), np.nan)
+            masked[name] = array.variable.where(keep, fill)
+            masked[name].attrs = dict(array.attrs)
+    return with_conventions(maps.assign(masked), f"within({step})", maps)
