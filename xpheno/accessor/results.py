@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     import pandas as pd
     from geopandas import GeoDataFrame
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
 
@@ -140,11 +142,28 @@ class ResultMethods(SiteMethods):
 
         return within(self._data, area, min_share)
 
-    def plot(self) -> Figure:
-        """A figure of dates, a change, a trend, an ensemble, extrapolation or a regional series.
+    def plot(
+        self,
+        *,
+        col: str | None = None,
+        row: str | None = None,
+        col_wrap: int | None = None,
+        vmin: float | None = None,
+        vmax: float | None = None,
+        cmap: str | Colormap | None = None,
+        ax: Axes | None = None,
+        title: str | None = None,
+    ) -> Figure:
+        """A figure of dates, a change, a trend, an ensemble or extrapolation: maps, or for regions
+        and single places a series or the range of the runs.
 
-        >>> maps.pheno.plot().savefig("dates.png")
+        col, row, col_wrap: the dimensions that get panels. Members and models that get none are
+            pooled, and the years of a map averaged.
+        vmin, vmax, cmap: the ends of the scale (dates as days of the year), and its colours.
+        ax: matplotlib or cartopy axes to draw one panel in.
+
+        >>> maps.pheno.plot(col="year", title="Beech").savefig("dates.png")
         """
-        from xpheno.plot import plot_maps
+        from xpheno.plot import Options, plot_result
 
-        return plot_maps(self._data)
+        return plot_result(self._data, Options(col, row, col_wrap, vmin, vmax, cmap, ax, title))

@@ -4,6 +4,7 @@ It knows no science.
 """
 
 from xpheno.plot.charts import plot_comparison, plot_fit
-from xpheno.plot.maps import plot_maps
+from xpheno.plot.choosing import plot_result
+from xpheno.plot.panels import Options
 
-__all__ = ["plot_comparison", "plot_fit", "plot_maps"]
+__all__ = ["Options", "plot_comparison", "plot_fit", "plot_result"]

@@ -1,84 +1,21 @@
-"""Series, fits and comparisons."""
+"""Fits and comparisons."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.analysis import DATES, Result, ensemble
-from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, sentence
+from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, open_frame
 
-_UNITS = {"d": " (days)", "K": " (K)"}
-
-
-def _open_frame(axes: Any) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="0.92")
-    axes.set_axisbelow(True)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def plot_series(result: Result) -> Any:
-    """A line for each scenario, or else each model, with the spread of its runs."""
-    figure, ((axes,),) = new_figure(7, 4)
-    dims, kind = result.array.dims, result.dataset.attrs.get("ensemble_of", result.name)
-    split = next((dim for dim in ("scenario", "model") if dim in dims), None)
-    pooled = [dim for dim in ("member", "model") if dim in dims and dim != split]
-    lines = xr.Dataset({"mean": result.array})
-    if pooled:
-        lines = ensemble(result.dataset, [0.05, 0.95], over=pooled)[["mean", "quantiles", "runs"]]
-        fewest, most = (
-            int(count)
-            for count in lines["runs"].where(lines["runs"] > 0).compute().quantile([0, 1]).fillna(0)
-        )
-        runs = (
-            f"{most} runs"
-            if fewest == most
-            else f"{fewest} to {most} runs, which differ by line or year"
-        )
-        lines = lines.drop_vars("runs")
-    if kind in DATES:
-        lines = lines.map(result.unwrap)
-    years = np.arange(int(lines["year"].min()), int(lines["year"].max()) + 1)
-    lines = lines.compute().reindex(year=years).transpose(..., "year")
-    for number in range(lines.sizes[split] if split else 1):
-        line, colour = (
-            lines.isel({split: number}) if split else lines,
-            COLOURS[number % len(COLOURS)],
-        )
-        style = {
-            "label": literal(line[split].item()) if split else "",
-            "marker": "o" if years.size < 15 else None,
-        }
-        axes.plot(years, line["mean"].values.ravel(), color=colour, linewidth=1.4, **style)
-        if pooled:
-            low, high = line["quantiles"].values.reshape(2, -1)
-            axes.fill_between(years, low, high, color=colour, alpha=0.18, linewidth=0)
-    if kind in DATES:
-        date_axis(axes.yaxis, *axes.get_ylim())
-    axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.set(
-        xlabel="Year",
-        ylabel=sentence(kind.replace("_", " "))
-        + _UNITS.get(result.array.attrs.get("units", ""), ""),
-    )
-    axes.margins(x=0.01)
-    if split:
-        axes.legend(frameon=False, loc="upper left")
-    if pooled:
-        axes.set_title(
-            f"Mean and 5–95 % range of {runs}",
-            loc="right",
-            fontsize=8,
-            color=GREY,
-        )
-    _open_frame(axes)
-    return figure
-
-
-def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float]) -> Any:
+def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float]) -> Figure:
     figure, ((axes,),) = new_figure(5, 5)
     dates = predictions[["observed", "predicted"]]
     if (predictions["lat"] < 0).all():
@@ -115,11 +52,11 @@ def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float])
     axes.text(0.03, 0.97, "\n".join(lines), transform=axes.transAxes, va="top", fontsize=9)
     if "sample" in predictions:
         axes.legend(frameon=False, loc="lower right")
-    _open_frame(axes)
+    open_frame(axes)
     return figure
 
 
-def plot_comparison(table: pd.DataFrame) -> Any:
+def plot_comparison(table: pd.DataFrame) -> Figure:
     """Each model's cross-validated RMSE against Null's, from the table of `ds.pheno.compare`.
 
     >>> xpheno.plot_comparison(ds.pheno.compare(obs, ["CDD"], folds=3)).savefig("models.png")
@@ -148,5 +85,5 @@ def plot_comparison(table: pd.DataFrame) -> Any:
     axes.set_yticks(rows, [literal(name) for name in table.index])
     axes.set(xlabel="Cross-validated RMSE (days)", ylim=(-0.7, len(table) - 0.3))
     figure.legend(frameon=False, loc="outside upper center", ncols=3)
-    _open_frame(axes)
+    open_frame(axes)
     return figure

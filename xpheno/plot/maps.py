@@ -1,154 +1,175 @@
-"""Maps of dates, changes and extrapolation: a panel for each scenario, or else each model."""
+"""Maps of dates, changes and extrapolation, with a legend for all that is not a value."""
+
+from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+import textwrap
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.analysis import (
-    DATES,
-    SHIFTS,
-    YEARLY,
-    Masking,
-    Result,
-    ensemble,
-    mean_of_known,
-    over_period,
-)
+from xpheno.analysis import DATES, SHIFTS, YEARLY
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
-from xpheno.plot.charts import plot_series
-from xpheno.plot.style import GREY, date_axis, literal, new_figure, sentence
+from xpheno.plot.layers import Layer
+from xpheno.plot.panels import Options, add_legend, cut, name_panel, open_panels
+from xpheno.plot.style import date_axis
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.figure import Figure
 
 AGREEMENT = 0.8  # below this share of runs with one sign, a cell is hatched
-_MOST_PANELS = 12
-_UNITS = {"d": "days", "d/(10 yr)": "days per decade"}
+# Why a cell has no value, in colours that neither scale has.
+_ABSENT = {
+    "Sea or no data": "#d9dcdf",
+    "Masked": "#858585",
+    "Masked: not always reached": "#b08a2e",
+    "Not reached": "#000000",
+}
+# The hatch of a cell, and the mark of a station.
+_DISAGREE = (f"Under {100 * AGREEMENT:g} % of runs agree on the sign", "//////", "x")
+_FELL_OUT = ("Some runs left out: not reached", "....", ".")
+_BEYOND = ("Beyond the calibration in another driver, or in latitude", "//////", "x")
 
 
-@dataclass
-class _Picture:
-    values: xr.DataArray
-    kind: str  # the name of the variable that it shows
-    label: str
-    notes: list[str] = field(default_factory=list)
-    hatched: xr.DataArray | None = None
-
-
-def _years(values: xr.DataArray) -> str:
-    first, last = int(values["year"].min()), int(values["year"].max())
-    return str(first) if first == last else f"mean of {first}–{last}"
-
-
-def _picture(result: Result) -> _Picture:
-    dataset, kind = result.dataset, str(result.dataset.attrs.get("ensemble_of", result.name))
-    label, units = (
-        sentence(result.array.attrs.get("long_name", kind)),
-        result.array.attrs.get("units"),
-    )
-    values = result.unwrap(result.array) if kind in DATES else result.array
-    if kind in DATES:
-        label = sentence(kind.replace("_", "-"))
-    if "year" in values.dims and result.name in YEARLY:
-        values, share = over_period(result, "period", None, Masking())
-        values = mean_of_known(values, "year")
-        dataset = xr.Dataset({result.name: values, "not_reached": share})
-    elif "year" in values.dims:
-        values = mean_of_known(values, "year")
-    label += f", {_years(result.array)}" if "year" in result.array.coords else ""
-    label += f" ({_UNITS.get(units, units)})" if kind not in DATES and units else ""
-    picture = _Picture(values, kind, label)
-
-    # Models get panels only where scenarios do not take them.
-    pools_models = "scenario" in values.dims or values.sizes.get("model", 0) > _MOST_PANELS
-    pooled = [dim for dim in ("member", "model")[: 1 + pools_models] if dim in values.dims]
-    if pooled:
-        picture.notes.append(f"Mean of the {' and '.join(dim + 's' for dim in pooled)}.")
-        if result.name in (*SHIFTS, *YEARLY):
-            dataset = ensemble(dataset, [0.5], over=pooled)
-            picture.values = result.unwrap(dataset["mean"]) if kind in DATES else dataset["mean"]
-        else:
-            picture.values = mean_of_known(values, pooled)
-    if kind in SHIFTS and "season length" not in label:
-        picture.notes.append("Red is later.")
-    if "agreement" in dataset:
-        picture.hatched = dataset["agreement"] < AGREEMENT - 1e-6
-        picture.notes.append(f"Hatched: under {AGREEMENT:.0%} of runs agree on the sign.")
-    return picture
-
-
-def _colours(kind: str, values: np.ndarray) -> dict[str, Any]:
+def _limits(layer: Layer, options: Options) -> tuple[float, float]:
+    """Changes are centred on zero, as in xarray, unless both ends are given."""
+    values, given = layer.data["mean"].values, (options.vmin, options.vmax)
     known = values[np.isfinite(values)]
-    if known.size == 0:
-        raise InputError("There is nothing to draw: every cell is missing or masked. See `status`.")
-    low, high = np.percentile(known, [1, 99] if known.size > 200 else [0, 100])
-    if kind in YEARLY:
+    low, high = np.percentile(known if known.size else 0, [1, 99] if known.size > 200 else [0, 100])
+    if layer.kind in YEARLY:
         spare = max(1.5 - (high - low) / 2, 0)
-        return {"cmap": "viridis", "vmin": low - spare, "vmax": high + spare}
-    reach = max(-low, high) or 1.0
-    return {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+        low, high = low - spare, high + spare
+        given = layer.days(given)
+    else:
+        high = max(-low, high) or np.abs(known).max(initial=0) or 1.0
+        if given[0] is not None and given[0] < 0:
+            high = -given[0]
+        low = -given[1] if given[1] is not None and given[1] > 0 else -high
+    low, high = (own if end is None else end for own, end in zip((low, high), given, strict=True))
+    if low >= high:
+        raise InputError(f"The scale would run from {low:g} to {high:g}. Give both vmin and vmax.")
+    return low, high
 
 
-def plot_maps(dataset: xr.Dataset) -> Any:
-    result = Result(dataset, (*YEARLY, *SHIFTS, "mean", "extrapolation"), "plot")
-    grid = Grid(dataset, result.grid.place_dims)
-    if math.prod(grid.shape) == 1:
-        if "year" not in result.array.dims:
-            raise InputError("This is neither a map nor a series. Print its values instead.")
-        return plot_series(result)
-    picture, canvas = _picture(result), Canvas(grid)
-    layers = {"values": picture.values} | (
-        {} if picture.hatched is None else {"hatched": picture.hatched}
-    )
-    shown = xr.Dataset(layers).compute()
-    others = [dim for dim in picture.values.dims if dim not in grid.dims]
-    if len(others) > 1 or (count := math.prod(shown.sizes[dim] for dim in others)) > _MOST_PANELS:
-        raise InputError(f"There are too many maps for one figure, along {others}. Select some.")
-    shown = shown.transpose(*others, *grid.dims)
-    if picture.kind in DATES and result.south is not None and not result.south.all():
-        shown["values"] = shown["values"].where(shown["values"] >= 0.5, shown["values"] + 365)
+def _draw(
+    canvas: Canvas, axes: Axes, panel: xr.Dataset, scale: ScalarMappable
+) -> dict[str, Artist]:
+    """Returns the legend's entries."""
+    from matplotlib.colors import ListedColormap
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
 
-    columns = count if count <= 3 else math.ceil(count / math.ceil(count / 4)) if count > 4 else 2
-    rows, side = math.ceil(count / columns), 5.6 if count == 1 else 3.7
-    figure, panels = new_figure(
-        columns * side, rows * (side * canvas.height_per_width * 0.9 + 0.4) + 1, rows, columns
-    )
-    style = _colours(picture.kind, shown["values"].values)
-    for number, axes in enumerate(panels.flat):
-        if number >= count:
-            axes.remove()
-            continue
-        panel = shown.isel({others[0]: number}) if others else shown
-        image = canvas.fill(axes, panel["values"].values, **style)
-        if "hatched" in panel:
-            canvas.hatch(axes, panel["hatched"].values)
-        canvas.frame(axes)
-        axes.set_title(
-            literal(panel[others[0]].item() if others else dataset.attrs.get("model", "")),
-            fontsize=10,
-        )
-    below, above = (
-        bool((shown["values"] < style["vmin"]).any()),
-        bool((shown["values"] > style["vmax"]).any()),
-    )
-    extend = ("neither", "min", "max", "both")[below + 2 * above]
-    bar = figure.colorbar(
-        image,
-        ax=figure.axes,
-        location="bottom",
-        shrink=0.85 if count == 1 else 0.65,
-        aspect=32,
+    known, lost, entries = panel["mean"].notnull(), panel["lost"], dict[str, "Artist"]()
+    canvas.fill(axes, panel["mean"], cmap=scale.cmap, norm=scale.norm)
+    why = (lost.notnull().astype(int) + (lost > 0) + (lost > 1 - 1e-6)).where(~known)
+    if not known.all():
+        colours = ListedColormap(list(_ABSENT.values()))
+        canvas.fill(axes, why, cmap=colours, vmin=-0.5, vmax=len(_ABSENT) - 0.5)
+    for number, (label, colour) in enumerate(_ABSENT.items()):
+        if (why == number).any():
+            entries[label] = Patch(facecolor=colour, edgecolor="0.3", linewidth=0.4)
+    marks = {
+        _DISAGREE: panel.get("agreement", 1) < AGREEMENT - 1e-6,
+        _FELL_OUT: lost > 0,
+        _BEYOND: panel.get("beyond", False),
+    }
+    for (label, hatch, marker), where in marks.items():
+        if (where := known & where).any():
+            canvas.mark(axes, where, hatch, marker)
+            entries[label] = (
+                Patch(hatch=hatch, fill=False, edgecolor="0.15", lw=0.4, hatch_linewidth=0.4)
+                if canvas.is_mesh
+                else Line2D([], [], marker=marker, color="black", linestyle="", markersize=4)
+            )
+    return entries
+
+
+def _colour_bar(
+    layer: Layer, scale: ScalarMappable, panels: list[Axes], inches: float, is_beside: bool
+) -> None:
+    """`inches` is the length of the panels' side along which it lies."""
+    values, (low, high) = layer.data["mean"], scale.get_clim()
+    if values.isnull().all():
+        return
+    length = min(0.9 * inches, 4.5)
+    bar = panels[0].figure.colorbar(
+        scale,
+        ax=panels,
+        location="right" if is_beside else "bottom",
+        shrink=length / inches,
+        aspect=length / 0.12,
         pad=0.03,
-        extend=extend,
+        extend=("neither", "min", "max", "both")[
+            bool((values < low).any()) + 2 * bool((values > high).any())
+        ],
     )
-    bar.set_label(picture.label, fontsize=9)
-    bar.ax.tick_params(labelsize=8)
-    if picture.kind in DATES:
-        date_axis(bar.ax.xaxis, style["vmin"], style["vmax"])
-    if canvas.is_mesh and shown["values"].isnull().any():
-        picture.notes.append("Grey: no data, or masked.")
-    if picture.notes:
-        figure.supxlabel(" ".join(picture.notes), fontsize=8, color=GREY)
+    lines = textwrap.wrap(layer.caption(), int(15 * max(inches, 2)))
+    notes = [f"Mean of the {layer.pooled}."] if layer.pooled else []
+    if layer.kind in SHIFTS:
+        notes.append(f"Positive is {'longer' if 'season length' in layer.label else 'later'}.")
+    bar.set_label("\n".join(lines + textwrap.wrap(" ".join(notes), int(15 * inches))), fontsize=8)
+    bar.ax.tick_params(labelsize=7)
+    if layer.kind in DATES:
+        date_axis(bar.long_axis, low, high, max(int(1.9 * length), 3))
+
+
+def plot_maps(
+    layers: list[Layer],
+    grid: Grid,
+    facets: list[Hashable],
+    shape: tuple[int, int],
+    options: Options,
+) -> Figure:
+    """Further layers, each with a scale of its own, go beside a single map or below several."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    canvas, (rows, columns) = Canvas(grid, options.ax), shape
+    if options.ax is not None and len(layers) > 1:
+        first, *others = layers
+        first.data["beyond"] = sum(abs(layer.data["mean"]) > 0 for layer in others) > 0
+        layers = [first]
+    each, is_stacked = rows * columns, len(layers) > 1 and rows * columns > 1
+    if is_stacked:
+        rows *= len(layers)
+    elif len(layers) > 1:
+        columns = 2 if len(layers) == 4 else min(len(layers), 3)
+        rows = math.ceil(len(layers) / columns)
+    tall = canvas.height_per_width
+    side = min(5.2 if columns == 1 else max(6.7 / columns, 1.7), (4.6 if rows == 1 else 3) / tall)
+    bars = 0 if is_stacked else rows if len(layers) > 1 else 1
+    width = max(columns * (side + 0.1) + 0.45 + is_stacked, 4.2)
+    height = rows * (side * tall + 0.35) + 0.85 * bars + 0.5 + 0.3 * bool(options.title)
+    figure, panels = open_panels(
+        options, (rows, columns), each * len(layers), (width, height), "compressed"
+    )
+    entries: dict[str, Artist] = {}
+    for number, layer in enumerate(layers):
+        norm = Normalize(*_limits(layer, Options() if number else options))
+        scale = ScalarMappable(
+            norm, options.cmap or ("viridis" if layer.kind in YEARLY else "RdBu_r")
+        )
+        parts = cut(layer.data, facets)
+        own = panels[number * each :][:each]
+        for axes in own[len(parts) :]:
+            axes.remove()
+        for at, (axes, (label, panel)) in enumerate(zip(own, parts, strict=False)):
+            entries |= _draw(canvas, axes, panel, scale)
+            canvas.frame(axes, max(int(1.4 * side), 3))
+            name_panel(axes, label or ("" if number else layer.heading), options)
+            if len(parts) > 1:
+                axes.tick_params(labelleft=not at % columns, labelbottom=at + columns >= len(parts))
+        inches = side * (tall * shape[0] if is_stacked else shape[1])
+        if options.ax is not None:
+            inches = options.ax.bbox.width / figure.dpi
+        _colour_bar(layer, scale, own[: len(parts)], inches, is_stacked)
+    labels = sorted(entries, key=[*_ABSENT, *entries].index)
+    add_legend(figure, [entries[label] for label in labels], labels, options, is_beside=True)
     return figure

@@ -1,20 +1,52 @@
 """What the figures have in common."""
 
+from __future__ import annotations
+
 import datetime
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from xpheno._errors import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 GREY = "#666666"
 
 
-def new_figure(width: float, height: float, rows: int = 1, columns: int = 1) -> tuple[Any, Any]:
+def new_figure(
+    width: float, height: float, rows: int = 1, columns: int = 1, layout: str = "constrained"
+) -> tuple[Figure, np.ndarray]:
     pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
-    return pyplot.subplots(
-        rows, columns, figsize=(width, height), layout="constrained", squeeze=False, dpi=150
+    figure, panels = pyplot.subplots(
+        rows, columns, figsize=(width, height), layout=layout, squeeze=False, dpi=150
     )
+    return shown_once(figure), panels
+
+
+def _close_if_inline(figure: Figure, **_: object) -> None:
+    from matplotlib import get_backend, pyplot
+
+    if "inline" in get_backend():
+        pyplot.close(figure)
+
+
+def shown_once(figure: Figure) -> Figure:
+    """A notebook shows a cell's value, and then every open figure: so close it when it is shown."""
+    vars(figure)["_repr_mimebundle_"] = partial(_close_if_inline, figure)
+    return figure
+
+
+def open_frame(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92")
+    axes.set_axisbelow(True)
 
 
 def literal(text: object) -> str:
@@ -26,7 +58,7 @@ def sentence(text: str) -> str:
     return literal(text[:1].upper() + text[1:])
 
 
-def date_axis(axis: Any, low: float, high: float) -> None:
+def date_axis(axis: Axis, low: float, high: float, most: int = 8) -> None:
     """Ticks on calendar dates. Days before 1 lie in the year before."""
     new_year = datetime.date(2001, 1, 1)
     dates = {
@@ -34,6 +66,7 @@ def date_axis(axis: Any, low: float, high: float) -> None:
     }
     choices = [range(1, 32), range(1, 30, 2), (1, 5, 10, 15, 20, 25), (1, 10, 20), (1, 15), (1,)]
     for days in choices:
-        if len(ticks := [day for day, date in dates.items() if date.day in days]) <= 8:
+        if len(ticks := [day for day, date in dates.items() if date.day in days]) <= most:
             break
+    ticks = ticks[:: -(-len(ticks) // most) or 1]
     axis.set_ticks(ticks, [f"{dates[day].day} {dates[day]:%b}" for day in ticks])

@@ -1,0 +1,94 @@
+"""Which figure suits a result, and which of its dimensions get panels or lines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from xpheno._errors import InputError, some, suggestion
+from xpheno.analysis import FACTORS, SHIFTS, YEARLY, Result, unstacked
+from xpheno.cf import Grid
+from xpheno.plot.layers import Layer, layer_of
+from xpheno.plot.maps import plot_maps
+from xpheno.plot.panels import MOST_PANELS, Options, shape_of
+from xpheno.plot.series import plot_series
+from xpheno.plot.style import COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Sizes = dict[Hashable, int]
+
+
+def _layers(results: list[Result], keep: list[Hashable], is_map: bool) -> list[Layer]:
+    """Computed together, as they rest on the same maps. All take the first one's shape and sea."""
+    layers = [layer_of(result, keep) for result in results]
+    unused = ("low", "high", "runs") if is_map else ()
+    names = [[name for name in layer.data if name not in unused] for layer in layers]
+    arrays = {(at, n): layer.data[n] for at, layer in enumerate(layers) for n in names[at]}
+    computed = xr.Dataset(arrays).compute()
+    first, *others = (xr.Dataset({n: computed[at, n] for n in own}) for at, own in enumerate(names))
+    if (has_input := first["lost"].notnull() | first["mean"].notnull()).sum() == 0:
+        raise InputError("There is nothing to draw: every cell is missing or masked. See `status`.")
+    shown = [first, *(data.where(has_input) for data in others)]
+    return [replace(layer, data=data) for layer, data in zip(layers, shown, strict=True)]
+
+
+def _with_asked(free: list[Hashable], options: Options) -> list[Hashable]:
+    """The dimensions of the panels, that of the rows first."""
+    return [*free, *options.facets] if options.col else [*options.facets, *free]
+
+
+def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -> Figure:
+    """Models get panels only where nothing else takes them."""
+    taken = (*options.facets, *grid.dims, "member", "model", "year")
+    free = [dim for dim in sizes if dim not in taken]
+    if not (free or options.facets or options.ax) and 0 < sizes.get("model", 0) <= MOST_PANELS:
+        free = ["model"]
+    several = [dim for dim in free if sizes[dim] > 1]
+    if several and len(several) + len(options.facets) + bool(options.col_wrap) > 2:
+        raise InputError(f"There are also several maps along {some(several)}. Select one.")
+    facets = _with_asked(free, options)
+    shape = shape_of({dim: sizes[dim] for dim in _with_asked(several, options)}, options)
+    return plot_maps(_layers(results, [*facets, *grid.dims], True), grid, facets, shape, options)
+
+
+def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -> Figure:
+    """Scenarios get the colours, or else models, or else places that have no spread to show.
+
+    Without years, the places get rows.
+    """
+    left = {dim: size for dim, size in sizes.items() if dim not in options.facets}
+    lone = grid.dims if len(grid.dims) > 1 or "region" not in grid.dims else ()
+    free = [d for d in left if d not in (*FACTORS, "year") and not (d in lone and left[d] == 1)]
+    hues = ["scenario", "model", *(free if "year" in left and "member" not in left else ())]
+    hue = next((dim for dim in hues if 0 < left.get(dim, 0) <= len(COLOURS)), None)
+    free = [dim for dim in (*free, "scenario") if dim in left and dim != hue]
+    along = "year" if "year" in left else free.pop(0) if free else None
+    facets = _with_asked(free, options)
+    shape = shape_of({dim: sizes[dim] for dim in facets}, options)
+    layers = _layers(results, [*facets, hue, along], False)
+    return plot_series(layers, along, hue, facets, shape, options)
+
+
+def plot_result(dataset: xr.Dataset, options: Options) -> Figure:
+    beyond = ["extrapolation", *(str(n) for n in dataset.data_vars if str(n).endswith("_beyond"))]
+    result = Result(unstacked(dataset), (*YEARLY, *SHIFTS, "mean", *beyond), "plot")
+    results = [result]
+    if result.name in beyond:
+        results += [Result(result.dataset, (n,), "plot") for n in beyond[1:] if n != result.name]
+    sizes = {d: len(result.votes) if d == "model" else n for d, n in result.array.sizes.items()}
+    for dim in options.facets:
+        if dim not in sizes:
+            raise InputError(
+                f"There is no dimension {dim!r} to make panels of, only {some(sizes, 9)}."
+                + suggestion(dim, map(str, sizes))
+            )
+    grid = Grid(result.dataset, result.grid.place_dims)
+    is_map = math.prod(grid.shape) > 1 and len(grid.located) == 2
+    draw = _maps if is_map and not {*options.facets} & {*grid.dims} else _series
+    return draw(results, grid, sizes, options)
