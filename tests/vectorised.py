@@ -7,7 +7,7 @@ from synthetic import DP3, VALUES, weather, with_inputs
 
 import xpheno
 from xpheno.climate import cleaning
-from xpheno.drivers import daylength, kbdi, photosynthesis, seasonal
+from xpheno.drivers import daylength, kbdi, photosynthesis, season_sums
 from xpheno.drivers import growing_season_index as gsi
 from xpheno.models import dp3, rates, sweep
 
@@ -20,9 +20,15 @@ def hot_loops():
     ds.pheno.derive("day_length", "kbdi").pheno.senescence(
         [*sets, DP3], reference=(2001, 2002), spring=spring
     )
-    forms = (rates.sigmoid, rates.monotonic_whole, rates.monotonic_real, rates.forcing)
+    forms = {
+        "sigmoid": rates.SIGMOID.step({}),
+        "whole": rates.MON_MINUS.step({"x": 1, "y": 2}),
+        "real": rates.MON_MINUS.step({"x": 1.5, "y": 2}),
+        "forcing": rates.FORCING.step({}),
+    }
     return {
-        **{form.__name__: (sweep.date_kernel(form, False), "fmuladd") for form in forms},
+        **{name: (sweep.date_kernel(form, False), "fmuladd") for name, form in forms.items()},
+        "Solstice": (sweep.date_kernel(rates.CHILL.step({}), False), "fsub"),
         "DP3": (dp3.leaf_kernel("P"), "fmuladd"),
         "day length": (daylength._day_length, "fmuladd"),
         "VPD": (gsi._vpd, "fmuladd"),
@@ -31,7 +37,7 @@ def hot_loops():
         "water limitation": (photosynthesis._limit, "fmuladd"),
         "KBDI": (kbdi._standard, "fmuladd"),
         "KBDI meier2025": (kbdi._meier, "fmuladd"),
-        "season sums": (seasonal._add_between, "fadd"),
+        "season sums": (season_sums._add_between, "fadd"),
         "units": (cleaning._convert, "fmul"),
     }
 

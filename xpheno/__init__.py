@@ -17,13 +17,14 @@ if _TYPE_CHECKING:
     from xpheno.calibration import split_observations
     from xpheno.climate import co2, open_climate, open_scenarios
     from xpheno.drivers import Constants
-    from xpheno.models import Parameters
+    from xpheno.models import Model, Parameters
     from xpheno.observations import read_observations
     from xpheno.plot import plot_comparison
 
 __all__ = [
     "Constants",
     "Fit",
+    "Model",
     "Parameters",
     "PhenoError",
     "PhenoWarning",
@@ -41,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Constants": "drivers",
     "Fit": "accessor.fit",
+    "Model": "models",
     "Parameters": "models",
     "analyze_errors": "analysis",
     "co2": "climate",

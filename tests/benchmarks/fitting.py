@@ -10,8 +10,10 @@ from scipy.optimize import differential_evolution
 from synthetic import DATA
 
 import xpheno
-from xpheno.calibration.preparing import checked_options, site_years
+from xpheno.calibration import Options
+from xpheno.calibration.preparing import site_years
 from xpheno.calibration.problem import Problem
+from xpheno.climate import Climate
 from xpheno.models.catalogue import CATALOGUE
 
 BEST = {
@@ -84,9 +86,13 @@ def against_scipy(ds, obs, model):
     )
     faster(f"{model}: a fit, against differential evolution", our_time / 10, their_time / 10, 1)
 
-    options = checked_options()
+    options = Options()
     problem = Problem(
-        site_years(ds, obs, [record], options), record, options, np.ones(len(obs), bool), False
+        site_years(Climate(ds), obs, [options.setting(record)], None),
+        record,
+        options,
+        np.ones(len(obs), bool),
+        False,
     )
     point = list(fit.parameters.values.values())
     batch, own = (

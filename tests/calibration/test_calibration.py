@@ -19,7 +19,6 @@ from synthetic import (
 )
 
 import xpheno
-from xpheno.calibration.profile import best_threshold
 from xpheno.calibration.scores import scores
 from xpheno.models.catalogue import CATALOGUE
 
@@ -162,22 +161,6 @@ def test_dp3_on_both_stages():
     assert fit.scores["rmse"] < 0.5
     assert fit.parameters.values["y_ls100"] == pytest.approx(1.3, abs=0.02)
     assert "y_ls100" not in CLIMATE.pheno.calibrate(obs, "DP3", bounds=fixed).parameters.values
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_best_threshold_against_trying_every_one(seed):
-    random = np.random.default_rng(seed)
-    sums = (random.random((40, 15)) * (random.random((40, 15)) < 0.8)).cumsum(0).astype("f4")
-    days, observed = np.append(np.arange(300.0, 340), 367), random.integers(305, 339, 15) * 1.0
-    shifts = random.normal(0, 1, 15).astype("f4")
-
-    def cost(c):
-        return ((days[(sums < c + shifts).sum(0)] - observed) ** 2).sum()
-
-    found, threshold = best_threshold(
-        sums, days, observed, (observed - 300).astype(int), shifts, 0.0, 0.0, 50.0, 4096
-    )
-    assert found == cost(threshold) == min(cost(c) for c in (sums - shifts).ravel() - 1e-5 if c > 0)
 
 
 def test_scores_against_scipy():

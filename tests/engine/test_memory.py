@@ -26,7 +26,7 @@ OPENED = {
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr("xpheno.projection.years._HELD_BYTES", 0)
+    monkeypatch.setattr("xpheno.engine.years._HELD_BYTES", 0)
     WEATHER.to_netcdf(tmp_path / "in.nc")
     return tmp_path / "in.nc"
 

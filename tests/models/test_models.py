@@ -19,7 +19,7 @@ from synthetic import (
 )
 
 import xpheno
-from xpheno.kernels import round_up
+from xpheno.kernels.elementary import round_up
 
 SETS = [xpheno.Parameters(model, **values) for model, values in VALUES.items()]
 
@@ -325,7 +325,7 @@ def test_only_autumn_temperature_is_read():
 def test_large_inputs_are_read_again_rather_than_held_for_the_reference(monkeypatch):
     ds, reads = with_inputs(weather()), []
     expected = ds.pheno.senescence(SETS[-3], reference=(2001, 2004))
-    monkeypatch.setattr("xpheno.projection.years._HELD_BYTES", 0)
+    monkeypatch.setattr("xpheno.engine.years._HELD_BYTES", 0)
     maps = counting(ds.chunk(time=365), reads).pheno.senescence(SETS[-3], reference=(2001, 2004))
     xr.testing.assert_identical(maps.compute(scheduler="synchronous"), expected)
     assert sum(name == "tasmin" for name, *_ in reads) > sum(name == "tasmax" for name, *_ in reads)

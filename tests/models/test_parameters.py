@@ -135,7 +135,7 @@ def test_maps_over_more_cells_than_a_tile():
 
 @pytest.mark.parametrize("name", ["parameters.json", "parameters.nc", "parameters.zarr"])
 def test_files_of_format_1_still_open(name):
-    p = Parameters.load(Path(__file__).parent / "formats" / "1" / name)
+    p = Parameters.load(Path(__file__).parents[1] / "formats" / "1" / name)
     assert (p.model, p.name, p.temperature, p.leaf) == ("PIA+", "synthetic", "tas", "needleleaf")
     assert p.constants == xpheno.Constants(tau=2500) and p.provenance == {"source": "made up"}
     assert {key: p.values[key] for key in ("l_base", "a", "b", "b1")} == {

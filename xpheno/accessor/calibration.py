@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import xarray as xr
@@ -13,25 +13,27 @@ from xpheno.accessor.base import Accessor
 if TYPE_CHECKING:
     from xpheno.accessor.fit import Fit
     from xpheno.drivers import Constants
+    from xpheno.models import Model
 
 
 class CalibrationMethods(Accessor):
     def calibrate(
         self,
         observations: pd.DataFrame,
-        model: str,
+        model: str | Model,
         *,
         seed: int = 0,
         per: str | None = None,
         validation: pd.DataFrame | None = None,
         bounds: Mapping[str, float | tuple[float, float]] | None = None,
-        search: str | Callable[..., Any] = "evolution",
-        controls: Mapping[str, Any] | None = None,
+        search: str | Callable[..., object] = "evolution",
+        controls: Mapping[str, object] | None = None,
         lapse_rate: float | None = None,
         ls100: bool = False,
         temperature: str | None = None,
         leaf: str = "broadleaf",
         constants: Constants | None = None,
+        anchored: bool = False,
     ) -> Fit:
         """Fit a model to observed dates, by least RMSE.
 
@@ -44,15 +46,17 @@ class CalibrationMethods(Accessor):
         lapse_rate: cooling in K per km, to correct from the cell's elevation to the site's.
         ls100: fit DP3 to the observations' `ls100` as well.
         temperature, leaf, constants: as in `Parameters`.
+        anchored: give each site an offset, so that the parameters serve the changes from year
+            to year alone. Use it for projections.
 
         >>> fit = ds.pheno.calibrate(obs, "CDD", bounds={"t_base": 20})
         >>> fit.scores["rmse"] < fit.scores["null_rmse"]
         True
         """
         from xpheno.accessor.fit import Fit
-        from xpheno.calibration import calibrate, checked_options
+        from xpheno.calibration import Options, calibrate
 
-        options = checked_options(
+        options = Options(
             seed=seed,
             bounds=bounds,
             search=search,
@@ -62,51 +66,52 @@ class CalibrationMethods(Accessor):
             temperature=temperature,
             leaf=leaf,
             constants=constants,
+            anchored=anchored,
         )
         return Fit(calibrate(self._data, observations, model, options, per, validation))
 
     def compare(
         self,
         observations: pd.DataFrame,
-        models: Sequence[str],
+        models: Sequence[str | Model],
         *,
         folds: int = 5,
         by: str = "site",
-        **options: Any,
+        **options: object,
     ) -> pd.DataFrame:
         """Cross-validated scores, one row a model, with Null among them.
 
-        Whole sites, or years, are held out in turn. `null_rmse` is Null's on each model's own
-        rows. `options` are those of `calibrate`, but for `per` and `validation`.
+        by: "site" or "year" holds out whole sites or years in turn; "forward" trains on
+            earlier years and tests on later ones.
+
+        The baselines `null_rmse` and `site_mean_rmse` are of each model's own rows. `early` and
+        `autumn` are its days per kelvin, to hold against `observed_early` and `observed_autumn`.
+        `options` are those of `calibrate`, but for `per` and `validation`.
 
         >>> ds.pheno.compare(obs, ["CDD"], folds=3).index.tolist()
         ['CDD', 'Null']
         """
-        from xpheno.calibration import checked_options, cross_validate
+        from xpheno.calibration import Options, cross_validate
 
-        return cross_validate(
-            self._data, observations, models, checked_options(**options), folds, by
-        )[0]
+        return cross_validate(self._data, observations, models, Options.of(**options), folds, by)[0]
 
     def cross_validate(
         self,
         observations: pd.DataFrame,
-        models: Sequence[str],
+        models: Sequence[str | Model],
         *,
         folds: int = 5,
         by: str = "site",
-        **options: Any,
+        **options: object,
     ) -> pd.DataFrame:
         """The held-out predictions behind `compare`: one row a model and observation.
 
         >>> len(ds.pheno.cross_validate(obs, ["CDD"], folds=3))
         24
         """
-        from xpheno.calibration import checked_options, cross_validate
+        from xpheno.calibration import Options, cross_validate
 
-        return cross_validate(
-            self._data, observations, models, checked_options(**options), folds, by
-        )[1]
+        return cross_validate(self._data, observations, models, Options.of(**options), folds, by)[1]
 
     def search_formulations(
         self,
@@ -114,7 +119,7 @@ class CalibrationMethods(Accessor):
         *,
         validation: pd.DataFrame | None = None,
         stressors: str | None = None,
-        **options: Any,
+        **options: object,
     ) -> pd.DataFrame:
         """Search the DP3 family: extend the best two by validation AICc until nothing is new.
 
@@ -125,10 +130,10 @@ class CalibrationMethods(Accessor):
         >>> tried = ds.pheno.search_formulations(obs, stressors="C")  # doctest: +SKIP
         >>> best = tried.parameters.iloc[0]  # doctest: +SKIP
         """
-        from xpheno.calibration import checked_options, search_formulations
+        from xpheno.calibration import Options, search_formulations
 
         return search_formulations(
-            self._data, observations, validation, stressors, checked_options(**options)
+            self._data, observations, validation, stressors, Options.of(**options)
         )
 
     def site_climate(
@@ -147,9 +152,9 @@ class CalibrationMethods(Accessor):
         >>> ds.pheno.site_climate(obs).columns[-2:].tolist()
         ['mean_temperature', 'mean_kbdi']
         """
-        from xpheno.calibration import checked_options, site_climate
+        from xpheno.calibration import Options, site_climate
 
-        options = checked_options(lapse_rate=lapse_rate, leaf=leaf, constants=constants)
+        options = Options(lapse_rate=lapse_rate, leaf=leaf, constants=constants)
         return site_climate(self._data, observations, options)
 
     def mean_senescence(self, observations: pd.DataFrame) -> xr.DataArray:

@@ -23,8 +23,8 @@ class DriverMethods(Accessor):
         return Climate(self._data)
 
     def _driver(self, name: str, constants: Constants | None, *options: str) -> xr.DataArray:
-        from xpheno.drivers import or_default
-        from xpheno.projection import Daily, daily_drivers
+        from xpheno.drivers import Daily, or_default
+        from xpheno.projection import daily_drivers
 
         driver = Daily(name, or_default(constants), *options)
         return daily_drivers(self._climate(), [driver], name.replace("_", " "))[0]

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from xpheno.calibration import fitting
+import pandas as pd
+
+from xpheno._html import html_table
+from xpheno.calibration import Outcome, bootstrap
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
     from xpheno.models import Parameters
@@ -23,7 +25,7 @@ class Fit:
     12
     """
 
-    def __init__(self, outcome: fitting.Outcome) -> None:
+    def __init__(self, outcome: Outcome) -> None:
         self._outcome = outcome
 
     @property
@@ -33,7 +35,10 @@ class Fit:
 
     @property
     def scores(self) -> dict[str, float]:
-        """rmse, bias, kge, aicc, n, k and not_reached; Null's as null_rmse and so on."""
+        """rmse, bias, kge, aicc, n, k and not_reached; Null's as null_rmse and so on.
+
+        Also site_mean_rmse, year_signal and site_mean_year_signal.
+        """
         return dict(self._outcome.scores)
 
     @property
@@ -52,7 +57,7 @@ class Fit:
         >>> len(ds.pheno.calibrate(obs, "Null").bootstrap(3))
         3
         """
-        return fitting.bootstrap(self._outcome, samples, seed)
+        return bootstrap(self._outcome, samples, seed)
 
     def plot(self) -> Figure:
         """Predicted against observed dates.
@@ -72,9 +77,24 @@ class Fit:
             f"  RMSE {s['rmse']:.2f} d (Null {s['null_rmse']:.2f}), bias {s['bias']:+.2f} d, "
             f"KGE' {s['kge']:.2f}, AICc {s['aicc']:.1f} (Null {s['null_aicc']:.1f})",
         ]
+        if self._outcome.problem.setting.anchored:
+            lines.append(f"  anchored; each site's own mean has RMSE {s['site_mean_rmse']:.2f} d")
         if "validation_rmse" in s:
             lines.append(
                 f"  validation RMSE {s['validation_rmse']:.2f} d "
                 f"(Null {s['validation_null_rmse']:.2f})"
             )
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        scores, sets = self.scores, self.parameters
+        rows = {self._outcome.problem.model.name: "", "Null": "null_", "site mean": "site_mean_"}
+        rows |= {"validation": "validation_"} if "validation_rmse" in scores else {}
+        columns = ["rmse", "bias", "kge", "aicc", "year_signal"]
+        table = pd.DataFrame(
+            [[scores.get(row + key, float("nan")) for key in columns] for row in rows.values()],
+            list(rows),
+            columns,
+        )
+        values = "".join(p._repr_html_() for p in (sets if isinstance(sets, list) else [sets]))
+        return html_table(repr(self).partition("\n")[0], table) + values

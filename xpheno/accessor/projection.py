@@ -33,7 +33,8 @@ class ProjectionMethods(Accessor):
         """Each year's `senescence` (day of year, NaN if none) and its `status`.
 
         parameters: one set, or a list, which adds a `model` dimension and shares one read.
-        reference: the first and last year behind the anomalies of SIAM and PIA models.
+        reference: the first and last year behind a threshold's anomalies, and those whose
+            mean an anchored set is shifted to, if the climate has `mean_senescence`.
         spring: a spring model that gives leaf-out, which the maps then hold too.
         details: for DP3, also mature, induction, ls100, cause and stress_share.
 
@@ -69,8 +70,9 @@ class ProjectionMethods(Accessor):
         """Yearly maps of the drivers that set the models' thresholds.
 
         names: leafy_temperature and lpi (which need `l_base`), growing_temperature, lpi_za20,
-            gsi_sum, photosynthesis_sum, limited_photosynthesis_sum, autumn_temperature and
-            spring_temperature. With `reference`, also any of them, or leaf_out, plus "_anomaly".
+            gsi_sum, photosynthesis_sum, limited_photosynthesis_sum, spring_temperature,
+            early_temperature and autumn_temperature. With `reference`,
+            also any of them, or leaf_out, plus "_anomaly".
 
         >>> season = ds.assign(leaf_out=120, mean_senescence=285)
         >>> list(season.pheno.seasonal_drivers("gsi_sum", "lpi_za20"))
@@ -85,11 +87,19 @@ class ProjectionMethods(Accessor):
             self._runs(), names, reference, l_base, temperature, leaf, or_default(constants)
         )
 
-    def extrapolation(self, parameters: Parameters) -> xr.Dataset:
+    def extrapolation(
+        self,
+        parameters: Parameters,
+        *,
+        reference: tuple[int, int] | None = None,
+        spring: Parameters | None = None,
+    ) -> xr.Dataset:
         """How far each year and cell lies outside the climate of the parameters' calibration.
 
         `extrapolation` is the mean autumn (or spring) temperature beyond the calibrated range,
-        in K, and `latitude_beyond` the same in degrees of latitude. Both are 0 inside.
+        in K, and `latitude_beyond` the same in degrees of latitude. Each driver of the
+        threshold adds `<driver>_beyond`, with `reference` and `spring` as in `senescence`. All
+        are 0 inside.
 
         >>> fit = ds.pheno.calibrate(obs, "Null")
         >>> float(abs(ds.pheno.extrapolation(fit.parameters).extrapolation).max())
@@ -97,4 +107,4 @@ class ProjectionMethods(Accessor):
         """
         from xpheno.analysis import extrapolation
 
-        return extrapolation(self._runs(), parameters)
+        return extrapolation(self._runs(), parameters, reference, spring)

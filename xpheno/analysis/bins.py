@@ -8,7 +8,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, some
 from xpheno.analysis.results import Result
-from xpheno.projection import CAUSES
+from xpheno.models import CAUSES
 
 _TIMING = {"induction": "induction", "predicted": "senescence", "predicted_ls100": "ls100"}
 

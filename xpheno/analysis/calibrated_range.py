@@ -1,28 +1,48 @@
 """Where a climate leaves the range in which a model's parameters were calibrated."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError
+from xpheno._errors import InputError, InputTypeError, warn
 from xpheno.analysis.results import Result
 from xpheno.climate import Runs
-from xpheno.models import Parameters
-from xpheno.projection import driver_maps
+from xpheno.models import Parameters, record_of
+from xpheno.projection import driver_maps, threshold_driver_maps
 
 
-def _beyond(values: xr.DataArray, limits: Any) -> xr.DataArray:
+def _beyond(values: xr.DataArray, limits: list[float]) -> xr.DataArray:
     return values - values.clip(*limits)
 
 
-def extrapolation(runs: Runs, parameters: Parameters) -> xr.Dataset:
+def _drivers(
+    runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
+) -> dict[str, xr.DataArray]:
+    """Those of the threshold. Without their inputs, the rest of the answer still stands."""
+    if not (names := record_of(parameters).drivers):
+        return {}
+    unchecked = f"{', '.join(names)} could not be held against the calibration:"
+    if not all(map(parameters.provenance["climate"].get("drivers", {}).get, names)):
+        warn(f"{unchecked} the parameters record no range. Calibrate them again.")
+        return {}
+    try:
+        maps = threshold_driver_maps(runs, parameters, reference, spring)
+    except InputError as error:
+        if reference is not None or spring is not None:
+            raise
+        warn(f"{unchecked} {error}")
+        return {}
+    return {name: maps[name] for name in names}
+
+
+def extrapolation(
+    runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
+) -> xr.Dataset:
     if not isinstance(parameters, Parameters):
         raise InputTypeError(f"Give one xpheno.Parameters, not {parameters!r:.60}.")
     if not (climate := parameters.provenance.get("climate")):
         raise InputError(
             f"The parameters {parameters.name!r} do not record a calibration climate. Those from "
-            "ds.pheno.calibrate, and the shipped PhenoCam sets, do."
+            "ds.pheno.calibrate, and the shipped Swiss and PhenoCam sets, do."
         )
     name = climate["driver"]
     maps = driver_maps(
@@ -39,4 +59,10 @@ def extrapolation(runs: Runs, parameters: Parameters) -> xr.Dataset:
             "degree",
         ),
     }
+    for driver, values in _drivers(runs, parameters, reference, spring).items():
+        about = f"{values.attrs['long_name']} beyond the calibrated range"
+        units = values.attrs["units"].replace("degC", "K")
+        variables[f"{driver}_beyond"] = result.described(
+            _beyond(values, climate["drivers"][driver]), about, units
+        )
     return result.summary(variables, calibrated_range=climate["range"], model=parameters.model)

@@ -1,108 +1,175 @@
-"""Cross-validation by site or by year."""
+"""Cross-validation by site, by year, or forward in time."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import reduce
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.calibration.fitting import require_enough, score_rows
-from xpheno.calibration.predictions import prediction_table
-from xpheno.calibration.preparing import is_spring, report_unusable, site_years, table_of
-from xpheno.calibration.problem import Options, Problem
+from xpheno.calibration.fitting import each_fit, require_enough
+from xpheno.calibration.options import Options
+from xpheno.calibration.predictions import Predictions
+from xpheno.calibration.preparing import (
+    is_spring,
+    report_unusable,
+    require_ls100,
+    site_years,
+    table_of,
+)
+from xpheno.calibration.problem import Problem
+from xpheno.calibration.response import response, season_temperatures
 from xpheno.calibration.site_years import SiteYears
-from xpheno.engine import progress
-from xpheno.models import Model, find_model
+from xpheno.climate import Climate
+from xpheno.models import NULL, Dates, Record, find_model
+
+_SCORES = [
+    "rmse",
+    "null_rmse",
+    "bias",
+    "kge",
+    "aicc",
+    "n",
+    "k",
+    "not_reached",
+    "site_mean_rmse",
+    "year_signal",
+    "site_mean_year_signal",
+]
 
 
-def _folds(data: SiteYears, folds: Any, by: str, seed: int) -> np.ndarray:
-    """Whole sites, or years, dealt out at random; the dates play no part in it."""
-    require_choice("by", by, ("site", "year"))
-    units, unit = np.unique(data.table[by].to_numpy(), return_inverse=True)
+class _Fold(NamedTuple):
+    model: Record
+    options: Options
+    spring: bool
+    number: int
+    training: np.ndarray
+    testing: np.ndarray
+
+
+class _Tested(NamedTuple):
+    rows: np.ndarray
+    predictions: Predictions
+    table: pd.DataFrame
+
+
+def _splits(
+    data: SiteYears, folds: object, by: str, seed: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The rows to train on and to test, for each fold; the dates play no part in it."""
+    require_choice("by", by, ("site", "year", "forward"))
+    forward, column = by == "forward", "site" if by == "site" else "year"
+    units, unit = np.unique(data.table[column].to_numpy(), return_inverse=True)
     with_weather = np.unique(unit[data.table["reason"] == ""])
-    if not isinstance(folds, numbers.Integral) or not 2 <= int(folds) <= with_weather.size:
+    least, most = 2 - forward, with_weather.size - forward
+    if not isinstance(folds, numbers.Integral) or not least <= int(folds) <= most:
         raise InputError(
-            f"folds must be from 2 to the number of {by}s with weather, {with_weather.size}; "
+            f"folds must be from {least} to {most}, as {with_weather.size} {column}s have weather; "
             f"not {folds!r}."
         )
-    fold = np.zeros(units.size, int)
-    fold[np.random.default_rng(seed).permutation(with_weather)] = (
-        np.arange(with_weather.size) % folds
+    fold, count, turn = np.zeros(units.size, int), int(folds), np.arange(with_weather.size)
+    if forward:  # one block of years more than there are folds, as the first is never tested
+        fold[with_weather] = turn * (count + 1) // turn.size - 1
+        fold = np.maximum.accumulate(
+            np.where(np.isin(np.arange(units.size), with_weather), fold, -1)
+        )
+        return [(fold[unit] < number, fold[unit] == number) for number in range(count)]
+    fold[np.random.default_rng(seed).permutation(with_weather)] = turn % count
+    return [(fold[unit] != number, fold[unit] == number) for number in range(count)]
+
+
+def _test(data: SiteYears, fold: _Fold) -> _Tested | None:
+    problem = Problem(data, fold.model, fold.options, fold.training, fold.spring)
+    fitted, held_out = problem.usable & fold.training, problem.usable & fold.testing
+    if not held_out.any():
+        return None
+    if fold.model is NULL and fitted.any():  # as the baseline, with a date for each hemisphere
+        blank = Dates(np.full(len(data), np.nan))
+        dates = Dates(data.calendar_dates(Predictions.learnt(problem, blank, fitted).null[0]))
+    else:
+        require_enough(problem, fitted)
+        dates = problem.predict(problem.fit(np.flatnonzero(fitted)), fitted | held_out)
+    predicted = Predictions.learnt(problem, dates, fitted)
+    table = predicted.table(problem, dates, held_out).assign(
+        fold=fold.number, model=fold.model.name
     )
-    return fold[unit]
+    return _Tested(held_out, predicted, table.set_axis(np.flatnonzero(held_out)))
 
 
-def _own_bounds(model: Model, bounds: Any) -> dict[str, Any]:
-    return {name: pair for name, pair in (bounds or {}).items() if name in model.bounds}
+def _scores(
+    whole: Problem, tested: Sequence[_Tested], temperatures: np.ndarray
+) -> dict[str, float]:
+    rows = np.any([fold.rows for fold in tested], axis=0)
+    predicted = reduce(
+        lambda p, fold: p.taking(fold.rows, fold.predictions), tested, tested[0].predictions
+    )
+    found = predicted.scores(whole, rows)
+    found = {name: found[name] for name in _SCORES}
+    for prefix, days in [("", predicted.days[0]), ("observed_", whole.observed[0])]:
+        slopes = response(whole.data, rows, temperatures, days, intervals=False).value
+        found |= {f"{prefix}early": slopes[0], f"{prefix}autumn": slopes[1]}
+    return found
 
 
-def _validate(whole: Problem, fold: np.ndarray, bar: Any) -> tuple[dict[str, float], pd.DataFrame]:
-    data, tables = whole.data, []
-    predicted, null = np.full((2, *whole.observed.shape), np.nan)
-    tested = np.zeros(len(data), bool)
-    for number in range(fold.max() + 1):
-        problem = Problem(data, whole.model, whole.options, fold != number, whole.spring)
-        fitted, held_out = problem.usable & (fold != number), problem.usable & (fold == number)
-        if held_out.any():
-            baseline = problem.null_days(fitted)
-            if whole.model.rate == "none" and fitted.any():  # a date for each hemisphere
-                results = {"date": data.calendar_dates(baseline[0])}
-            else:
-                require_enough(problem, fitted)
-                results = problem.predict(problem.fit(np.flatnonzero(fitted)), held_out)
-            predicted[:, held_out], null[:, held_out] = (
-                problem.season_days(results)[:, held_out],
-                baseline[:, held_out],
-            )
-            tables.append(
-                prediction_table(problem, results, held_out)
-                .assign(fold=number)
-                .set_axis(np.flatnonzero(held_out))
-            )
-            tested |= held_out
-        bar.update()
-    return score_rows(whole, predicted, null, tested), pd.concat(tables).sort_index()
+def _models(given: object) -> list[Record]:
+    models: dict[str, Record] = {}
+    for model in map(
+        find_model,
+        [*(given if isinstance(given, Iterable) and not isinstance(given, str) else [given]), NULL],
+    ):
+        if repr(models.setdefault(model.name, model)) != repr(model):
+            raise InputError(f"Two different models are called {model.name!r}. Rename one.")
+    return list(models.values())
 
 
 def cross_validate(
-    dataset: xr.Dataset,
-    observations: Any,
-    names: str | Sequence[str],
-    options: Options,
-    folds: int,
-    by: str,
+    dataset: xr.Dataset, observations: object, names: object, options: Options, folds: int, by: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each model's scores on the rows held out, and those predictions."""
-    found = map(find_model, [*([names] if isinstance(names, str) else names), "Null"])
-    models = list({model.name: model for model in found}.values())
+    models, table, climate, bounds = (
+        _models(names),
+        table_of(observations),
+        Climate(dataset),
+        options.bounds or {},
+    )
     spring = is_spring(models)
-    if unknown := set(options.bounds or ()) - {name for model in models for name in model.bounds}:
+    if unknown := set(bounds) - {name for model in models for name in model.bounds}:
         raise InputError(
             f"None of these models has the parameter {', '.join(sorted(unknown))} to bound."
         )
-    data = site_years(dataset, table_of(observations), models, options)
-    problems = [
-        Problem(
-            data,
-            model,
-            replace(options, bounds=_own_bounds(model, options.bounds)),
-            np.ones(len(data), bool),
-            spring,
+    if options.ls100:
+        require_ls100(table, models)
+    data, problems = (
+        site_years(climate, table, list(map(options.setting, models)), options.lapse_rate),
+        [],
+    )
+    for model in models:
+        own = replace(
+            options,
+            bounds={name: pair for name, pair in bounds.items() if name in model.bounds},
+            anchored=options.anchored and model is not NULL,
         )
-        for model in models
+        problems.append(Problem(data, model, own, np.ones(len(data), bool), spring))
+        report_unusable(problems[-1])
+        del problems[-1].cost  # which is large, and of no use to the folds
+    splits = _splits(data, folds, by, options.seed)
+    every = [
+        _Fold(p.model, p.options, spring, at, *rows)
+        for p in problems
+        for at, rows in enumerate(splits)
     ]
+    results = iter(each_fit(_test, data, every, "Cross-validating", options))
+    temperatures = np.full((2, len(data)), np.nan) if spring else season_temperatures(climate, data)
+    rows, tables = {}, []
     for problem in problems:
-        report_unusable(problem)
-    fold, rows, predictions = _folds(data, folds, by, options.seed), {}, []
-    with progress("Cross-validating", "fit", len(models) * folds) as bar:
-        while problems:
-            name = problems[0].model.name
-            rows[name], table = _validate(problems.pop(0), fold, bar)
-            predictions.append(table.assign(model=name))
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
-    columns = ["rmse", "null_rmse", "bias", "kge", "aicc", "n", "k", "not_reached"]
-    return table[columns], pd.concat(predictions, ignore_index=True)
+        if not (tested := list(filter(None, islice(results, len(splits))))):
+            raise InputError(f"{problem.model.name} can use none of the rows that are held out.")
+        rows[problem.model.name] = _scores(problem, tested, temperatures)
+        tables.append(pd.concat([fold.table for fold in tested]).sort_index())
+    scores = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    return scores, pd.concat(tables, ignore_index=True)

@@ -2,22 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError
-from xpheno.calibration.site_years import DAYS, SiteYears
+from xpheno.calibration.site_years import SiteYears
 from xpheno.calibration.sites import match
 from xpheno.cf import DAY, elevation_of
 from xpheno.climate import KNOWN, TEMPERATURES, Climate
-from xpheno.drivers import Constants
+from xpheno.drivers import INPUTS, Constants
 from xpheno.engine import Block, Graph, Tiling, call
 from xpheno.files import even_lengths, slices
 from xpheno.kernels import f32
-from xpheno.projection import drought
+from xpheno.models import DAYS
+from xpheno.projection import kbdi_days
 
 
 def _nearest_with_data(
@@ -58,7 +60,7 @@ class _Reader:
     def __init__(self, climate: Climate, names: Sequence[str], tiling: Tiling) -> None:
         self.climate, self.names, self.tiling, self.tiles = climate, names, tiling, tiling.tiles
         self.graph = Graph(climate.is_lazy(names))
-        self.tasks: list[Any] = []
+        self.tasks: list[TaskRef] = []
         self.targets: list[tuple[np.ndarray, slice]] = []
 
     def _in_tiles(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -140,7 +142,7 @@ def _kbdi(
     places, column = np.unique(
         np.column_stack([cells, np.nan_to_num(warming)]), axis=0, return_inverse=True
     )
-    names, days = drought.INPUTS["meier2025"], np.arange(climate.days[0], climate.days[-1] + 1)
+    names, days = INPUTS["meier2025"], np.arange(climate.days[0], climate.days[-1] + 1)
     reader = _Reader(climate, names, tiling)
     for span in slices(even_lengths(days.size, 366)):
         reader.ask(np.arange(len(places)), places[:, :1].astype(int), days[0], span, None)
@@ -155,7 +157,7 @@ def _kbdi(
     }
     series = Climate(xr.Dataset(variables, {"time": climate.calendar.stamps(days * DAY)}))
     index = np.pad(
-        drought.kbdi_days(series, "meier2025", constants)[1].values,
+        kbdi_days(series, "meier2025", constants)[1].values,
         [(0, 1), (0, 0)],
         constant_values=np.nan,
     )
@@ -178,13 +180,15 @@ def extract(
     """Fields from the day past `after_day` on. The table gains a `reason` for rows with none."""
     kbdi = [name for name in names if name.startswith("kbdi")]
     names = [name for name in names if name not in kbdi]
-    tiling = Tiling.of(climate, [*names, *(drought.INPUTS["meier2025"] if kbdi else ())])
+    tiling = Tiling.of(climate, [*names, *(INPUTS["meier2025"] if kbdi else ())])
     sites = table.groupby("site", sort=False)[["lat", "lon"]].first().reset_index()
     matches = match(tiling.grid, sites)
     site = pd.Index(sites["site"]).get_indexer(table["site"])
     table = table.assign(lat=matches.latitude[site], reason=matches.reasons[site])
     data, candidates = (
-        SiteYears(table, {}, climate.calendar, matches.station_dim),
+        SiteYears(
+            table, {}, climate.calendar, matches.station_dim, matches.cells[site, 0], after_day
+        ),
         matches.cells[site],
     )
 
@@ -203,4 +207,4 @@ def extract(
     reason = table["reason"].to_numpy(object, copy=True)
     reason[(reason == "") & ~found] = "no weather for this site and year"
     reason[(reason == "") & np.isnan(warming)] = "no elevation for the lapse rate"
-    return SiteYears(table.assign(reason=reason), fields, climate.calendar, matches.station_dim)
+    return replace(data, table=table.assign(reason=reason), fields=fields, cells=cells)

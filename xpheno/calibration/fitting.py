@@ -1,31 +1,42 @@
 """Calibrates one model: pooled, per species or per site."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice, some, warn
-from xpheno._version import VERSION
-from xpheno.calibration.predictions import prediction_table
-from xpheno.calibration.preparing import is_spring, report_unusable, site_years, table_of
-from xpheno.calibration.problem import Options, Problem
-from xpheno.calibration.scores import scores
-from xpheno.calibration.search import Values
-from xpheno.engine import progress
-from xpheno.models import Parameters, find_model
-from xpheno.projection import Job, Seasonal
+from xpheno.calibration.options import Options
+from xpheno.calibration.predictions import Predictions
+from xpheno.calibration.preparing import (
+    is_spring,
+    report_unusable,
+    require_ls100,
+    site_years,
+    table_of,
+)
+from xpheno.calibration.problem import Problem
+from xpheno.calibration.provenance import provenance_of
+from xpheno.calibration.response import response, season_temperatures
+from xpheno.calibration.search import Point
+from xpheno.climate import Climate
+from xpheno.engine import run_each
+from xpheno.models import NULL, Parameters, Values, find_model, parameters_of
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
 class Outcome:
     """What a calibration found."""
 
-    parameters: Any
+    parameters: Parameters | list[Parameters]
     scores: dict[str, float]
     predictions: pd.DataFrame
     dropped: pd.DataFrame
@@ -33,70 +44,17 @@ class Outcome:
     per: str | None
 
 
-def score_rows(
-    problem: Problem, predicted: np.ndarray, null: np.ndarray, rows: np.ndarray, groups: int = 1
-) -> dict[str, float]:
-    """The model's scores, with Null's on the same rows beside them."""
-    observed, free = problem.observed[:, rows], groups * len(problem.space.free)
-    baseline = scores(null[:, rows], observed, groups * len(observed))
-    return {
-        **scores(predicted[:, rows], observed, free),
-        **{f"null_{name}": value for name, value in baseline.items()},
-        "n": int(np.isfinite(observed).sum()),
-        "k": free,
-        "not_reached": int((np.isnan(predicted[:, rows]) & np.isfinite(observed)).sum()),
-    }
-
-
-def _calibration_climate(problem: Problem, rows: np.ndarray) -> dict[str, Any] | None:
-    setting, name = (
-        problem.setting,
-        "spring_temperature" if problem.spring else "autumn_temperature",
-    )
-    driver = Seasonal.named(name, setting.temperature, setting.leaf, setting.constants, None)
-    job = Job(extra_drivers=(driver,))
-    means = problem.data.run(lambda part, _: part.driver_maps(job), {}, rows)[driver.key]
-    if np.isnan(means).all():
-        return None
-    latitude = problem.data.table["lat"][rows].abs()
-    return {
-        "driver": name,
-        "temperature": setting.temperature,
-        "range": [
-            math.floor(np.nanmin(means) * 100) / 100,
-            math.ceil(np.nanmax(means) * 100) / 100,
-        ],
-        "latitude": [float(latitude.min()), float(latitude.max())],
-    }
-
-
-def provenance_of(problem: Problem, rows: np.ndarray, found: Mapping[str, float]) -> dict[str, Any]:
-    table, search = problem.data.table[rows], problem.options.search
-    return {
-        "source": f"calibrated with xpheno {VERSION}",
-        "observations": int(rows.sum()),
-        "sites": int(table["site"].nunique()),
-        "years": [int(table["year"].min()), int(table["year"].max())],
-        "scores": {name: value if math.isfinite(value) else None for name, value in found.items()},
-        "climate": _calibration_climate(problem, rows),
-        "bounds": {name: list(pair) for name, pair in problem.space.bounds.items()},
-        "search": getattr(search.method, "__name__", str(search.method)),
-        "controls": {name: repr(value) for name, value in search.controls.items()},
-        "lapse_rate": problem.options.lapse_rate,
-        "seed": problem.options.seed,
-    }
-
-
-def parameters_of(
-    problem: Problem, values: Mapping[str, Any], name: str | None, provenance: Mapping[str, Any]
-) -> Parameters:
-    setting = problem.setting
-    options: dict[str, Any] = {
-        "temperature": setting.temperature,
-        "leaf": setting.leaf,
-        "constants": setting.constants,
-    }
-    return Parameters(problem.model.name, name=name, provenance=provenance, **options, **values)
+def each_fit(
+    work: Callable[[Shared, Item], Found],
+    shared: Shared,
+    items: Sequence[Item],
+    activity: str,
+    options: Options,
+) -> list[Found]:
+    """Side by side, unless a user's optimiser does the search: it may share state between calls."""
+    if callable(options.search):
+        return [work(shared, item) for item in items]
+    return run_each(work, shared, items, activity)
 
 
 def require_enough(problem: Problem, rows: np.ndarray) -> None:
@@ -105,8 +63,6 @@ def require_enough(problem: Problem, rows: np.ndarray) -> None:
             f"{problem.model.name} has {len(problem.space.free)} free parameters, but only {count} "
             "usable observations to fit them to. Add observations, or fix some with bounds."
         )
-    if problem.model.rate == "none" and len(set(problem.data.south[rows])) > 1:
-        raise InputError("Null is one date, which cannot serve both hemispheres. Fit each alone.")
 
 
 def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
@@ -124,33 +80,62 @@ def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
     numbers, labels = pd.factorize(table[per].fillna("unnamed"))
     free = max(len(problem.space.free), 1)
     counts = np.bincount(numbers[problem.training & problem.usable], minlength=len(labels))
-    too_few = problem.usable & (counts[numbers] < free + (problem.model.rate != "none"))
+    too_few = problem.usable & (counts[numbers] < free + (problem.model is not NULL))
     problem.reasons[too_few] = f"too few observations of this {per} for {free} parameters"
     return numbers, list(labels)
 
 
 def _warn_of_weak_fit(
-    problem: Problem, fitted: Mapping[str, Values], found: Mapping[str, float]
+    problem: Problem, fitted: Sequence[Point], found: Mapping[str, float]
 ) -> None:
     name = problem.model.name
-    if bounded := dict.fromkeys(
-        key for values in fitted.values() for key in problem.space.on_bounds(values)
-    ):
+    if bounded := dict.fromkeys(key for point in fitted for key in problem.space.on_bounds(point)):
         warn(
             f"In the fit of {name}, {', '.join(bounded)} sits on a bound. Widen it with bounds=, "
             "or take the value as not determined by the data."
         )
+    key, baseline = (
+        ("site_mean", "each site's own mean")
+        if problem.setting.anchored
+        else ("null", "Null, the mean date")
+    )
     for prefix in ("", "validation_"):
-        rmse, null = found.get(f"{prefix}rmse", math.nan), found.get(f"{prefix}null_rmse", math.nan)
-        if rmse >= null - 0.005 and problem.model.rate != "none":
+        rmse, plain = (
+            found.get(f"{prefix}rmse", math.nan),
+            found.get(f"{prefix}{key}_rmse", math.nan),
+        )
+        if rmse >= plain - 0.005 and problem.model is not NULL:
             warn(
-                f"{name} is no better than Null, the mean date ({prefix.replace('_', ' ')}RMSE "
-                f"{rmse:.2f} against {null:.2f} days). "
+                f"{name} is no better than {baseline} ({prefix.replace('_', ' ')}RMSE "
+                f"{rmse:.2f} against {plain:.2f} days). "
                 "Its projections have no support in these data."
             )
 
 
-def _site_maps(problem: Problem, fitted: Mapping[str, Values]) -> dict[str, xr.DataArray]:
+def _checked_response(
+    problem: Problem, rows: np.ndarray, temperatures: np.ndarray, predicted: Predictions, label: str
+) -> dict[str, object]:
+    """Warns where the fit responds to warmth unlike the observations, and gives both."""
+    observed = response(problem.data, rows, temperatures, problem.observed[0])
+    modelled = response(problem.data, rows, temperatures, predicted.days[0], intervals=False).value
+    fit = f"{problem.model.name} {label}".strip()
+    found: dict[str, object] = {}
+    for at, (name, season) in enumerate(
+        [("early", "from April to the solstice"), ("autumn", "in autumn")]
+    ):
+        value, low, high, own = (round(float(v[at]), 2) for v in (*observed, modelled))
+        if math.isfinite(value + low + high + own):
+            found[name] = {"observed": value, "interval": [low, high], "modelled": own}
+        if own < low or own > high:
+            warn(
+                f"A kelvin more {season} moves the dates of {fit} by {own:+.2f} days, "
+                f"but the observed ones by {value:+.2f} ({low:+.2f} to {high:+.2f}), so its "
+                "projected change is suspect. Try anchored=True, and the Solstice model."
+            )
+    return found
+
+
+def _site_maps(problem: Problem, fitted: Mapping[str, Point]) -> dict[str, xr.DataArray]:
     dim, names = problem.data.station_dim or "site", next(iter(fitted.values()))
     return {
         name: xr.DataArray([v[name] for v in fitted.values()], {dim: list(fitted)})
@@ -158,7 +143,7 @@ def _site_maps(problem: Problem, fitted: Mapping[str, Values]) -> dict[str, xr.D
     }
 
 
-def split_tables(observations: Any, validation: Any) -> tuple[pd.DataFrame, np.ndarray]:
+def split_tables(observations: object, validation: object) -> tuple[pd.DataFrame, np.ndarray]:
     """Both in one table, and which of its rows are for training."""
     table = table_of(observations)
     if validation is None:
@@ -171,55 +156,78 @@ def split_tables(observations: Any, validation: Any) -> tuple[pd.DataFrame, np.n
 
 def calibrate(
     dataset: xr.Dataset,
-    observations: Any,
-    name: str,
+    observations: object,
+    name: object,
     options: Options,
     per: str | None,
-    validation: Any,
+    validation: object,
 ) -> Outcome:
     model, (table, training) = find_model(name), split_tables(observations, validation)
-    data = site_years(dataset, table, [model], options)
+    if options.ls100:
+        require_ls100(table, [model])
+    climate = Climate(dataset)
+    data = site_years(climate, table, [options.setting(model)], options.lapse_rate)
     problem = Problem(data, model, options, training, is_spring([model]))
     groups, labels = _groups(problem, per)
     dropped, usable = report_unusable(problem), problem.usable
-    fitted: dict[str, Values] = {}
-    by_row = {key: np.full(len(data), np.nan) for key in problem.space.bounds}
-    for number in progress("Calibrating", per or "fit", steps=np.unique(groups[usable])):
-        require_enough(problem, rows := usable & training & (groups == number))
-        fitted[labels[number]] = problem.fit(np.flatnonzero(rows))
-        for key, value in fitted[labels[number]].items():
-            by_row[key][groups == number] = value
-
-    results = problem.predict(by_row if per else fitted[""], usable)
-    predicted, null = (
-        problem.season_days(results),
-        problem.null_days(usable & training, 2 * groups + data.south),
+    used = usable & training
+    samples = {labels[number]: used & (groups == number) for number in np.unique(groups[usable])}
+    for rows in samples.values():
+        require_enough(problem, rows)
+    numbers = [np.flatnonzero(rows) for rows in samples.values()]
+    fitted = dict(
+        zip(samples, each_fit(Problem.fit, problem, numbers, "Calibrating", options), strict=True)
     )
-    found = score_rows(problem, predicted, null, usable & training, len(fitted))
-    predictions = prediction_table(problem, results, usable)
+    values: Values = fitted.get("", {})
+    if per:
+        values = {
+            k: np.array([fitted.get(label, {}).get(k, np.nan) for label in labels])[groups]
+            for k in problem.space.bounds
+        }
+
+    dates = problem.predict(values, usable)
+    predicted = Predictions.learnt(problem, dates, used, 2 * groups + data.south)
+    found, predictions = (
+        predicted.scores(problem, used, len(fitted)),
+        predicted.table(problem, dates, usable),
+    )
     if validation is not None:
-        held_out = score_rows(problem, predicted, null, usable & ~training, len(fitted))
+        held_out = predicted.scores(problem, usable & ~training, len(fitted))
         found |= {f"validation_{key}": value for key, value in held_out.items() if key != "k"}
         predictions["sample"] = np.where(training[usable], "calibration", "validation")
-    _warn_of_weak_fit(problem, fitted, found)
+    _warn_of_weak_fit(problem, list(fitted.values()), found)
+    temperatures = None if problem.spring or model is NULL else season_temperatures(climate, data)
 
-    parameters: Any
-    if per == "species":
-        parameters = []
-        for label, values in fitted.items():
-            rows = usable & training & (groups == labels.index(label))
-            provenance = provenance_of(problem, rows, score_rows(problem, predicted, null, rows))
-            parameters.append(parameters_of(problem, values, label, provenance))
-    else:
-        provenance = provenance_of(problem, usable & training, found)
-        parameters = parameters_of(
-            problem, _site_maps(problem, fitted) if per else fitted[""], None, provenance
-        )
-    return Outcome(parameters, found, predictions, dropped, problem, per)
+    def parameters(
+        own: Mapping[str, float | xr.DataArray],
+        rows: np.ndarray,
+        scores: Mapping[str, float],
+        label: str | None,
+    ) -> Parameters:
+        provenance = provenance_of(problem, rows, values, scores)
+        if temperatures is not None and (
+            both := _checked_response(problem, rows, temperatures, predicted, label or "")
+        ):
+            provenance["response"] = both
+        return parameters_of(problem.setting, own, label, provenance)
+
+    sets = (
+        [
+            parameters(fitted[name], rows, predicted.scores(problem, rows), name)
+            for name, rows in samples.items()
+        ]
+        if per == "species"
+        else parameters(_site_maps(problem, fitted) if per else fitted[""], used, found, None)
+    )
+    return Outcome(sets, found, predictions, dropped, problem, per)
+
+
+def _refit(start: tuple[Problem, Point], rows: np.ndarray) -> Point:
+    return start[0].fit(rows, [start[1]])
 
 
 def bootstrap(outcome: Outcome, samples: int, seed: int) -> list[Parameters]:
-    if outcome.per:
+    if outcome.per or isinstance(whole := outcome.parameters, list):
         raise InputError("The bootstrap needs a pooled fit. Calibrate one species at a time.")
     if not isinstance(samples, int) or samples < 1:
         raise InputError(f"samples must be a whole number from 1 up, not {samples!r}.")
@@ -230,15 +238,20 @@ def bootstrap(outcome: Outcome, samples: int, seed: int) -> list[Parameters]:
     )
     if len(sites) < 2:
         raise InputError("The bootstrap draws whole sites, so it needs at least two.")
-    provenance = {
-        key: value for key, value in outcome.parameters.provenance.items() if key != "scores"
-    }
-    sets = []
-    for number in progress("Bootstrap", "fit", steps=range(1, samples + 1)):
-        drawn = rows[
-            np.concatenate([sites[at] for at in random.integers(len(sites), size=len(sites))])
-        ]
-        values = problem.fit(drawn, [dict(outcome.parameters.values)])
-        label, about = f"{problem.model.name} bootstrap {number}", {"sample": number, "seed": seed}
-        sets.append(parameters_of(problem, values, label, {**provenance, "bootstrap": about}))
-    return sets
+    draws = [
+        rows[np.concatenate([sites[at] for at in random.integers(len(sites), size=len(sites))])]
+        for _ in range(samples)
+    ]
+    start = {name: float(value) for name, value in whole.values.items()}
+    provenance = {k: v for k, v in whole.provenance.items() if k not in ("scores", "response")}
+    return [
+        parameters_of(
+            problem.setting,
+            values,
+            f"{problem.model.name} bootstrap {number}",
+            {**provenance, "bootstrap": {"sample": number, "seed": seed}},
+        )
+        for number, values in enumerate(
+            each_fit(_refit, (problem, start), draws, "Bootstrap", problem.options), 1
+        )
+    ]

@@ -1,67 +1,23 @@
 """From a user's table and dataset to site-years, with every row left out accounted for."""
 
-import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, require_choice, some, warn
+from xpheno._errors import InputError, InputTypeError, some, warn
 from xpheno.calibration.extraction import extract
-from xpheno.calibration.problem import Options, Problem
-from xpheno.calibration.search import Search
+from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
 from xpheno.climate import Climate
-from xpheno.drivers import LEAVES, or_default
-from xpheno.models import Model
+from xpheno.drivers import with_kbdi_inputs
+from xpheno.models import NULL, Record, Setting
 from xpheno.observations import checked_table
-from xpheno.projection import with_kbdi_inputs
 
 _MIDSUMMER = 182
 
 
-def checked_options(
-    *,
-    seed: Any = 0,
-    bounds: Any = None,
-    search: Any = "evolution",
-    controls: Any = None,
-    lapse_rate: Any = None,
-    ls100: bool = False,
-    temperature: Any = None,
-    leaf: Any = "broadleaf",
-    constants: Any = None,
-    **unknown: Any,
-) -> Options:
-    if unknown:
-        raise InputTypeError(
-            f"There is no option {some(unknown)} here; see help(ds.pheno.compare)."
-        )
-    if lapse_rate and not (isinstance(lapse_rate, int | float) and 0.1 <= lapse_rate <= 15):
-        raise InputError(f"lapse_rate is the cooling in K per km, such as 6.5, not {lapse_rate!r}.")
-    if temperature is not None:
-        require_choice("temperature", temperature, ("tasmin", "tas"))
-    require_choice("leaf", leaf, LEAVES)
-    if not isinstance(seed, numbers.Integral) or seed < 0:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-    for name, value in [("bounds", bounds), ("controls", controls)]:
-        if value is not None and not isinstance(value, Mapping):
-            raise InputTypeError(f"{name} must be a dict, not {value!r:.60}.")
-    return Options(
-        temperature,
-        leaf,
-        or_default(constants),
-        bounds,
-        Search(search, controls or {}),
-        int(seed),
-        ls100,
-        lapse_rate,
-    )
-
-
-def table_of(observations: Any) -> pd.DataFrame:
+def table_of(observations: object) -> pd.DataFrame:
     if not isinstance(observations, pd.DataFrame):
         raise InputTypeError(
             f"Observations must be a DataFrame, not {observations!r:.60}. "
@@ -70,27 +26,25 @@ def table_of(observations: Any) -> pd.DataFrame:
     return checked_table(observations)
 
 
-def is_spring(models: Sequence[Model]) -> bool:
-    kinds = {model.is_spring for model in models if model.rate != "none"}
-    if len(kinds) > 1:
+def is_spring(models: Sequence[Record]) -> bool:
+    """Null is the baseline of either event."""
+    if len(events := {model.event for model in models if model is not NULL}) > 1:
         raise InputError(
             "Spring and autumn models predict different dates. Compare each kind alone."
         )
-    return kinds == {True}
+    return events == {"leaf_out"}
 
 
 def site_years(
-    dataset: xr.Dataset, table: pd.DataFrame, models: Sequence[Model], options: Options
+    climate: Climate, table: pd.DataFrame, settings: Sequence[Setting], lapse_rate: float | None
 ) -> SiteYears:
-    climate = Climate(dataset)
-    names: list[str] = []
-    for model in models:
-        if model.rate != "none" or len(models) == 1:
-            names += options.setting(model).inputs
+    """The rows with whatever the settings read of the climate."""
+    settings = [s for s in settings if s.model is not NULL] or settings
+    names = [name for setting in settings for name in setting.inputs]
     # The observations give these two, unless the dataset has its own.
     if "leaf_out" in names and "leaf_out" not in table and not climate.has("leaf_out"):
         raise InputError(
-            f"{some(m.name for m in models if 'leaf_out' in options.setting(m).inputs)} needs "
+            f"{some(s.model.name for s in settings if 'leaf_out' in s.inputs)} needs "
             "leaf-out: add a leaf_out column to the observations, or "
             "ds.assign(leaf_out=ds.pheno.leaf_out(spring))."
         )
@@ -98,15 +52,19 @@ def site_years(
         "leaf_out": "leaf_out" in table,
         "mean_senescence": not climate.has("mean_senescence"),
     }
-    whole_season = any(name in names for name in observed)
     names = [name for name in dict.fromkeys(names) if not observed.get(name)]
-    for model in models:
-        own = [name for name in options.setting(model).inputs if name in names]
-        climate.require(with_kbdi_inputs(own), model.name)
-    if options.ls100 and not ("ls100" in table and any(model.formulation for model in models)):
+    for setting in settings:
+        climate.require(
+            with_kbdi_inputs(n for n in setting.inputs if n in names), setting.model.name
+        )
+    starts = [d.days[0] - 1 if d.days else 0 for setting in settings for d in setting.drivers]
+    after_day = min(starts + [setting.model.after_day for setting in settings])
+    return extract(climate, table, names, after_day, lapse_rate, settings[0].constants)
+
+
+def require_ls100(table: pd.DataFrame, models: Sequence[Record]) -> None:
+    if "ls100" not in table or not any(model.optional for model in models):
         raise InputError("ls100=True needs a DP3 model, and an ls100 column in the observations.")
-    after_day = 0 if whole_season else min(model.after_day for model in models)
-    return extract(climate, table, names, after_day, options.lapse_rate, options.constants)
 
 
 def report_unusable(problem: Problem) -> pd.DataFrame:

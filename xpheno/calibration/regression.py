@@ -1,8 +1,9 @@
 """Sites' mean dates regressed on their position (Meier et al. 2025, S1.1.2), as a map."""
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import special
 
@@ -11,8 +12,10 @@ from xpheno.calibration.preparing import table_of
 from xpheno.cf import elevation_of
 from xpheno.climate import Climate
 
+Degrees = TypeVar("Degrees", pd.Series, xr.Variable)
 
-def mean_senescence_map(dataset: xr.Dataset, observations: Any) -> xr.DataArray:
+
+def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArray:
     table, grid = table_of(observations), Climate(dataset).grid([])
     terms = [
         "lat",
@@ -27,7 +30,7 @@ def mean_senescence_map(dataset: xr.Dataset, observations: Any) -> xr.DataArray:
     sites = table.assign(doy=dates).groupby("site")[["doy", *terms]].mean()
     centre = np.degrees(np.angle(np.exp(1j * np.radians(sites["lon"])).sum()))
 
-    def near_sites(longitude: Any) -> Any:
+    def near_sites(longitude: Degrees) -> Degrees:
         return (longitude - centre + 180) % 360 - 180 + centre
 
     design = np.column_stack(

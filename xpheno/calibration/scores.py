@@ -4,7 +4,19 @@ import math
 
 import numpy as np
 
-NEVER_REACHED = 367.0  # the day of the season that a date never reached counts as
+from xpheno.models import NEVER_REACHED
+
+
+def cost_of(predicted: np.ndarray, observed: np.ndarray, anchors: np.ndarray) -> float:
+    """What a fit minimises, from (stage, row) days. Rows with one anchor share an offset."""
+    squares = 0.0
+    for errors in np.nan_to_num(predicted, nan=NEVER_REACHED) - observed:
+        sites, errors = anchors[np.isfinite(errors)], errors[np.isfinite(errors)]
+        squares += errors @ errors
+        if errors.size and sites[0] >= 0:
+            within = np.bincount(sites, errors) ** 2 / np.maximum(np.bincount(sites), 1)
+            squares += errors.sum() ** 2 / errors.size - within.sum()
+    return math.sqrt(max(squares, 0) / np.isfinite(observed).sum())
 
 
 def scores(predicted: np.ndarray, observed: np.ndarray, free: int) -> dict[str, float]:

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, require_choice
-from xpheno.calibration.costs import COARSE, FINE, Cost
+from xpheno.calibration.space import Space
 from xpheno.engine import progress
+from xpheno.models import COARSE, FINE, Cost
 
-Values = dict[str, float]
-Optimiser = Callable[..., Any]
+Point = dict[str, float]  # a value for every parameter
 _SCOUTING_ROWS = 2000  # more are searched on a sample first, and then refined on all
 
 
 @dataclass(frozen=True)
 class Search:
-    method: str | Optimiser = "evolution"
+    method: str | Callable[..., object] = "evolution"
     controls: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -34,25 +34,25 @@ class Search:
             ):
                 raise InputError(f"effort must be a positive number, not {effort!r}.")
 
-    def __call__(self, cost: Cost, seed: int, starts: Sequence[Values]) -> list[Values]:
+    def __call__(self, cost: Cost, space: Space, seed: int, starts: Sequence[Point]) -> list[Point]:
         """Good candidates, best first. `starts` are worth looking around."""
         if self.method == "evolution":
             return _Evolution(
-                cost, np.random.default_rng(seed), self.controls.get("effort", 1)
+                cost, space, np.random.default_rng(seed), self.controls.get("effort", 1)
             ).run(starts)
-        return [self._over_all_parameters(cost, seed)]
+        return [self._over_all_parameters(cost, space, seed)]
 
-    def _over_all_parameters(self, cost: Cost, seed: int) -> Values:
-        space, names = cost.space, cost.space.free
+    def _over_all_parameters(self, cost: Cost, space: Space, seed: int) -> Point:
+        names = space.free
         bounds = [space.bounds[name] for name in names]
         with progress("Searching", "call") as bar:
 
-            def rmse(point: Any) -> float:
+            def rmse(point: Sequence[float]) -> float:
                 bar.update()
                 return float(cost(space.values(names, np.array([point], float)), 0)[0][0])
 
             if not names:
-                found: Any = []
+                found: object = []
             elif callable(self.method):
                 found = self.method(rmse, bounds, **self.controls)
             else:
@@ -81,13 +81,13 @@ class _Evolution:
     pair of whole exponents gets an island of its own.
     """
 
-    def __init__(self, cost: Cost, random: np.random.Generator, effort: float) -> None:
+    def __init__(
+        self, cost: Cost, space: Space, random: np.random.Generator, effort: float
+    ) -> None:
         self.whole_cost, self.cost, self.random, self.effort = cost, cost, random, effort
-        self.space, self.names = cost.space, cost.searched
+        self.space, self.names = space, [name for name in space.free if name not in cost.profiled]
         self.low, self.high = np.array([self.space.bounds[n] for n in self.names]).reshape(-1, 2).T
-        self.choices = [
-            at for at, n in enumerate(self.names) if n in self.space.model.integers and n != "t0"
-        ]
+        self.choices = [at for at, n in enumerate(self.names) if n in space.model.choices]
         self.dims = len(self.names) - len(self.choices)
         if (rows := cost.observed.shape[-1]) > _SCOUTING_ROWS:
             self.cost = cost.of_rows(np.sort(random.choice(rows, _SCOUTING_ROWS, replace=False)))
@@ -97,7 +97,7 @@ class _Evolution:
         self.bar.update(len(flat))
         return self.cost(self.space.values(self.names, flat), COARSE)[0].reshape(points.shape[:-1])
 
-    def _settle(self, starts: Sequence[Values]) -> tuple[np.ndarray, np.ndarray]:
+    def _settle(self, starts: Sequence[Point]) -> tuple[np.ndarray, np.ndarray]:
         """Each island keeps the best of a Latin hypercube that reaches a little past the bounds."""
         ranges = (range(int(self.low[at]), int(self.high[at]) + 1) for at in self.choices)
         kinds = np.array(list(itertools.product(*ranges)), float)
@@ -141,7 +141,7 @@ class _Evolution:
             better = trial_rmse <= rmse  # equal too, to drift across plateaus
             points[better], rmse[better] = trial[better], trial_rmse[better]
 
-    def run(self, starts: Sequence[Values]) -> list[Values]:
+    def run(self, starts: Sequence[Point]) -> list[Point]:
         points = np.empty((1, 1, 0))
         with progress("Searching", "candidate") as self.bar:
             if self.names:

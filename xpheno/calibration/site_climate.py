@@ -6,10 +6,10 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.calibration.extraction import extract
-from xpheno.calibration.problem import Options
+from xpheno.calibration.options import Options
 from xpheno.climate import Climate
-from xpheno.drivers import SOLSTICE
-from xpheno.projection import Daily, Hemisphere, Maps, Slab, with_kbdi_inputs
+from xpheno.drivers import SOLSTICE, Daily, or_default, with_kbdi_inputs
+from xpheno.engine import Hemisphere
 
 _MOST_MISSING_DAYS = 5
 
@@ -24,9 +24,10 @@ def _annual_mean(values: np.ndarray) -> np.ndarray:
 def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or not {"site", "year"} <= set(table):
         raise InputError("Give observations or predictions: a DataFrame with site and year.")
+    constants = or_default(options.constants)
     climate, anet = (
         Climate(dataset),
-        Daily("photosynthesis", options.constants, options.leaf, "daily"),
+        Daily("photosynthesis", constants, options.leaf, "daily"),
     )
     climate.require(["tas"], "site_climate")
     names = ["tas", *(["kbdi"] if all(map(climate.has, with_kbdi_inputs(["kbdi"]))) else [])]
@@ -37,11 +38,11 @@ def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> 
     row = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
     unique = table[keys].iloc[np.unique(row, return_index=True)[1]].reset_index(drop=True)
     unique = unique.reindex(columns=[*{*keys, "lat", "lon"}]).astype({"site": str})
-    data = extract(climate, unique, names, 0, options.lapse_rate, options.constants)
+    data = extract(climate, unique, names, 0, options.lapse_rate, constants)
 
-    def work(part: Hemisphere, rows: np.ndarray) -> Maps:
+    def work(part: Hemisphere, rows: np.ndarray) -> dict[str, np.ndarray]:
         season = part.sky.season
-        slab = Slab(part.block, slice(0, season.length), season.solar_day, part.sky.tan_lat)
+        slab = part.slab()
         found = {"mean_temperature": _annual_mean(slab[Daily("tas")])}
         if "kbdi" in names:
             found["mean_kbdi"] = _annual_mean(slab[Daily("kbdi")])

@@ -3,17 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from xpheno.cf import Calendar, Season
 from xpheno.drivers import tan_latitude
-from xpheno.engine import Block
-from xpheno.projection import Hemisphere, Maps
+from xpheno.engine import Block, Hemisphere, joined
 
-DAYS = 366
+Found = TypeVar("Found")
 _BATCH = 4096  # rows copied at a time
 
 
@@ -23,6 +22,8 @@ class SiteYears:
     fields: Mapping[str, np.ndarray]  # (day of the season, row), or one day if constant
     calendar: Calendar
     station_dim: str | None
+    cells: np.ndarray  # each row's flat index in the grid, or −1
+    after_day: int  # the fields are read from the day past it on
 
     def __len__(self) -> int:
         return len(self.table)
@@ -54,7 +55,7 @@ class SiteYears:
             alike.setdefault((season.south, season.dates.tobytes()), (season, []))[1].append(rows)
         return [(season, np.sort(np.concatenate(rows))) for season, rows in alike.values()]
 
-    def season_days(self, dates: Any, *, autumn: bool = True) -> np.ndarray:
+    def season_days(self, dates: np.ndarray, *, autumn: bool = True) -> np.ndarray:
         """Calendar dates as days of the season, in which errors and means make sense."""
         days = np.array(np.broadcast_to(dates, len(self)), float)
         for season, rows in self.kinds:
@@ -64,6 +65,7 @@ class SiteYears:
         return days
 
     def calendar_dates(self, days: np.ndarray) -> np.ndarray:
+        days = np.broadcast_to(days, len(self))
         dates = days.astype(float)
         for season, rows in self.kinds:
             if season.south:
@@ -74,23 +76,17 @@ class SiteYears:
 
     def run(
         self,
-        work: Callable[[Hemisphere, np.ndarray], Maps],
+        work: Callable[[Hemisphere, np.ndarray], Found],
         extra: Mapping[str, np.ndarray],
         chosen: np.ndarray | None = None,
-    ) -> Maps:
+    ) -> Found:
         """Calls `work` on batches of rows, as if they were cells. `extra` has one value a row."""
         fields = {**self.fields, **{name: values[None] for name, values in extra.items()}}
-        results: Maps = {}
+        results, places = [], []
         for season, alike in self.kinds:
             alike = alike if chosen is None else alike[chosen[alike]]
             for start in range(0, alike.size, _BATCH):
-                rows = alike[start : start + _BATCH]
+                places.append(rows := alike[start : start + _BATCH])
                 block = Block.of_arrays({k: v[:, rows] for k, v in fields.items()}, season.length)
-                for name, values in work(
-                    Hemisphere(block, season, self.tan_lat[rows]), rows
-                ).items():
-                    if name not in results:
-                        shape = (*values.shape[:-1], len(self))
-                        results[name] = np.full(shape, np.nan, np.result_type(values, np.float32))
-                    results[name][..., rows] = values
-        return results
+                results.append(work(Hemisphere(block, season, self.tan_lat[rows]), rows))
+        return joined(results, places, len(self))

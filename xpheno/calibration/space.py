@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, suggestion
-from xpheno.models import Model, check_meaning
+from xpheno.models import Record
 
 
-def _checked_pair(model: Model, name: str, given: Any) -> tuple[float, float]:
+def _checked_pair(model: Record, name: str, given: object) -> tuple[float, float]:
     if name not in model.bounds:
         raise InputError(
             f"{model.name} has no parameter {name!r} to bound.{suggestion(name, model.bounds)} "
             f"Its parameters are {', '.join(model.bounds)}."
         )
-    pair = list(given) if isinstance(given, tuple | list) else [given, given]
+    pair: list[Any] = list(given) if isinstance(given, tuple | list) else [given, given]
     if (
         len(pair) != 2
         or not all(isinstance(v, numbers.Real) and math.isfinite(v) for v in pair)
@@ -28,7 +28,7 @@ def _checked_pair(model: Model, name: str, given: Any) -> tuple[float, float]:
             f"Bound {name} by (lowest, highest), or fix it with a number; not {given!r}."
         )
     for value in pair:
-        check_meaning(model, {name: value})
+        model.check({name: value})
     return float(pair[0]), float(pair[1])
 
 
@@ -36,16 +36,16 @@ def _checked_pair(model: Model, name: str, given: Any) -> tuple[float, float]:
 class Space:
     """Bounds given by the user are absolute, even where the model's own are relative."""
 
-    model: Model
+    model: Record
     bounds: Mapping[str, tuple[float, float]]
     relative: tuple[str, ...]
 
     @classmethod
-    def of(cls, model: Model, given: Mapping[str, Any] | None, ls100: bool) -> "Space":
+    def of(cls, model: Record, given: Mapping[str, object] | None, ls100: bool) -> "Space":
         own = {name: _checked_pair(model, name, pair) for name, pair in (given or {}).items()}
         bounds = {**model.bounds, **own}
-        if not ls100:
-            bounds.pop("y_ls100", None)
+        for name in () if ls100 else model.optional:
+            del bounds[name]
         for name, base in model.above.items():
             if name in own:
                 if bounds[base][0] > own[name][1]:
@@ -94,8 +94,6 @@ class Space:
                 if name not in ("c", "b0", "s_X", "w_A", "w_S")
                 else 1e-3 * abs(value)
             )
-            if min(value - low, high - value) <= near and not (
-                name in ("x", "y") and name in self.model.integers
-            ):
+            if min(value - low, high - value) <= near and name not in self.model.choices:
                 found.append(name)
         return found

@@ -4,35 +4,49 @@ Projection and calibration both derive every driver here. It knows neither xarra
 """
 
 from xpheno.drivers.constants import Constants, or_default, overrides
+from xpheno.drivers.daily import Daily, Slab
 from xpheno.drivers.daylength import (
     SOLSTICE,
     day_length,
-    day_length_change,
     first_short_day,
     hours_of,
-    tan_declination,
     tan_latitude,
     z_of_hours,
 )
-from xpheno.drivers.growing_season_index import gsi, vpd
+from xpheno.drivers.following import NEVER, Follower, Sky, Value, describe, earliest, of_cells
+from xpheno.drivers.kbdi import INPUTS, kbdi_field, with_kbdi_inputs
 from xpheno.drivers.photosynthesis import LEAVES, RESPIRATIONS
-from xpheno.drivers.seasonal import DrySpells
+from xpheno.drivers.season_sums import RunningSum, add_between
+from xpheno.drivers.seasonal import LEAFY_SEASON_AFTER, SEASONAL, SEASONAL_NAMES, Seasonal
 
 __all__ = [
+    "INPUTS",
+    "LEAFY_SEASON_AFTER",
     "LEAVES",
+    "NEVER",
     "RESPIRATIONS",
+    "SEASONAL",
+    "SEASONAL_NAMES",
     "SOLSTICE",
     "Constants",
-    "DrySpells",
+    "Daily",
+    "Follower",
+    "RunningSum",
+    "Seasonal",
+    "Sky",
+    "Slab",
+    "Value",
+    "add_between",
     "day_length",
-    "day_length_change",
+    "describe",
+    "earliest",
     "first_short_day",
-    "gsi",
     "hours_of",
+    "kbdi_field",
+    "of_cells",
     "or_default",
     "overrides",
-    "tan_declination",
     "tan_latitude",
-    "vpd",
+    "with_kbdi_inputs",
     "z_of_hours",
 ]

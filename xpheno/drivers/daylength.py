@@ -1,10 +1,8 @@
 """Day length: L = 24/π · arccos(z), with z = −tan(latitude) · tan(declination) clipped to ±1."""
 
-from typing import Any
-
 import numpy as np
 
-from xpheno.kernels import ONE, ZERO, at_least, f32, inline, kernel, polynomial
+from xpheno.kernels import ONE, ZERO, Real, at_least, f32, inline, kernel, polynomial
 
 SOLSTICE = 172
 _WHOLE_DAY = f32(24)
@@ -26,7 +24,7 @@ def z_of_hours(hours: np.ndarray) -> np.ndarray:
 
 
 @inline
-def hours_of(z: Any) -> Any:
+def hours_of(z: Real) -> Real:
     """In the precision of z."""
     size = ONE if abs(z) > ONE else abs(z)
     shorter = np.sqrt(at_least(ONE - size, ZERO)) * _hours_over_root(size)
@@ -34,7 +32,7 @@ def hours_of(z: Any) -> Any:
 
 
 @kernel("f8[::1], f8[::1], f4[:, ::1]", "(d),(n)->(d,n)")
-def _day_length(tan_dec: Any, tan_lat: Any, out: Any) -> None:
+def _day_length(tan_dec: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
     for day in range(tan_dec.size):
         row, sun = out[day], -tan_dec[day]
         for i in range(tan_lat.size):
@@ -42,7 +40,7 @@ def _day_length(tan_dec: Any, tan_lat: Any, out: Any) -> None:
 
 
 @kernel("f8[::1], f8[::1], f8[::1], f4[:, ::1]", "(d),(d),(n)->(d,n)")
-def _change(today: Any, yesterday: Any, tan_lat: Any, out: Any) -> None:
+def _change(today: np.ndarray, yesterday: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
     for day in range(today.size):
         row, now, before = out[day], -today[day], -yesterday[day]
         for i in range(tan_lat.size):
@@ -62,7 +60,9 @@ def day_length_change(solar_day: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
     return out
 
 
-def first_short_day(tan_dec: np.ndarray, tan_lat: np.ndarray, z_limit: np.ndarray) -> np.ndarray:
+def first_short_day(
+    tan_dec: np.ndarray, tan_lat: np.ndarray, z_limit: np.ndarray | float
+) -> np.ndarray:
     """Index of the first day with z above the limit, or the number of days. One hemisphere."""
     sun = tan_dec if (tan_lat < 0).any() else -tan_dec
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,7 +1,6 @@
 """Vapour pressure deficit and the growing season index (Meier & Bigler 2023, Eqs. S4–S14)."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,8 @@ from xpheno.kernels import (
     HALF,
     ONE,
     ZERO,
+    Numbers,
+    Real,
     at_least,
     clip,
     exp,
@@ -30,7 +31,7 @@ def response_numbers(c: Constants) -> list[float]:
 
 
 @inline
-def temperature_response(t: Any, numbers: Any) -> Any:
+def temperature_response(t: Real, numbers: Numbers) -> Real:
     k1, k2, k3, x3 = numbers
     return clip((ONE - f32(0.01) * exp(k3 * (t - x3))) / (ONE + exp(k1 * (k2 - t))), ZERO, ONE)
 
@@ -40,20 +41,20 @@ def _vapour_numbers(c: Constants) -> list[float]:
 
 
 @inline
-def _saturation_pressure(t: Any, numbers: Any) -> Any:
+def _saturation_pressure(t: Real, numbers: Numbers) -> Real:
     e_0, e_b, e_c, over_e_d = numbers
     return e_0 * exp((e_b - t * over_e_d) * t / (e_c + t))
 
 
 @inline
-def _deficit(tasmin: Any, tasmax: Any, numbers: Any) -> Any:
+def _deficit(tasmin: Real, tasmax: Real, numbers: Numbers) -> Real:
     """The day's mean saturation pressure, less that at a dew point of tasmin."""
     difference = _saturation_pressure(tasmax, numbers) - _saturation_pressure(tasmin, numbers)
     return at_least(HALF * difference, ZERO)
 
 
 @kernel("f4[::1], f4[::1], f4[::1], f4[::1]", "(n),(n),(k)->(n)")
-def _vpd(tasmin: Any, tasmax: Any, numbers: Any, out: Any) -> None:
+def _vpd(tasmin: np.ndarray, tasmax: np.ndarray, numbers: np.ndarray, out: np.ndarray) -> None:
     vapour = to_fixed_tuple(numbers, 4)
     for i in range(out.size):
         out[i] = _deficit(tasmin[i], tasmax[i], vapour)
@@ -69,7 +70,14 @@ def vpd(tasmin: np.ndarray, tasmax: np.ndarray, constants: Constants) -> np.ndar
     "f4[:, ::1], f4[:, ::1], f4[::1], f4[::1], f4[::1], f4[:, ::1]",
     "(d,n),(d,n),(d),(n),(k)->(d,n)",
 )
-def _gsi(tas: Any, deficit: Any, tan_dec: Any, tan_lat: Any, numbers: Any, out: Any) -> None:
+def _gsi(
+    tas: np.ndarray,
+    deficit: np.ndarray,
+    tan_dec: np.ndarray,
+    tan_lat: np.ndarray,
+    numbers: np.ndarray,
+    out: np.ndarray,
+) -> None:
     response = to_fixed_tuple(numbers, 4)
     vpd_max, over_vpd_range, l_min = numbers[4], numbers[5], numbers[6]
     for day in range(tan_dec.size):

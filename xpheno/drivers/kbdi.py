@@ -4,25 +4,38 @@ Each function advances a (row, cell) state in place over a slab of days. A missi
 and leaves the state as it was.
 """
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 
-from xpheno.kernels import ONE, ZERO, at_least, clip, exp, f32, inline, kernel
+from xpheno.drivers.constants import Constants
+from xpheno.kernels import ONE, ZERO, Real, at_least, clip, exp, f32, inline, kernel
 
-METHODS = ("standard", "meier2025")
+INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}
 RAIN_WINDOW = 366
 _FULL, _INCH = f32(800), f32(25.4)
 _POINTS_PER_MM = f32(100 / 25.4)
 
 
+def kbdi_field(constants: Constants) -> str:
+    """The name under which DP3's index joins a climate's fields."""
+    return f"kbdi {constants.interception}"
+
+
+def with_kbdi_inputs(names: Iterable[str]) -> list[str]:
+    """The names of fields, with DP3's KBDI replaced by what it is made from."""
+    made_from = INPUTS["meier2025"]
+    found = (n for name in names for n in (made_from if name.startswith("kbdi") else [name]))
+    return list(dict.fromkeys(found))
+
+
 @inline
-def _climate_factor(rain_mm: Any) -> Any:
+def _climate_factor(rain_mm: Real) -> Real:
     return f32(0.001) / (ONE + f32(10.88) * exp(f32(-0.0441 / 25.4) * rain_mm))
 
 
 @inline
-def _drying(index: Any, tasmax: Any, constant: Any, climate_factor: Any) -> Any:
+def _drying(index: Real, tasmax: Real, constant: Real, climate_factor: Real) -> Real:
     fahrenheit = f32(1.8) * tasmax + f32(32)
     return (
         (_FULL - index) * (f32(0.968) * exp(f32(0.0486) * fahrenheit) - constant) * climate_factor
@@ -35,7 +48,9 @@ def standard_state(initial: np.ndarray, annual_rainfall: np.ndarray) -> np.ndarr
 
 
 @kernel("f4[:, ::1], f4[:, ::1], f4, f4[:, ::1], f4[:, ::1]", "(d,n),(d,n),(),(s,n)->(d,n)")
-def _standard(pr: Any, tasmax: Any, interception: Any, state: Any, out: Any) -> None:
+def _standard(
+    pr: np.ndarray, tasmax: np.ndarray, interception: Real, state: np.ndarray, out: np.ndarray
+) -> None:
     index, held, annual = state[0], state[1], state[2]
     for day in range(len(pr)):
         rain, heat, row = pr[day], tasmax[day], out[day]
@@ -73,14 +88,14 @@ INDEX, YESTERDAY, DAY_BEFORE, RAIN_SUM, RAIN_DAYS, BASE_SUM, BASE_DAYS, SATURATE
     "(d,n),(d,n),(d,n),(f,d),(d),(),(s,n)->(d,n)",
 )
 def _meier(
-    liquid: Any,
-    year_ago: Any,
-    tasmax: Any,
-    flags: Any,
-    numbers: Any,
-    threshold: Any,
-    state: Any,
-    out: Any,
+    liquid: np.ndarray,
+    year_ago: np.ndarray,
+    tasmax: np.ndarray,
+    flags: np.ndarray,
+    numbers: np.ndarray,
+    threshold: Real,
+    state: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     index, yesterday, day_before = state[INDEX], state[YESTERDAY], state[DAY_BEFORE]
     rain_sum, rain_days, saturated_on = state[RAIN_SUM], state[RAIN_DAYS], state[SATURATED_ON]
@@ -150,7 +165,13 @@ SATURATION_ROWS = 9  # a week of rain, the days of snowfall, the days of melt in
 
 
 @kernel("f4[:, ::1], f4[:, ::1], i8[::1], f4[:, ::1], f4[::1]", "(d,n),(d,n),(d),(s,n)->(n)")
-def find_saturation(pr: Any, tas: Any, numbers: Any, state: Any, saturated_on: Any) -> None:
+def find_saturation(
+    pr: np.ndarray,
+    tas: np.ndarray,
+    numbers: np.ndarray,
+    state: np.ndarray,
+    saturated_on: np.ndarray,
+) -> None:
     """The last day of the first week with 6 inches of rain, or of the first snow melt."""
     snow, melt = state[7], state[8]
     for day in range(numbers.size):

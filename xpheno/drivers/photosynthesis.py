@@ -4,7 +4,6 @@ Inputs that change slowly (leaf area, CO2, soil capacity) may have one row for a
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from xpheno.kernels import (
     ONE,
     TWO,
     ZERO,
+    Numbers,
+    Real,
     at_least,
     clip,
     exp,
@@ -33,7 +34,7 @@ _TINY = f32(1e-20)
 
 
 @inline
-def _smooth_minimum(first: Any, second: Any, shape: Any) -> Any:
+def _smooth_minimum(first: Real, second: Real, shape: Real) -> Real:
     """Eqs. S15 and S16, rearranged so that nothing cancels."""
     total, product = first + second, first * second
     root = np.sqrt(at_least(total * total - f32(4) * shape * product, ZERO))
@@ -41,7 +42,7 @@ def _smooth_minimum(first: Any, second: Any, shape: Any) -> Any:
 
 
 @inline
-def _net_share(c2: Any, hours: Any, numbers: Any) -> Any:
+def _net_share(c2: Real, hours: Real, numbers: Numbers) -> Real:
     """Anet / (C1 · APAR). Every rate is proportional to C1 · APAR, and is taken per daylight."""
     beta_c3, theta_hp, theta_co, beta, whole_day = numbers
     daylight = hours * f32(1 / 24)
@@ -60,7 +61,14 @@ def _net_share(c2: Any, hours: Any, numbers: Any) -> Any:
     "(d,n),(d,n),(a,n),(b,n),(d),(n),(k)->(d,n)",
 )
 def _net(
-    tas: Any, rsds: Any, lai: Any, co2: Any, tan_dec: Any, tan_lat: Any, numbers: Any, out: Any
+    tas: np.ndarray,
+    rsds: np.ndarray,
+    lai: np.ndarray,
+    co2: np.ndarray,
+    tan_dec: np.ndarray,
+    tan_lat: np.ndarray,
+    numbers: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     response, shapes = to_fixed_tuple(numbers, 4), to_fixed_tuple(numbers[4:], 5)
     photons, extinction, pa_per_ppm, gamma_25, k_c, o2_over_ko = to_fixed_tuple(numbers[9:], 6)
@@ -110,16 +118,16 @@ def net_photosynthesis(
     "(d,n),(d,n),(d,n),(d,n),(a,n),(b,n),(d),(n),(k)->(d,n)",
 )
 def _limit(
-    anet: Any,
-    tas: Any,
-    radiation: Any,
-    water: Any,
-    capacity: Any,
-    co2: Any,
-    tan_dec: Any,
-    tan_lat: Any,
-    numbers: Any,
-    out: Any,
+    anet: np.ndarray,
+    tas: np.ndarray,
+    radiation: np.ndarray,
+    water: np.ndarray,
+    capacity: np.ndarray,
+    co2: np.ndarray,
+    tan_dec: np.ndarray,
+    tan_lat: np.ndarray,
+    numbers: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     e_max, gamma, mm_per_watt, g_m, g_min, conductance_scale = to_fixed_tuple(numbers, 6)
     for day in range(tan_dec.size):

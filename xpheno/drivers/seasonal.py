@@ -1,134 +1,190 @@
-"""Sums and indices over a season whose ends differ from cell to cell.
+"""The seasonal drivers: each a statistic of a daily one over a part of the season."""
 
-Days arrive in slabs. `first` and `last` are indices of days, both included, and NaN if unknown.
-"""
-
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xpheno.climate import UNCHANGED, physical, unpack
-from xpheno.kernels import NAN, ONE, TILE, ZERO, f32, interleaved, kernel
+from xpheno.cf import Season
+from xpheno.drivers.constants import Constants
+from xpheno.drivers.daily import Daily, Slab
+from xpheno.drivers.following import NEVER, Sky, Value, describe, earliest, of_cells
+from xpheno.drivers.season_sums import DRY_SPELL, DriestWindows, DrySpells, add_between
+from xpheno.kernels import f32
 
-# Just under 0.1 and 2 mm, so that those very amounts stay wet after a conversion of units.
-_NO_RAIN, _LOW_RAIN = f32(0.1 * (1 - 1e-6)), f32(2 * (1 - 1e-6))
-DRY_SPELL = 7
-WINDOW = 30
-
-
-@interleaved
-def _add_day(i: Any, row: Any, how: Any, number: Any, since: Any, until: Any, sums: Any) -> None:
-    value = physical(row[i], how)
-    sums[i] += value if (number >= since[i]) & (number <= until[i]) else ZERO
+ANOMALY = "_anomaly"
+LEAFY_SEASON_AFTER = 173
+# Periods whose ends differ from cell to cell, by the inputs that give them.
+LEAFY, GROWING = ("leaf_out",), ("leaf_out", "mean_senescence")
 
 
-@kernel("f4[:, ::1], f4[::1], i8, f4[::1], f4[::1], f8[::1]", "(d,n),(k),(),(n),(n)->(n)")
-def _add_between(values: Any, decoding: Any, start: Any, first: Any, last: Any, total: Any) -> None:
-    how = unpack(decoding)
-    for low in range(0, total.size, TILE):
-        cells = slice(low, low + TILE)
-        since, until, sums = first[cells], last[cells], total[cells]
-        in_season, early, late = False, f32(start), f32(start + len(values))
-        for i in range(sums.size):
-            in_season |= (since[i] < late) & (until[i] >= early)
-        for day in range(len(values) if in_season else 0):
-            _add_day(sums.size, (values[day, cells], how, f32(start + day), since, until, sums))
+class Mean:
+    """Follows a daily driver from each cell's first day to its last, both included."""
 
+    lead = 0  # days before the first that it needs
 
-def add_between(
-    values: np.ndarray,
-    start: int,
-    first: np.ndarray,
-    last: np.ndarray,
-    total: np.ndarray,
-    decoding: np.ndarray = UNCHANGED,
-) -> None:
-    """Adds to `total`. With the `decoding` of stored values, it converts them as it goes."""
-    _add_between(values, decoding, start, first, last, total)
+    def __init__(self, daily: Daily, season: Season, first: np.ndarray, last: np.ndarray) -> None:
+        self.daily, self.season = daily, season
+        self.valid = (first <= last) & (last < season.length)
+        self.first, self.last = (np.where(self.valid, e, np.nan).astype(f32) for e in (first, last))
+        self.stop = np.fmax.reduce(self.last, initial=-1) + 1
+        self.total, self.next_day = np.zeros(first.size), earliest(self.first, self.lead)
 
+    def advance(self, slab: Slab) -> None:
+        self.add(slab)
+        self.next_day = slab.days.stop if slab.days.stop < self.stop else NEVER
 
-@kernel("f4[:, ::1], f4[:, ::1], f4[:, ::1]", "(d,n),(s,n)->(d,n)")
-def _dry_spell_days(pr: Any, runs: Any, out: Any) -> None:
-    surely, perhaps = runs[0], runs[1]  # the dry days in a row, if missing days were wet or dry
-    for day in range(len(pr)):
-        rain, row = pr[day], out[day]
-        for i in range(row.size):
-            shortest, longest = surely[i] + ONE, perhaps[i] + ONE
-            shortest = shortest if rain[i] < _NO_RAIN else ZERO
-            longest = ZERO if rain[i] >= _NO_RAIN else longest
-            unsure = NAN if longest >= f32(DRY_SPELL) else ZERO
-            row[i] = ONE if shortest >= f32(DRY_SPELL) else unsure
-            surely[i], perhaps[i] = shortest, longest
-
-
-class DrySpells:
-    """1 on days that are at least the seventh dry one in a row; NaN where gaps leave it open."""
-
-    def __init__(self, cells: int) -> None:
-        self.runs = np.zeros((2, cells), f32)
-
-    def __call__(self, pr: np.ndarray) -> np.ndarray:
-        out = np.empty(pr.shape, f32)
-        _dry_spell_days(pr, self.runs, out)
-        return out
-
-
-# A day costs its rain in µm, times 128, plus 1 if it is wet. The least cost then has the least
-# rain and, among equals, the most dry days; and its remainder by 128 counts the wet days.
-_WET_DAYS, _OUTSIDE = 128, 2**44
-
-
-@kernel(
-    "f4[:, ::1], i8, f4[::1], f4[::1], i8[:, :, ::1], i8[:, ::1], i8[::1]",
-    "(d,n),(),(n),(n),(r,w,n),(s,n)->(n)",
-)
-def _driest(pr: Any, start: Any, first: Any, last: Any, rings: Any, state: Any, three: Any) -> None:
-    window, one, two, gaps = state[0], state[1], state[2], state[3]
-    for day in range(len(pr)):
-        rain, number, slot = pr[day], f32(start + day), (start + day) % WINDOW
-        costs, one_earlier, two_earlier = rings[0, slot], rings[1, slot], rings[2, slot]
-        for i in range(three.size):
-            inside, known = (number >= first[i]) & (number <= last[i]), rain[i] == rain[i]
-            micrometres = np.int32((rain[i] if known else ZERO) * f32(1000) + f32(0.5))
-            cost = micrometres * _WET_DAYS + (rain[i] >= _LOW_RAIN) if inside else _OUTSIDE
-            gaps[i] += inside & (not known)
-            window[i] += cost - costs[i]
-            costs[i] = cost
-        # The best k windows either end today, after the best k − 1 of 30 days ago, or earlier.
-        for i in range(three.size):
-            three[i] = min(three[i], two_earlier[i] + window[i])
-            two[i] = min(two[i], one_earlier[i] + window[i])
-            one[i] = min(one[i], window[i])
-            one_earlier[i], two_earlier[i] = one[i], two[i]
-
-
-class DriestWindows:
-    """LPI_Za20: the days under 2 mm in the three disjoint 30-day windows with the least rain."""
-
-    def __init__(self, first: np.ndarray, last: np.ndarray) -> None:
-        self.first, self.last = first, last
-        self.rings = np.full((3, WINDOW, first.size), _OUTSIDE)
-        self.state = np.outer([WINDOW * _OUTSIDE, _OUTSIDE, _OUTSIDE, 0], np.ones(first.size, int))
-        self.best = np.full(first.size, _OUTSIDE)
-
-    def add(self, pr: np.ndarray, start: int) -> None:
-        _driest(pr, start, self.first, self.last, self.rings, self.state, self.best)
+    def add(self, slab: Slab) -> None:
+        stored, decoding = slab.stored(self.daily.name)
+        add_between(stored, slab.days.start, self.first, self.last, self.total, decoding)
 
     def result(self) -> np.ndarray:
-        known = (self.best < _OUTSIDE) & (self.state[3] == 0)
-        return np.where(known, 3 * WINDOW - self.best % _WET_DAYS, np.nan)
+        return self.total / (self.last - self.first + 1)
+
+    def so_far(self, day: int) -> np.ndarray:
+        """The result, had the period ended on the day just added."""
+        return self.total / np.where(self.first <= day, day - self.first + 1, np.nan)
 
 
-class RunningSum:
-    """Each day's sum with the days just before it; days before the first slab are missing."""
+class _Sum(Mean):
+    def add(self, slab: Slab) -> None:
+        add_between(slab[self.daily], slab.days.start, self.first, self.last, self.total)
 
-    def __init__(self, days: int, cells: int) -> None:
-        self.tail = np.full((days - 1, cells), np.nan, f32)
+    def result(self) -> np.ndarray:
+        return np.where(self.valid, self.total * self.season.calendar.day_weight, np.nan)
 
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        joined = np.concatenate([self.tail, values])
-        self.tail = joined[len(values) :].copy()
-        total = values.astype(np.float64)
-        for shift in range(len(self.tail)):
-            total += joined[shift : shift + len(values)]
-        return total.astype(f32)
+
+class _ShareInDrySpells(Mean):
+    lead = DRY_SPELL - 1
+
+    def __init__(self, daily: Daily, season: Season, first: np.ndarray, last: np.ndarray) -> None:
+        super().__init__(daily, season, first, last)
+        self.spells = DrySpells(first.size)
+
+    def add(self, slab: Slab) -> None:
+        dry = self.spells(slab[self.daily])
+        add_between(dry, slab.days.start, self.first, self.last, self.total)
+
+
+class _DaysInDriestWindows(Mean):
+    def __init__(self, daily: Daily, season: Season, first: np.ndarray, last: np.ndarray) -> None:
+        super().__init__(daily, season, first, last)
+        self.windows = DriestWindows(self.first, self.last)
+
+    def add(self, slab: Slab) -> None:
+        self.windows.add(slab[self.daily], slab.days.start)
+
+    def result(self) -> np.ndarray:
+        return self.windows.result()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Seasonal:
+    """A seasonal driver. Equal ones share their computation, also with their anomaly."""
+
+    long_name: str
+    units: str
+    daily: Daily | None  # None for leaf-out itself
+    period: tuple[int, int] | tuple[str, ...]  # days of the season, LEAFY or GROWING
+    statistic: type[Mean] = Mean
+    l_base: Value = np.nan  # below which the leafy season ends
+    name: str = ""
+    key: str = ""
+
+    @staticmethod
+    def named(
+        name: str, temperature: str, leaf: str, constants: Constants, l_base: Value = np.nan
+    ) -> "Seasonal":
+        driver = SEASONAL[base := name.removesuffix(ANOMALY)]
+        daily = driver.daily and Daily.named(driver.daily.name, temperature, leaf, constants)
+        l_base = l_base if driver.is_leafy else np.nan
+        key = f"{base} {daily} {describe(l_base)}"
+        return replace(driver, daily=daily, l_base=l_base, name=name, key=key)
+
+    def __repr__(self) -> str:
+        return self.key + ANOMALY * self.is_anomaly
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Seasonal) and self.key == other.key
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    @property
+    def is_anomaly(self) -> bool:
+        return self.name.endswith(ANOMALY)
+
+    @property
+    def is_leafy(self) -> bool:
+        return self.period == LEAFY and self.daily is not None
+
+    @property
+    def days(self) -> tuple[int, int] | None:
+        """The period, if it is the same everywhere."""
+        ends = [end for end in self.period if isinstance(end, int)]
+        return (ends[0], ends[1]) if ends else None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        ends = (end for end in self.period if isinstance(end, str))
+        return (*(self.daily.inputs if self.daily else ()), *ends)
+
+    def of_cells(self, cells: slice | np.ndarray) -> "Seasonal":
+        return replace(self, l_base=of_cells(self.l_base, cells))
+
+    def follow(self, sky: Sky, leaf_out: np.ndarray, mean_senescence: np.ndarray) -> Mean:
+        assert self.daily
+        season, cells = sky.season, sky.tan_lat.size
+        if self.days:
+            first = np.full(cells, season.index_after(self.days[0] - 0.5))
+            last = np.full(cells, season.index_after(self.days[1] + 0.5) - 1)
+        elif self.is_leafy:
+            first = season.index_from(leaf_out)
+            last = sky.first_short_day(LEAFY_SEASON_AFTER, self.l_base)
+        else:
+            first, last = season.index_from(leaf_out), season.index_until(mean_senescence)
+        return self.statistic(self.daily, season, first, last)
+
+    def for_every_end(self, year: Slab, season: Season, leaf_out: np.ndarray) -> np.ndarray:
+        """A leafy-season driver as (day, cell), for each day on which that season could end."""
+        assert self.daily
+        last = np.full(leaf_out.size, season.length - 1)
+        follower = self.statistic(self.daily, season, season.index_from(leaf_out), last)
+        values = np.full((season.length, leaf_out.size), np.nan, f32)
+        for day in range(min(follower.next_day, season.length), season.length):
+            days = slice(day, day + 1)
+            follower.advance(Slab(year.fields, days, year.solar_day[days], year.tan_lat))
+            values[day] = follower.so_far(day)
+        return values
+
+
+_TEMPERATURE, _RAIN = Daily("temperature"), Daily("pr")
+SEASONAL = {
+    "leaf_out": Seasonal("leaf-out date", "d", None, LEAFY),
+    "leafy_temperature": Seasonal(
+        "mean temperature of the leafy season", "degC", _TEMPERATURE, LEAFY
+    ),
+    "growing_temperature": Seasonal(
+        "mean temperature of the growing season", "degC", _TEMPERATURE, GROWING
+    ),
+    "autumn_temperature": Seasonal("mean autumn temperature", "degC", _TEMPERATURE, (244, 334)),
+    "spring_temperature": Seasonal("mean spring temperature", "degC", _TEMPERATURE, (60, 151)),
+    "early_temperature": Seasonal(
+        "mean temperature from April to the solstice", "degC", _TEMPERATURE, (91, 172)
+    ),
+    "lpi": Seasonal("low precipitation index", "1", _RAIN, LEAFY, _ShareInDrySpells),
+    "lpi_za20": Seasonal(
+        "days under 2 mm in the driest 90", "1", _RAIN, GROWING, _DaysInDriestWindows
+    ),
+    "gsi_sum": Seasonal("summed growing season index", "1", Daily("gsi"), GROWING, _Sum),
+    "photosynthesis_sum": Seasonal(
+        "summed net photosynthesis", "mol m-2", Daily("photosynthesis"), GROWING, _Sum
+    ),
+    "limited_photosynthesis_sum": Seasonal(
+        "summed water-limited net photosynthesis",
+        "mol m-2",
+        Daily("limited_photosynthesis"),
+        GROWING,
+        _Sum,
+    ),
+}
+SEASONAL_NAMES = [name for name in SEASONAL if name != "leaf_out"] + [n + ANOMALY for n in SEASONAL]

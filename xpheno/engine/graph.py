@@ -8,6 +8,7 @@ import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import dask.threaded
@@ -20,6 +21,7 @@ from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from xpheno._version import VERSION
 from xpheno.cf import Grid, on_grid
 from xpheno.climate import Climate, Source
+from xpheno.drivers import tan_latitude
 from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
 from xpheno.engine.running import run_tasks
 from xpheno.files import View, even_lengths, slices, token, trace
@@ -77,6 +79,13 @@ class Tiling:
     @property
     def tiles(self) -> list[Tile]:
         return list(itertools.product(*map(slices, self.chunks)))
+
+    @cached_property
+    def tan_latitudes(self) -> list[np.ndarray]:
+        """Of each tile's cells."""
+        latitude = self.grid.latitude
+        spread = self.grid.spread(xr.Variable(latitude.dims, tan_latitude(latitude.values)))
+        return [part_of(spread, tile).ravel() for tile in self.tiles]
 
 
 def shape_of(tile: Tile) -> tuple[int, ...]:

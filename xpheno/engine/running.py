@@ -1,40 +1,69 @@
 """Runs tasks on whichever dask scheduler is in use, with a progress bar on a terminal."""
 
 import sys
-from typing import Any
+import threading
+import uuid
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.core import get_deps
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
-from dask.task_spec import DataNode
+from dask.task_spec import DataNode, Task, TaskRef
 from dask.threaded import get as on_threads
+from dask.typing import Key
 from tqdm import tqdm
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
 # Labels the tasks that take a large result from a chain of tasks.
 FROM_CHAIN = "from-chain"
 
 
-def progress(activity: str, unit: str, total: int | None = None, steps: Any = None) -> Any:
-    """Silent unless standard error is a terminal; shown from the second second on."""
-    return tqdm(steps, activity, total, unit=unit, disable=None, leave=False, delay=1)
+def progress(activity: str, unit: str) -> tqdm:
+    """Silent unless standard error is a terminal, and inside tasks; shown after a second."""
+    in_task = threading.current_thread() is not threading.main_thread()
+    return tqdm(desc=activity, unit=unit, disable=in_task or None, leave=False, delay=1)
 
 
-def run_tasks(graph: HighLevelGraph, keys: list[Any], activity: str) -> list[Any]:
+def run_each(
+    work: Callable[[Shared, Item], Found], shared: Shared, items: Sequence[Item], activity: str
+) -> list[Found]:
+    """`work(shared, item)` for each item, side by side. A cluster gets `shared` once."""
+    if len(items) < 2:
+        return [work(shared, item) for item in items]
+    name = f"fit-{uuid.uuid4().hex}"
+    keys = [f"{name}-{at}" for at in range(len(items))]
+    tasks: dict[Key, object] = {name: DataNode(name, shared)}
+    for key, item in zip(keys, items, strict=True):
+        tasks[key] = Task(key, work, TaskRef(name), DataNode(None, item))
+    return run_tasks(
+        HighLevelGraph({name: MaterializedLayer(tasks)}, {name: set()}), keys, activity, "fit"
+    )
+
+
+def run_tasks(
+    graph: HighLevelGraph, keys: Sequence[Key], activity: str, unit: str = "block"
+) -> list[Any]:
     wanted = set(keys)
     tasks = dict(graph.cull(wanted))
     scheduler: Any = get_scheduler() or on_threads
     client = getattr(scheduler, "__self__", None)
-    with tqdm(desc=activity, total=len(wanted), unit="block", disable=None, leave=False) as bar:
+    with tqdm(desc=activity, total=len(wanted), unit=unit, disable=None, leave=False) as bar:
         if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
             return _on_cluster(client, tasks, keys, bar)
         with Callback(posttask=lambda key, *_: key in wanted and bar.update()):
-            return list(scheduler(tasks, keys))
+            return list(scheduler(tasks, list(keys)))
 
 
-def _consumers_first(tasks: dict[Any, Any]) -> Any:
+def _consumers_first(tasks: dict[Key, Any]) -> dict[Key, Any] | HighLevelGraph:
     """A cluster would run a chain to its end, keeping every result, before it used any of them."""
-    waiting: list[Any] = [key for key in tasks if str(key).startswith(FROM_CHAIN)]
+    waiting = [key for key in tasks if str(key).startswith(FROM_CHAIN)]
     if not waiting:
         return tasks
     dependents, urgent = get_deps(tasks)[1], set(waiting)
@@ -48,7 +77,9 @@ def _consumers_first(tasks: dict[Any, Any]) -> Any:
     return HighLevelGraph({FROM_CHAIN: layer}, {FROM_CHAIN: set()})
 
 
-def _on_cluster(client: Any, tasks: dict[Any, Any], keys: list[Any], bar: Any) -> list[Any]:
+def _on_cluster(
+    client: "Client", tasks: dict[Key, Any], keys: Sequence[Key], bar: tqdm
+) -> list[object]:
     from distributed import as_completed
 
     futures = client.get(_consumers_first(tasks), list(dict.fromkeys(keys)), sync=False)

@@ -21,6 +21,7 @@ from xpheno.kernels.identity import fingerprint
 # What numba types for itself: a number of either precision, and its own compiler's objects.
 Real: TypeAlias = Any
 Lowering: TypeAlias = Any
+Numbers = tuple[Real, ...]  # held in registers
 Function = TypeVar("Function", bound=Callable[..., object])
 
 f32: Real = np.float32
@@ -33,7 +34,7 @@ TILE = 1024
 
 def _named_apart(function: Function) -> Function:
     """LLVM finds code by name, and closures of one name may come from different processes."""
-    if getattr(function, "__closure__", None):
+    if "<locals>" in function.__qualname__:
         function.__qualname__ += f"_{fingerprint(function)}"
     return function
 
@@ -42,6 +43,23 @@ def inline(function: Function) -> Function:
     """Lets kernels call the function, at no cost."""
     register: Lowering = extending.register_jitable(forceinline=True, error_model="numpy")
     return register(_named_apart(function))
+
+
+def generated(arguments: str, body: str, **functions: Callable[..., object]) -> Callable[..., Real]:
+    """An inlined function from a line of source, as numba builds no tuple or call in a loop."""
+    names: Lowering = {"__name__": __name__, **functions}
+    exec(f"def function({arguments}): {body}", names)
+    names["function"].__qualname__ = "generated.<locals>.function"
+    return inline(names["function"])
+
+
+def unrolled(
+    arguments: str, item: str, count: int, **functions: Callable[..., object]
+) -> Callable[..., Real]:
+    """An inlined function that gives a tuple: `item`, with each number below `count` for {}."""
+    return generated(
+        arguments, "return " + "".join(f"{item.format(k)}," for k in range(count)), **functions
+    )
 
 
 def compiled(function: Function) -> Function:

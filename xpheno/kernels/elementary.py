@@ -14,7 +14,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from xpheno.kernels.compiling import Lowering, Real, f32, inline, intrinsic
 
 ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
-LOG2_E = f32(np.log2(np.e))
+LOG2_E = f32(1 / np.log(2))
 _INT, _REAL = ir.IntType(32), ir.FloatType()
 
 

@@ -4,35 +4,54 @@ Whatever differs between kinds of model is here, behind `Record`. Parameters asi
 neither xarray nor dask.
 """
 
-from xpheno.models.catalogue import CATALOGUE, find_model
-from xpheno.models.formulations import STRESSORS, extensions, model_of
+from xpheno.models.catalogue import CATALOGUE
+from xpheno.models.costs import COARSE, DAYS, FINE, NEVER_REACHED, Cost, padded
+from xpheno.models.custom import Model, find_model
+from xpheno.models.formulations import STRESSORS, Formulation, extensions, inherited, with_steps
+from xpheno.models.leaf_model import CAUSES, SHARE_AXES, model_of
+from xpheno.models.null import NULL
 from xpheno.models.parameter_files import shipped_sets
-from xpheno.models.parameters import Parameters, check_meaning, describe_value, document_of
-from xpheno.models.rates import NOT_BEGUN, Z_LIMIT, add_rate
-from xpheno.models.records import Formulation, Model
-from xpheno.models.sweep import MISSING, NEVER, NOT_REACHED, DateSweep, Sky, first_index, has_data
+from xpheno.models.parameters import (
+    Parameters,
+    describe_value,
+    document_of,
+    parameters_of,
+    record_of,
+    setting_of,
+)
+from xpheno.models.records import MISSING, NOT_REACHED, Dates, Record, Values
+from xpheno.models.settings import Setting
 
 __all__ = [
     "CATALOGUE",
+    "CAUSES",
+    "COARSE",
+    "DAYS",
+    "FINE",
     "MISSING",
-    "NEVER",
-    "NOT_BEGUN",
+    "NEVER_REACHED",
     "NOT_REACHED",
+    "NULL",
+    "SHARE_AXES",
     "STRESSORS",
-    "Z_LIMIT",
-    "DateSweep",
+    "Cost",
+    "Dates",
     "Formulation",
     "Model",
     "Parameters",
-    "Sky",
-    "add_rate",
-    "check_meaning",
+    "Record",
+    "Setting",
+    "Values",
     "describe_value",
     "document_of",
     "extensions",
     "find_model",
-    "first_index",
-    "has_data",
+    "inherited",
     "model_of",
+    "padded",
+    "parameters_of",
+    "record_of",
+    "setting_of",
     "shipped_sets",
+    "with_steps",
 ]

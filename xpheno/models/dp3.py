@@ -4,16 +4,29 @@ This is a reconstruction from the supplement of Meier et al. (2025). States are 
 their thresholds are often met by sums of equal weights.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from xpheno.kernels import LOG2_E, TILE, Kernel, at_least, clip, exp2, f32, inline, kernel, log2
-from xpheno.models.formulations import STRESSORS
-from xpheno.models.records import Formulation
-from xpheno.models.sweep import NEVER, for_tiles
+from xpheno.drivers import NEVER, Value
+from xpheno.kernels import (
+    LOG2_E,
+    TILE,
+    Kernel,
+    Numbers,
+    Real,
+    at_least,
+    clip,
+    exp2,
+    f32,
+    inline,
+    kernel,
+    log2,
+)
+from xpheno.models.formulations import STRESSORS, Formulation
+from xpheno.models.records import Values
+from xpheno.models.sweep import for_tiles
 
 # A leaf's stage. Once induced it is MATURE plus the cause: 1 for stress, 2 for aging, 3 for both.
 YOUNG, MATURE = 0.0, 1.0
@@ -23,9 +36,10 @@ STAGES = ("mature", "induction", "senescence", "ls100")
 _STEP = 1e300  # the steepness that makes a ramp a step
 
 
-def stressor_numbers(response: str, letter: str, values: Mapping[str, Any]) -> np.ndarray:
+def stressor_numbers(response: str, letter: str, values: Values) -> np.ndarray:
     """(3, n): the value at which stress sets in, its signed steepness, and the weight."""
     sign = STRESSORS[letter].sign
+    steepness: Value
     if response == "g":
         onset, steepness = values[f"a_{letter}"], _STEP
     else:
@@ -35,7 +49,7 @@ def stressor_numbers(response: str, letter: str, values: Mapping[str, Any]) -> n
     return np.array(numbers, float).reshape(3, -1)
 
 
-def leaf_numbers(formulation: Formulation, values: Mapping[str, Any]) -> np.ndarray:
+def leaf_numbers(formulation: Formulation, values: Values) -> np.ndarray:
     """(5, n): the two aging thresholds, and three numbers of the senescence rate."""
     names = {"S": ("w_A", "w_S", "x_S"), "P": ("s_X", "s_X", "x_S"), "X": ("s_X", "c", "d")}
     rate = (values[name] for name in names[formulation.rate])
@@ -44,31 +58,35 @@ def leaf_numbers(formulation: Formulation, values: Mapping[str, Any]) -> np.ndar
 
 
 @inline
-def stress_of(value: Any, onset: Any, steepness: Any, weight: Any) -> Any:
+def stress_of(value: Real, onset: Real, steepness: Real, weight: Real) -> Real:
     """A stressor without weight cannot spoil a date by being missing."""
     return 0.0 if weight == 0 else weight * clip((value - onset) * steepness, 0.0, 1.0)
 
 
 @inline
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Real, exponent: Real) -> Real:
     general = np.float64(exp2(f32(exponent) * log2(at_least(f32(base), f32(1e-30)))))
     return 1.0 if exponent == 0 else (base if (base == 0) | (exponent == 1) else general)
 
 
 @inline
-def sum_rate(aging: Any, aging_rate: Any, stress_rate: Any, w_a: Any, w_s: Any, x_s: Any) -> Any:
+def sum_rate(
+    aging: Real, aging_rate: Real, stress_rate: Real, w_a: Real, w_s: Real, x_s: Real
+) -> Real:
     return w_a * aging_rate + w_s * _power(stress_rate, x_s)
 
 
 @inline
-def product_rate(aging: Any, aging_rate: Any, stress_rate: Any, s_x: Any, _: Any, x_s: Any) -> Any:
+def product_rate(
+    aging: Real, aging_rate: Real, stress_rate: Real, s_x: Real, _: Real, x_s: Real
+) -> Real:
     return s_x * aging_rate * _power(stress_rate, x_s)
 
 
 @inline
 def exponential_rate(
-    aging: Any, aging_rate: Any, stress_rate: Any, s_x: Any, c: Any, d: Any
-) -> Any:
+    aging: Real, aging_rate: Real, stress_rate: Real, s_x: Real, c: Real, d: Real
+) -> Real:
     root = np.float64(
         exp2(f32(0.25 * LOG2_E * c * aging * (stress_rate - d)))
     )  # to widen its range
@@ -79,14 +97,19 @@ RATES = {"S": sum_rate, "P": product_rate, "X": exponential_rate}
 
 
 @cache
-def day_of_leaf(form: str) -> Any:
+def day_of_leaf(form: str) -> Callable[..., Numbers]:
     """The function that takes a leaf through one day. A missing driver makes its peak NaN."""
     rate = RATES[form]
 
     @inline
     def live(
-        leaf: Any, has_leaves: Any, aging_rate: Any, stress_rate: Any, weight: Any, p: Any
-    ) -> Any:
+        leaf: Numbers,
+        has_leaves: Real,
+        aging_rate: Real,
+        stress_rate: Real,
+        weight: Real,
+        p: Numbers,
+    ) -> Numbers:
         aging, stress, senescence, peak, stage = leaf
         aging += weight * aging_rate if has_leaves else 0.0
         mature = (stage > YOUNG) | (has_leaves & (aging >= p[0]))
@@ -105,7 +128,7 @@ def day_of_leaf(form: str) -> Any:
 
 
 @kernel("f4[:, ::1], f8[:, ::1], f8[:, ::1]", "(d,n),(p,m)->(d,n)")
-def _add_stress(driver: Any, numbers: Any, total: Any) -> None:
+def _add_stress(driver: np.ndarray, numbers: np.ndarray, total: np.ndarray) -> None:
     n = total.shape[1]
     for low in range(0, n, TILE):
         at = low if numbers.shape[1] == n else 0
@@ -125,15 +148,15 @@ def leaf_kernel(form: str) -> Kernel:
     live = day_of_leaf(form)
 
     def develop(
-        aging_rate: Any,
-        stress_rate: Any,
-        weight: Any,
-        start: Any,
-        leaf_out: Any,
-        numbers: Any,
-        leaves: Any,
-        stages: Any,
-        peaks: Any,
+        aging_rate: np.ndarray,
+        stress_rate: np.ndarray,
+        weight: float,
+        start: int,
+        leaf_out: np.ndarray,
+        numbers: np.ndarray,
+        leaves: np.ndarray,
+        stages: np.ndarray,
+        peaks: np.ndarray,
     ) -> None:
         n = leaf_out.size
         for low in range(0, n, TILE):
@@ -173,7 +196,7 @@ class Leaves:
     def __init__(
         self,
         formulation: Formulation,
-        values: Mapping[str, Any],
+        values: Values,
         leaf_out: np.ndarray,
         weight: float,
     ) -> None:

@@ -1,12 +1,32 @@
 """The grammar of the DP3 family, and the bounds of Meier et al. (2025), Table S3."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from xpheno._errors import InputError
-from xpheno.models.records import Formulation, Model
+from xpheno.models.records import Bounds
 
 DP3_LABEL = "3_D_gCgPgD_P"
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """One member of the DP3 family."""
+
+    phases: int
+    aging: str  # "D" by days, "A" by photosynthesis
+    stressors: tuple[tuple[str, str], ...]  # response ("g" step, "h" ramp) and stressor
+    rate: str  # "S" sum, "P" product, "X" exponential
+
+    @property
+    def label(self) -> str:
+        stress = "".join(response + stressor for response, stressor in self.stressors)
+        return f"{self.phases}_{self.aging}_{stress}_{self.rate}"
+
+    @property
+    def letters(self) -> str:
+        return "".join(stressor for _, stressor in self.stressors)
 
 
 @dataclass(frozen=True)
@@ -27,7 +47,7 @@ STRESSORS = {
     "N": Stressor("nutrient", "summed_photosynthesis", +1, (20, 250)),
     "F": Stressor("frost", "temperature", -1, (-5, 10)),
 }
-_RATE_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
+RATE_BOUNDS: dict[str, dict[str, tuple[float, float]]] = {
     "S": {"w_A": (0, 1), "w_S": (0, 1), "x_S": (0, 10)},
     "P": {"s_X": (0, 1), "x_S": (0, 10)},
     "X": {"s_X": (0, 1), "c": (0.005, 0.5), "d": (0, 15)},
@@ -50,33 +70,6 @@ def parse(label: str) -> Formulation:
     return Formulation(int(found[1]), found[2], _in_order(stressors), found[4])
 
 
-def model_of(formulation: Formulation, name: str | None = None) -> Model:
-    bounds: dict[str, tuple[float, float]] = {}
-    above = {}
-    if formulation.phases == 3:
-        bounds["y_aging1"], above["y_aging2"] = (0, 50), "y_aging1"
-    bounds["y_aging2"] = (0, 250)
-    for response, letter in formulation.stressors:
-        stressor = STRESSORS[letter]
-        if response == "g":
-            bounds[f"a_{letter}"] = stressor.bounds
-        else:
-            bounds[f"b0_{letter}"] = stressor.bounds
-            bounds[f"b1_{letter}"] = (0, stressor.widest_ramp or 0)
-            above[f"b1_{letter}"] = f"b0_{letter}"
-        bounds[f"w_{letter}"] = (0, 1)
-    return Model(
-        name or formulation.label,
-        "dp3",
-        {**bounds, **_RATE_BOUNDS[formulation.rate], "y_ls100": (0, 10)},
-        "Meier, Bigler & Chuine (2025), as reconstructed in xpheno",
-        after_day=0,
-        above=above,
-        optional=("y_ls100",),
-        formulation=formulation,
-    )
-
-
 def extensions(formulation: Formulation, stressors: str, agings: str) -> list[Formulation]:
     """One change away: a further stressor, or another response, rate, aging or phase count."""
     own = list(formulation.stressors)
@@ -87,7 +80,24 @@ def extensions(formulation: Formulation, stressors: str, agings: str) -> list[Fo
         if STRESSORS[letter].widest_ramp
     ]
     found = [replace(formulation, stressors=_in_order(pairs)) for pairs in changed]
-    found += [replace(formulation, rate=rate) for rate in _RATE_BOUNDS]
+    found += [replace(formulation, rate=rate) for rate in RATE_BOUNDS]
     found += [replace(formulation, aging=aging) for aging in agings]
     found += [replace(formulation, phases=phases) for phases in (2, 3)]
     return [other for other in found if other != formulation]
+
+
+def with_steps(letters: str, aging: str = "D") -> Formulation:
+    return Formulation(2, aging, tuple(("g", letter) for letter in letters), "P")
+
+
+def inherited(bounds: Bounds, parent: Mapping[str, float]) -> dict[str, float]:
+    """The parent's values in a child's terms: the same model, wherever the child contains it."""
+    values = {
+        name: low if name.startswith(("w_", "y_aging1")) else (low + high) / 2
+        for name, (low, high) in bounds.items()
+    }
+    for name in bounds:
+        step, ramp = "a_" + name[-1], "b0_" + name[-1]
+        alike = parent.get(step, parent.get(ramp)) if name[:-1] in ("a_", "b0_", "b1_") else None
+        values[name] = parent.get(name, values[name] if alike is None else alike)
+    return values

@@ -5,6 +5,7 @@ import math
 import os
 import shutil
 import tempfile
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ from xpheno._errors import (
     suggestion,
 )
 
-FORMAT, FORMAT_VERSION = "xpheno-parameters", 1
+FORMAT, FORMAT_VERSION = "xpheno-parameters", 2
 MOST_JSON_BYTES = 10 * 2**20
 MOST_MAP_VALUES = 500_000_000
 _ATTRIBUTE = "xpheno_parameters"
 _SETS = Path(__file__).parent / "sets"
 _KEYS = {"model", "name", "values", "temperature", "leaf", "constants", "provenance"}
+_KEYS_SINCE_2 = {"anchored", "definition"}
 
 
 def shipped_sets() -> list[str]:
@@ -35,7 +37,8 @@ def write(document: dict[str, Any], path: str) -> None:
     target = Path(path).expanduser()
     maps = {k: v for k, v in document["values"].items() if isinstance(v, xr.DataArray)}
     numbers = {k: v for k, v in document["values"].items() if k not in maps}
-    header = {"format": FORMAT, "format_version": FORMAT_VERSION}
+    # The lowest version that holds it, so that earlier releases open whatever they can use.
+    header = {"format": FORMAT, "format_version": 2 if document.keys() & _KEYS_SINCE_2 else 1}
     text = json.dumps({**header, **document, "values": numbers}, indent=2) + "\n"
     suffix = target.suffix.lower()
     if suffix not in (".nc", ".zarr") and (maps or suffix != ".json"):
@@ -66,7 +69,7 @@ def _is_parameter_store(path: Path) -> bool:
         return False
 
 
-def _text_and_maps(path: Path) -> tuple[str | bytes, dict[Any, xr.DataArray]]:
+def _text_and_maps(path: Path) -> tuple[str | bytes, dict[Hashable, xr.DataArray]]:
     if path.is_file() and path.suffix.lower() != ".nc":
         if path.stat().st_size > MOST_JSON_BYTES:
             raise ValueError(f"it is larger than the limit of {MOST_JSON_BYTES // 2**20} MB")
@@ -94,9 +97,11 @@ def read(source: str) -> dict[str, Any]:
         if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
             raise ValueError(f'it lacks "format": "{FORMAT}"')
         if not isinstance(version := document.pop("format_version", None), int) or version < 1:
-            raise ValueError('it lacks a "format_version"')
+            raise ValueError(f'its "format_version" must be a whole number, but is {version!r:.40}')
         if version <= FORMAT_VERSION:
-            if unknown := sorted(document.keys() - _KEYS):
+            if unknown := sorted(
+                document.keys() - _KEYS - (_KEYS_SINCE_2 if version > 1 else set())
+            ):
                 raise ValueError(f"it has the unknown entry {unknown[0]!r}")
             if "model" not in document or not isinstance(document.get("values"), dict):
                 raise ValueError('it lacks "model" or "values"')

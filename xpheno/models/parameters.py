@@ -6,20 +6,22 @@ import numbers
 import os
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, require_choice, suggestion
+from xpheno._errors import InputError, InputTypeError, require_choice, suggestion, warn
+from xpheno._html import html_table
 from xpheno.cf import plain_copy
 from xpheno.drivers import LEAVES, Constants, or_default, overrides
 from xpheno.models import parameter_files
-from xpheno.models.catalogue import find_model
-from xpheno.models.records import Model
+from xpheno.models.custom import Model, find_model
+from xpheno.models.records import Record
+from xpheno.models.settings import Setting
 
 Value = float | xr.DataArray
-_NEVER_NEGATIVE = ("x", "y", "k", "x_S", "s_X", "y_ls100")
 
 
 def _checked(name: str, value: object) -> Value:
@@ -41,33 +43,13 @@ def _checked(name: str, value: object) -> Value:
     return float(value)
 
 
-def _check_names(model: Model, names: Mapping[str, object]) -> None:
+def _check_names(model: Record, names: Mapping[str, object]) -> None:
     listing = f"Its parameters are {', '.join(model.bounds)}."
     if extra := [name for name in names if name not in model.bounds]:
         hint = suggestion(extra[0], model.bounds)
         raise InputError(f"{model.name} has no parameter {', '.join(extra)}.{hint} {listing}")
     if absent := [name for name in model.bounds if name not in (*names, *model.optional)]:
         raise InputError(f"{model.name} needs a value for {', '.join(absent)}. {listing}")
-
-
-def check_meaning(model: Model, values: Mapping[str, Any]) -> None:
-    """Values may leave the calibration bounds, but not the range where they mean something."""
-    for name, value in values.items():
-        rule = None
-        if (name in _NEVER_NEGATIVE or name.startswith("w_")) and np.any(value < 0):
-            rule = "at least 0"
-        elif name in model.integers and np.any(value % 1 > 0):
-            rule = "a whole number"
-        elif name == "l_base" and np.any((value <= 0) | (value > 25)):
-            rule = "a day length in hours, above 0 and at most 25"
-        elif name == "t_base" and np.any(abs(value) > 100):
-            rule = "in °C, not kelvin"
-        elif name in ("doy", "t0") and np.any((value < 1) | (value > 366)):
-            rule = "a day from 1 to 366"
-        elif model.above.get(name) in values and np.any(value < values[model.above[name]]):
-            rule = f"at least {model.above[name]}"
-        if rule:
-            raise InputError(f"In {model.name}, {name} must be {rule}.")
 
 
 class Parameters:
@@ -80,6 +62,8 @@ class Parameters:
     leaf, constants: for models that use photosynthesis, GSI or KBDI.
     name: the label on the `model` dimension; by default the model's name.
     provenance: anything JSON can hold that says where the values come from.
+    anchored: the values give changes, not a place's own mean date. Where the climate has
+        `mean_senescence`, the dates are shifted to it.
 
     >>> p = xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
     >>> p
@@ -94,25 +78,28 @@ class Parameters:
     leaf: str
     constants: Constants
     name: str
+    anchored: bool
+    _record: Record
     _values: dict[str, Value]
     _provenance: dict[str, Any]
 
     def __init__(
         self,
-        model: str,
+        model: str | Model,
         *,
         temperature: str | None = None,
         leaf: str = "broadleaf",
         constants: Constants | None = None,
         name: str | None = None,
-        provenance: Mapping[str, Any] | None = None,
+        provenance: Mapping[str, object] | None = None,
+        anchored: bool = False,
         **values: Value,
     ) -> None:
         record = find_model(model)
         _check_names(record, values)
         checked = {key: _checked(key, values[key]) for key in record.bounds if key in values}
-        check_meaning(record, checked)
-        temperature = record.default_temperature if temperature is None else temperature
+        record.check({key: np.asarray(value) for key, value in checked.items()})
+        temperature = record.temperature if temperature is None else temperature
         require_choice("temperature", temperature, ("tasmin", "tas"))
         require_choice("leaf", leaf, LEAVES)
         try:
@@ -125,6 +112,8 @@ class Parameters:
             leaf=leaf,
             constants=or_default(constants),
             name=record.name if name is None else str(name),
+            anchored=bool(anchored),
+            _record=record,
             _values=checked,
             _provenance=provenance,
         )
@@ -146,19 +135,46 @@ class Parameters:
         parameter_files.write(document_of(self), os.fspath(path))
 
     @classmethod
-    def load(cls, source: str | os.PathLike[str]) -> "Parameters":
-        """Read a saved file, or a shipped set by name (`xpheno models` lists them)."""
+    def load(cls, source: str | os.PathLike[str], *, model: Model | None = None) -> "Parameters":
+        """Read a saved file, or a shipped set by name (`xpheno models` lists them).
+
+        Files hold no code, so the set of a model of your own needs that `model`.
+        """
         document = parameter_files.read(os.fspath(source))
+        name, definition = document.pop("model"), document.pop("definition", "")
+        if definition and getattr(model, "name", None) != name:
+            raise InputError(
+                f"{source} needs the model {name!r}, which is not one of xpheno's. Define it in "
+                f"Python with xpheno.Model({name!r}, ...), and load the file with model=."
+            )
+        if model and definition and definition != find_model(model).definition:
+            warn(
+                f"{source} was made with another {name!r}, or another version of Python. "
+                "Check that its functions are the same."
+            )
         try:
-            options = {
-                key: document[key]
-                for key in ("temperature", "leaf", "name", "provenance")
-                if key in document
-            }
-            constants = Constants(**document.get("constants", {}))
-            return cls(document["model"], constants=constants, **options, **document["values"])
+            values, constants = document.pop("values"), Constants(**document.pop("constants", {}))
+            return cls(
+                model if model and definition else name, constants=constants, **document, **values
+            )
         except (InputError, TypeError) as error:
             raise InputError(f"{source}: {error}") from error
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"anchored": False, **state})
+        if "_record" not in state:  # pickled by 1.0.0
+            vars(self)["_record"] = find_model(self.model)
+
+    def _repr_html_(self) -> str:
+        shown = {key: describe_value(value) for key, value in self._values.items()}
+        options = {"temperature": self.temperature, "anchored": self.anchored}
+        notes = [
+            str(self._provenance[key])
+            for key in ("description", "source")
+            if key in self._provenance
+        ]
+        title = self.name + f" ({self.model})" * (self.name != self.model)
+        return html_table(f"Parameters: {title}", pd.DataFrame([shown | options], [""]), notes)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Parameters are immutable. Make new ones: Parameters(p.model, ...).")
@@ -166,8 +182,9 @@ class Parameters:
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-    def _options(self) -> tuple[Any, ...]:
-        return self.model, self.temperature, self.leaf, self.constants, tuple(self._values)
+    def _options(self) -> tuple[object, ...]:
+        options = self.temperature, self.leaf, self.constants, self.anchored
+        return repr(self._record), *options, tuple(self._values)
 
     def __eq__(self, other: object) -> bool:
         """Equal parameters give equal dates; name and provenance do not count."""
@@ -182,19 +199,19 @@ class Parameters:
         return hash(self._options())
 
     def __repr__(self) -> str:
-        record = find_model(self.model)
         shown = {key: describe_value(value) for key, value in self._values.items()}
         defaults = {
-            "temperature": record.default_temperature,
+            "temperature": self._record.temperature,
             "leaf": LEAVES[0],
             "constants": Constants(),
             "name": self.model,
+            "anchored": False,
         }
         shown |= {k: repr(getattr(self, k)) for k, v in defaults.items() if getattr(self, k) != v}
         return f"Parameters({self.model!r}, {', '.join(f'{k}={v}' for k, v in shown.items())})"
 
 
-def describe_value(value: Value) -> Any:
+def describe_value(value: Value) -> float | str:
     if isinstance(value, float):
         return value
     return f"<map over {', '.join(map(str, value.dims))}: {value.min():.6g} to {value.max():.6g}>"
@@ -210,4 +227,38 @@ def document_of(parameters: Parameters) -> dict[str, Any]:
         "leaf": parameters.leaf,
         "constants": overrides(parameters.constants),
         "provenance": parameters.provenance,
+        **({"anchored": True} if parameters.anchored else {}),
+        **({"definition": definition} if (definition := record_of(parameters).definition) else {}),
     }
+
+
+def record_of(parameters: Parameters) -> Record:
+    return parameters._record
+
+
+def setting_of(parameters: Parameters) -> Setting:
+    """With each map as a flat array of its values."""
+    values = {
+        k: v if isinstance(v, float) else v.values.ravel() for k, v in parameters.values.items()
+    }
+    options = parameters.temperature, parameters.leaf, parameters.constants, parameters.anchored
+    return Setting(parameters._record, values, *options)
+
+
+def parameters_of(
+    setting: Setting,
+    values: Mapping[str, Value],
+    name: str | None,
+    provenance: Mapping[str, object],
+) -> Parameters:
+    """Other values for a setting's model and options."""
+    return Parameters(
+        cast(Model, setting.model),  # a record will do
+        temperature=setting.temperature,
+        leaf=setting.leaf,
+        constants=setting.constants,
+        name=name,
+        provenance=provenance,
+        anchored=setting.anchored,
+        **values,
+    )

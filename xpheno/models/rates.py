@@ -1,20 +1,13 @@
-"""The daily rates, written once for both projection and calibration.
-
-Each takes the day's temperature, z (see `daylength`), day length and place in the season,
-whether summing has begun, and six numbers from `rate_numbers`. It returns whether the day's
-temperature matters, whether the day counts, and the rate.
-"""
-
-from collections.abc import Mapping
-from typing import Any
+"""The start rules and daily rates of the published models."""
 
 import numpy as np
 
-from xpheno.drivers import z_of_hours
+from xpheno.drivers import Value, z_of_hours
 from xpheno.kernels import (
     LOG2_E,
     ONE,
     ZERO,
+    Real,
     at_least,
     exp2,
     f32,
@@ -23,87 +16,104 @@ from xpheno.kernels import (
     multiply_add,
     round_up,
 )
-from xpheno.models.records import Model
+from xpheno.models.rate import Rate, Start
+from xpheno.models.records import Values
 
-NOT_BEGUN = f32(-1e30)  # the sum before the start day, so that no threshold is met early
-NUMBERS, Z_LIMIT = 6, 1
 _TINY = f32(1e-30)
 
 
+def z_limit(l_base: Value) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return z_of_hours(np.asarray(l_base))
+
+
+def _cold_and_short(values: Values) -> Values:
+    t_base, l_base = (values.get(name, np.inf) for name in ("t_base", "l_base"))
+    return {"t_limit": round_up(t_base), "z_limit": z_limit(l_base)}
+
+
 @inline
-def _whole_power(base: Any, exponent: Any) -> Any:
+def _on_cold_short_days(
+    temperature: Real, z: Real, t_limit: Real, z_limit: Real
+) -> tuple[Real, Real]:
+    return z > z_limit, (z > z_limit) & (temperature < t_limit)
+
+
+@inline
+def _from_a_cold_short_day(
+    temperature: Real, z: Real, begun: Real, t_limit: Real, z_limit: Real
+) -> tuple[Real, Real]:
+    return begun | (z > z_limit), begun | ((z > z_limit) & (temperature < t_limit))
+
+
+@inline
+def _from_t0(day: Real, t0: Real) -> tuple[Real, Real]:
+    return day >= t0, day >= t0
+
+
+# Cold is T < t_base and short is L < l_base, as far as a model has those parameters.
+ON_COLD_SHORT_DAYS = Start(_on_cold_short_days, _cold_and_short)
+FROM_A_COLD_SHORT_DAY = Start(_from_a_cold_short_day, _cold_and_short)
+FROM_T0 = Start(_from_t0, lambda values: {"t0": values["t0"]})
+
+
+@inline
+def _monotonic(
+    temperature: Real, day_length: Real, t_base: Real, x: Real, y: Real, slope: Real, offset: Real
+) -> Real:
+    """(t_base − T)^x · light^y, where light is L/l_base in Mon− and 1 − L/l_base in Mon+."""
+    chill, light = t_base - temperature, at_least(offset + slope * day_length, ZERO)
+    rate = exp2(x * log2(at_least(chill, _TINY)) + y * log2(at_least(light, _TINY)))
+    return ZERO if (light == ZERO) & (y > ZERO) else rate
+
+
+@inline
+def _whole_power(base: Real, exponent: Real) -> Real:
     """Two factors, each exactly 1 or the base: a choice here would stay a branch in the loop."""
     first, second = min(exponent, ONE), at_least(exponent - ONE, ZERO)
     return multiply_add(first, base, ONE - first) * multiply_add(second, base, ONE - second)
 
 
 @inline
-def _monotonic(t: Any, z: Any, hours: Any, numbers: Any) -> Any:
-    t_base, z_limit, _, _, light_slope, light_offset = numbers
-    light = at_least(light_offset + light_slope * hours, ZERO)
-    return z > z_limit, (z > z_limit) & (t < t_base), t_base - t, light
+def _monotonic_whole(
+    temperature: Real, day_length: Real, t_base: Real, x: Real, y: Real, slope: Real, offset: Real
+) -> Real:
+    light = at_least(offset + slope * day_length, ZERO)
+    return _whole_power(t_base - temperature, x) * _whole_power(light, y)
+
+
+def _has_whole_exponents(values: Values) -> bool:
+    x_y = np.append(values["x"], values["y"])
+    return bool(((x_y == 0) | (x_y == 1) | (x_y == 2) | np.isnan(x_y)).all())
+
+
+def _monotonic_rate(slope: float, offset: float) -> Rate:
+    def derived(values: Values) -> Values:
+        per_hour = slope / values.get("l_base", np.inf)
+        return {"t_base": round_up(values["t_base"]), "slope": per_hour, "offset": offset}
+
+    return Rate(_monotonic, ON_COLD_SHORT_DAYS, derived, (_monotonic_whole, _has_whole_exponents))
 
 
 @inline
-def monotonic_whole(t: Any, z: Any, hours: Any, day: Any, begun: Any, numbers: Any) -> Any:
-    """Mon− and Mon+ for exponents of 0, 1 or 2."""
-    short, counts, chill, light = _monotonic(t, z, hours, numbers)
-    return short, counts, _whole_power(chill, numbers[2]) * _whole_power(light, numbers[3])
+def _chill(temperature: Real, t_base: Real) -> Real:
+    return t_base - temperature
 
 
 @inline
-def monotonic_real(t: Any, z: Any, hours: Any, day: Any, begun: Any, numbers: Any) -> Any:
-    short, counts, chill, light = _monotonic(t, z, hours, numbers)
-    x, y = numbers[2], numbers[3]
-    rate = exp2(x * log2(at_least(chill, _TINY)) + y * log2(at_least(light, _TINY)))
-    return short, counts, ZERO if (light == ZERO) & (y > ZERO) else rate
+def _sigmoid(temperature: Real, day_length: Real, a_in_base_2: Real, b: Real) -> Real:
+    return ONE / (ONE + exp2(a_in_base_2 * (temperature * day_length - b)))
 
 
 @inline
-def sigmoid(t: Any, z: Any, hours: Any, day: Any, begun: Any, numbers: Any) -> Any:
-    t_base, z_limit, a_in_base_2, b, _, _ = numbers
-    rate = ONE / (ONE + exp2(a_in_base_2 * (t * hours - b)))
-    return begun | (z > z_limit), begun | ((z > z_limit) & (t < t_base)), rate
-
-
-@inline
-def forcing(t: Any, z: Any, hours: Any, day: Any, begun: Any, numbers: Any) -> Any:
+def _forcing(temperature: Real, day_length: Real, t_base: Real, k: Real, per_hour: Real) -> Real:
     """Thermal time, weighted by day length to the power k."""
-    t_base, _, t0, k, per_hour, _ = numbers
-    light = exp2(k * log2(at_least(hours * per_hour, _TINY)))
-    light = ZERO if (hours == ZERO) & (k > ZERO) else light
-    return day >= t0, day >= t0, at_least(t - t_base, ZERO) * light
+    light = exp2(k * log2(at_least(day_length * per_hour, _TINY)))
+    light = ZERO if (day_length == ZERO) & (k > ZERO) else light
+    return at_least(temperature - t_base, ZERO) * light
 
 
-@inline
-def add_rate(total: Any, counts: Any, rate: Any) -> Any:
-    return at_least(total, ZERO) + rate if counts else total
-
-
-def rate_function(model: Model, values: Mapping[str, Any]) -> Any:
-    if model.rate in ("sigmoid", "forcing"):
-        return sigmoid if model.rate == "sigmoid" else forcing
-    given = {**model.fixed, **values}
-    exponents = np.append(given["x"], given["y"])
-    whole = (exponents == 0) | (exponents == 1) | (exponents == 2) | np.isnan(exponents)
-    return monotonic_whole if whole.all() else monotonic_real
-
-
-def rate_numbers(model: Model, values: Mapping[str, Any]) -> np.ndarray:
-    """(6, n) float32 for n cells or candidates; n is 1 if every value is a number."""
-    v = {"t_base": np.inf, "l_base": np.inf, **model.fixed, **values}
-    with np.errstate(invalid="ignore"):
-        limits = [round_up(v["t_base"]), z_of_hours(np.asarray(v["l_base"]))]
-    if model.rate == "sigmoid":
-        numbers = [*limits, v["a"] * float(LOG2_E), v["b"], 0, 0]
-    elif model.rate == "forcing":
-        numbers = [v["t_base"], -np.inf, v["t0"], v["k"], 1 / v["hours"], 0]
-    else:
-        slope, offset = (1, 0) if model.rate == "mon-" else (-1, 1)
-        numbers = [*limits, v["x"], v["y"], slope / v["l_base"], offset]
-    return np.array(np.broadcast_arrays(*numbers), f32).reshape(NUMBERS, -1)
-
-
-def threshold(model: Model, values: Mapping[str, Any], drivers: list[np.ndarray]) -> np.ndarray:
-    terms = (values[slope] * driver for slope, driver in zip(model.slopes, drivers, strict=True))
-    return np.atleast_1d(values[model.threshold] + sum(terms))
+CHILL = Rate(_chill, ON_COLD_SHORT_DAYS)
+MON_MINUS, MON_PLUS = _monotonic_rate(1, 0), _monotonic_rate(-1, 1)
+SIGMOID = Rate(_sigmoid, FROM_A_COLD_SHORT_DAY, lambda v: {"a_in_base_2": v["a"] * float(LOG2_E)})
+FORCING = Rate(_forcing, FROM_T0, lambda values: {"per_hour": 1 / values["hours"]})

@@ -1,66 +1,126 @@
-"""What a model is: a record of its rate, start rule, threshold drivers, bounds and source."""
+"""What every model is: a record that follows a season to a date, and gives a cost to fit."""
 
-from collections.abc import Mapping
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from xpheno._errors import InputError
+from xpheno.cf import Season
+from xpheno.drivers import Follower, Sky, Value
+from xpheno.kernels import f32
+
+if TYPE_CHECKING:
+    from xpheno.models.costs import Cost, Sample
+    from xpheno.models.settings import Setting
 
 Bounds = Mapping[str, tuple[float, float]]
+Values = Mapping[str, Value]
+
+# A date is a day of year, or one of these.
+OPEN, NOT_REACHED, MISSING = f32(0), f32(-1), f32(-2)
+_NEVER_NEGATIVE = ("x", "y", "k", "x_S", "s_X", "y_ls100")
 
 
-@dataclass(frozen=True)
-class Formulation:
-    """One member of the DP3 family."""
+class Dates(NamedTuple):
+    """One season's results, with cells last. All but the first are details that few models have."""
 
-    phases: int
-    aging: str  # "D" by days, "A" by photosynthesis
-    stressors: tuple[tuple[str, str], ...]  # response ("g" step, "h" ramp) and stressor
-    rate: str  # "S" sum, "P" product, "X" exponential
-
-    @property
-    def label(self) -> str:
-        stress = "".join(response + stressor for response, stressor in self.stressors)
-        return f"{self.phases}_{self.aging}_{stress}_{self.rate}"
-
-    @property
-    def letters(self) -> str:
-        return "".join(stressor for _, stressor in self.stressors)
+    date: np.ndarray
+    mature: np.ndarray | None = None
+    induction: np.ndarray | None = None
+    ls100: np.ndarray | None = None
+    cause: np.ndarray | None = None  # an index into CAUSES
+    stress_share: np.ndarray | None = None  # (stage, stressor, cell)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """Summing starts on the first day past `after_day` with T < t_base and L < l_base, as far
-    as the model has those parameters. The threshold is c, or b0 + b1 and b2 times `drivers`.
-    """
+class DateFollower(Follower, Protocol):
+    def result(self) -> Dates: ...
 
+
+def _built_in(name: str) -> Record:
+    from xpheno.models.catalogue import model_named
+
+    return model_named(name)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Record(ABC):
     name: str
-    rate: str  # "mon-", "mon+", "sigmoid", "forcing", "dp3" or "none"
     bounds: Bounds
     citation: str
-    after_day: int = 173
-    drivers: tuple[str, ...] = ()
-    fixed: Mapping[str, float] = field(default_factory=dict)
+    event: str = "senescence"  # or "leaf_out"
+    after_day: int = 173  # of the season; no earlier day counts
+    temperature: str = "tasmin"  # unless the parameters say otherwise
     integers: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()  # integers whose every value is a model of its own
     # Simpler models that this one becomes, each with the values that make it so.
     contains: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     # Parameters whose bounds are distances above another parameter.
     above: Mapping[str, str] = field(default_factory=dict)
-    optional: tuple[str, ...] = ()
-    formulation: Formulation | None = None
+    optional: tuple[str, ...] = ()  # parameters that only LS100 needs
+    definition: str = ""  # the fingerprint of a user's functions
 
     def __repr__(self) -> str:
-        return self.name
+        return f"{self.name} {self.definition}".strip()
+
+    def __reduce__(self) -> tuple[Callable[..., Record], tuple[object, ...]]:
+        """Travels by name, so that a worker uses the kernels that it has compiled."""
+        return _built_in, (self.name,)
 
     @property
-    def is_spring(self) -> bool:
-        return self.rate == "forcing"
+    def drivers(self) -> tuple[str, ...]:
+        """The seasonal drivers that must be known before it can follow a season."""
+        return ()
 
     @property
-    def default_temperature(self) -> str:
-        return "tas" if self.is_spring else "tasmin"
+    def stressors(self) -> tuple[str, ...]:
+        """What its details tell apart; none if it has no details."""
+        return ()
 
-    @property
-    def threshold(self) -> str:
-        return "b0" if self.drivers else "c"
+    def inputs(self, setting: Setting) -> tuple[str, ...]:
+        """The fields that its follower reads."""
+        return (setting.temperature,)
 
-    @property
-    def slopes(self) -> tuple[str, ...]:
-        return ("b1", "b2")[: len(self.drivers)]
+    def first_index(self, values: Values, season: Season) -> int:
+        """The first day of the season that can count."""
+        return season.index_after(self.after_day)
+
+    @abstractmethod
+    def follow(
+        self,
+        setting: Setting,
+        sky: Sky,
+        leaf_out: np.ndarray,
+        drivers: Sequence[np.ndarray],
+        details: bool,
+    ) -> DateFollower: ...
+
+    @abstractmethod
+    def cost(self, sample: Sample, bounds: Bounds) -> Cost: ...
+
+    def values_of(self, simpler: Record, values: Mapping[str, float]) -> dict[str, float]:
+        """The values of a model that this one contains, in this one's terms."""
+        return {**values, **self.contains[simpler.name]}
+
+    def check(self, values: Values) -> None:
+        """Values may leave the calibration bounds, but not the range where they mean something."""
+        for name, value in values.items():
+            rule, base = None, self.above.get(name, "")
+            if (name in _NEVER_NEGATIVE or name.startswith("w_")) and np.any(value < 0):
+                rule = "at least 0"
+            elif name in self.integers and np.any(np.mod(value, 1) > 0):
+                rule = "a whole number"
+            elif name == "l_base" and np.any((value <= 0) | (value > 25)):
+                rule = "a day length in hours, above 0 and at most 25"
+            elif name == "t_base" and np.any(np.abs(value) > 100):
+                rule = "in °C, not kelvin"
+            elif name in ("doy", "t0") and np.any((value < 1) | (value > 366)):
+                rule = "a day from 1 to 366"
+            elif base in values and np.any(value < values[base]):
+                rule = f"at least {base}"
+            if rule:
+                raise InputError(f"In {self.name}, {name} must be {rule}.")

@@ -1,99 +1,83 @@
 """Finds dates: days in the outer loop, a tile of cells in the inner one, which LLVM vectorises."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import cache, cached_property
-from typing import Any
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
-from xpheno.cf import Season
-from xpheno.climate import physical, unpack
-from xpheno.drivers import first_short_day, hours_of, tan_declination, z_of_hours
-from xpheno.kernels import TILE, ZERO, Kernel, f32, interleaved, round_up
-from xpheno.models import rates
-from xpheno.models.rates import NOT_BEGUN, add_rate
-from xpheno.models.records import Model
+from xpheno.climate import UNCHANGED, physical, unpack
+from xpheno.drivers import NEVER, Daily, Sky, Slab, first_short_day, hours_of
+from xpheno.kernels import (
+    TILE,
+    Kernel,
+    Numbers,
+    f32,
+    generated,
+    interleaved,
+    round_up,
+    unrolled,
+)
+from xpheno.models.rate import NOT_BEGUN, Step, add_rate
+from xpheno.models.records import MISSING, NOT_REACHED, OPEN, Dates
 
-# Results are dates, or one of these.
-OPEN, NOT_REACHED, MISSING = f32(0), f32(-1), f32(-2)
-NEVER = 10_000  # as the index of a day
-
-
-@dataclass(frozen=True)
-class Sky:
-    """One season's sun over cells of one hemisphere."""
-
-    season: Season
-    tan_lat: np.ndarray  # float64
-    _short_days: dict[Any, np.ndarray] = field(default_factory=dict)
-
-    @cached_property
-    def tan_dec(self) -> np.ndarray:
-        return tan_declination(self.season.solar_day)
-
-    @cached_property
-    def tan_lat32(self) -> np.ndarray:
-        return self.tan_lat.astype(f32)
-
-    def first_short_day(self, after_day: int, l_base: Any) -> np.ndarray:
-        """Index of the first day past `after_day` with L < l_base, or the season's length."""
-        key = after_day, np.asarray(l_base).tobytes()
-        if key not in self._short_days:
-            start, limit = self.season.index_after(after_day), z_of_hours(np.asarray(l_base))
-            found = start + first_short_day(self.tan_dec[start:], self.tan_lat, limit)
-            self._short_days[key] = found.astype(f32)
-        return self._short_days[key]
-
-    @cached_property
-    def tile_extremes(self) -> np.ndarray:
-        starts = np.arange(0, self.tan_lat.size, TILE)
-        return np.array([end.reduceat(self.tan_lat, starts) for end in (np.fmin, np.fmax)])
+Rows = tuple[np.ndarray, ...]
 
 
 @cache
-def date_kernel(rate: Any, has_maps: bool) -> Kernel:
+def date_kernel(step: Step, has_maps: bool) -> Kernel:
     """Without maps, the parameters stay in registers."""
+    rate = step.function
+    rows_of = unrolled("stored, day, low", "stored[{}, day, low:]", step.fields)
+    weather_of = unrolled(
+        "rows, i, how", "physical(rows[{}][i], how)", step.fields, physical=physical
+    )
+    any_missing = generated(
+        "v", "return " + " | ".join(f"(v[{k}] != v[{k}])" for k in range(step.fields))
+    )
+    numbers_of = unrolled(
+        "numbers, low", "numbers[{}, low:]" if has_maps else "numbers[{}, 0]", step.numbers
+    )
+    own_of = unrolled("numbers, i", "numbers[{}][i]" if has_maps else "numbers[{}]", step.numbers)
 
     @interleaved
-    def add_day(i: Any, row: Any, how: Any, day: Any, own: Any, maps: Any, state: Any) -> None:
+    def add_day(
+        i: int, rows: Rows, how: Numbers, day: Numbers, numbers: Numbers, state: Rows
+    ) -> None:
         (sun, place, date), (latitude, limit, total, result) = day, state
-        t, z, so_far = physical(row[i], how), latitude[i] * sun, total[i]
-        if has_maps:
-            own = (maps[0][i], maps[1][i], maps[2][i], maps[3][i], maps[4][i], maps[5][i])
-        matters, counts, today = rate(t, z, hours_of(z), place, so_far > ZERO, own)
+        weather, z, so_far = weather_of(rows, i, how), latitude[i] * sun, total[i]
+        today, matters, counts = rate(
+            weather, z, hours_of(z), place, so_far > NOT_BEGUN, own_of(numbers, i)
+        )
         so_far = add_rate(so_far, counts, today)
         found = date if so_far >= limit[i] else OPEN
-        found = MISSING if matters & (t != t) else found
+        found = MISSING if matters & (any_missing(weather) | (today != today)) else found
         earlier = result[i]
         total[i], result[i] = so_far, found if earlier == OPEN else earlier
 
     def sweep(
-        stored: Any,
-        decoding: Any,
-        calendar: Any,
-        start: Any,
-        tan_lat: Any,
-        numbers: Any,
-        thresholds: Any,
-        next_day: Any,
-        totals: Any,
-        results: Any,
+        stored: np.ndarray,
+        decoding: np.ndarray,
+        calendar: np.ndarray,
+        start: int,
+        tan_lat: np.ndarray,
+        numbers: np.ndarray,
+        thresholds: np.ndarray,
+        next_day: np.ndarray,
+        totals: np.ndarray,
+        results: np.ndarray,
     ) -> None:
-        how, n = unpack(decoding), results.size
+        how, n, days = unpack(decoding), results.size, stored.shape[1]
         for tile in range(next_day.size):
-            if next_day[tile] >= start + len(stored):
+            if next_day[tile] >= start + days:
                 continue
-            cells = slice(tile * TILE, tile * TILE + TILE)
-            result, at = results[cells], cells.start if has_maps else 0
-            p0, p1, p2 = numbers[0, at:], numbers[1, at:], numbers[2, at:]
-            p3, p4, p5 = numbers[3, at:], numbers[4, at:], numbers[5, at:]
-            own, maps = (p0[0], p1[0], p2[0], p3[0], p4[0], p5[0]), (p0, p1, p2, p3, p4, p5)
-            limit = thresholds[cells.start if thresholds.size == n else 0 :]
+            low = tile * TILE
+            cells = slice(low, low + TILE)
+            result, own = results[cells], numbers_of(numbers, low)
+            limit = thresholds[low if thresholds.size == n else 0 :]
             state = tan_lat[cells], limit, totals[cells], result
-            for day in range(max(next_day[tile] - start, 0), len(stored)):
+            for day in range(max(next_day[tile] - start, 0), days):
                 today = -calendar[0, day], calendar[1, day], calendar[2, day]
-                add_day(result.size, (stored[day, cells], how, today, own, maps, state))
+                add_day(result.size, (rows_of(stored, day, low), how, today, own, state))
             still_open = False
             for i in range(result.size):
                 still_open |= result[i] == OPEN
@@ -102,9 +86,9 @@ def date_kernel(rate: Any, has_maps: bool) -> Kernel:
 
     return Kernel(
         sweep,
-        "f4[:, ::1], f4[::1], f4[:, ::1], i8, f4[::1], f4[:, ::1], f4[::1], "
+        "f4[:, :, ::1], f4[::1], f4[:, ::1], i8, f4[::1], f4[:, ::1], f4[::1], "
         "i8[::1], f4[::1], f4[::1]",
-        "(d,n),(k),(c,d),(),(n),(p,m),(l),(t),(n)->(n)",
+        "(f,d,n),(k),(c,d),(),(n),(p,m),(l),(t),(n)->(n)",
     )
 
 
@@ -114,28 +98,32 @@ def for_tiles(numbers: np.ndarray, cells: int) -> np.ndarray:
 
 
 class DateSweep:
-    """Sums a model's rate over slabs of days, and knows the first day it still needs."""
+    """Sums a rate from the day with index `start`, or from when z passes its least limit."""
 
     def __init__(
-        self, model: Model, values: Mapping[str, Any], threshold: np.ndarray, sky: Sky
+        self,
+        step: Step,
+        fields: Sequence[Daily],
+        numbers: np.ndarray,
+        threshold: np.ndarray,
+        sky: Sky,
+        start: int,
+        z_limit: float,
     ) -> None:
         season, cells = sky.season, sky.tan_lat.size
-        numbers = rates.rate_numbers(model, values)
-        self.kernel = date_kernel(rates.rate_function(model, values), numbers.shape[1] > 1)
-        self.sky, self.numbers = sky, numbers
+        self.kernel = date_kernel(step, numbers.shape[1] > 1)
+        self.fields, self.sky, self.numbers = fields, sky, numbers
         # Dividing the threshold by a day's weight is multiplying every rate by it.
-        limit = np.maximum(threshold, -1) / season.calendar.day_weight
+        limit = np.maximum(threshold, NOT_BEGUN / 2) / season.calendar.day_weight
         self.thresholds = for_tiles(round_up(limit), cells)
         self.totals = np.full(cells, NOT_BEGUN)
         self.results = np.zeros(cells, f32)
-        for unknown in (np.isnan(sky.tan_lat32), np.isnan(threshold), np.isnan(numbers).any(0)):
+        for unknown in (sky.is_unplaced, np.isnan(threshold), np.isnan(numbers).any(0)):
             if unknown.any():
                 self.results[np.broadcast_to(unknown, cells)] = MISSING
         self.calendar = np.array([sky.tan_dec, np.rint(season.position), season.dates], f32)
         self.has_data, self.sea_is_known = np.zeros(cells, bool), False
 
-        start = first_index(model, values, season)
-        z_limit = np.fmin.reduce(numbers[rates.Z_LIMIT])
         short = first_short_day(sky.tan_dec[start:], sky.tile_extremes, z_limit).min(axis=0)
         # A day early, as the kernel rounds differently. The last day at least shows the sea.
         self.tile_days = np.clip(start + short - 1, start, season.length - 1)
@@ -144,12 +132,20 @@ class DateSweep:
     def next_day(self) -> int:
         return int(self.tile_days.min())
 
-    def advance(self, stored: np.ndarray, decoding: np.ndarray, days: slice) -> None:
+    def _weather(self, slab: Slab) -> tuple[np.ndarray, np.ndarray]:
+        """(field, day, cell), and how the kernel converts it."""
+        if len(self.fields) == 1 and self.fields[0].name.startswith("tas"):
+            stored, decoding = slab.stored(self.fields[0].name)
+            return stored[None], decoding
+        return np.array([slab[field] for field in self.fields]), UNCHANGED
+
+    def advance(self, slab: Slab) -> None:
+        stored, decoding = self._weather(slab)
         self.kernel(
             stored,
             decoding,
-            self.calendar[:, days],
-            days.start,
+            self.calendar[:, slab.days],
+            slab.days.start,
             self.sky.tan_lat32,
             self.numbers,
             self.thresholds,
@@ -158,13 +154,13 @@ class DateSweep:
             self.results,
         )
         if not self.sea_is_known:
-            self.has_data |= has_data(stored, decoding)
+            self.has_data |= has_data(stored[0], decoding)
             self.sea_is_known = bool((self.has_data | (self.results != OPEN)).all())
 
-    def result(self) -> np.ndarray:
+    def result(self) -> Dates:
         unfinished = np.flatnonzero(self.results == OPEN)
         self.results[unfinished] = np.where(self.has_data[unfinished], NOT_REACHED, MISSING)
-        return self.results
+        return Dates(self.results)
 
 
 def has_data(stored: np.ndarray, decoding: np.ndarray) -> np.ndarray:
@@ -172,11 +168,3 @@ def has_data(stored: np.ndarray, decoding: np.ndarray) -> np.ndarray:
     scale, offset, _, low, high, _ = decoding
     rows = stored[:: max(len(stored) // 2, 1)][:2]
     return ((rows >= (low - offset) / scale) & (rows <= (high - offset) / scale)).any(axis=0)
-
-
-def first_index(model: Model, values: Mapping[str, Any], season: Season) -> int:
-    """The first day of the season that can count."""
-    if "t0" in values:
-        earliest = np.fmin.reduce(np.append(values["t0"], 366))
-        return min(int(np.searchsorted(np.rint(season.position), earliest)), season.length - 1)
-    return season.index_after(model.after_day)

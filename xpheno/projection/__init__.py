@@ -3,36 +3,29 @@
 It does not know how tasks are cut.
 """
 
-from xpheno.projection.assembly import (
-    MAPS_FORMAT_VERSION,
+from xpheno.projection.assembly import MAPS_FORMAT_VERSION
+from xpheno.projection.daily import daily_dataset, daily_day_length, daily_drivers, with_drivers
+from xpheno.projection.drought import daily_kbdi, kbdi_days
+from xpheno.projection.job import Job
+from xpheno.projection.maps import (
     STATUS_MISSING,
     STATUS_NOT_REACHED,
     STATUS_OK,
+    as_dates,
+    date_maps,
+    driver_maps,
+    leaf_out_map,
+    threshold_driver_maps,
 )
-from xpheno.projection.daily import daily_dataset, daily_day_length, daily_drivers, with_drivers
-from xpheno.projection.drought import daily_kbdi
-from xpheno.projection.followers import LeafDrivers
-from xpheno.projection.maps import CAUSES, SHARE_AXES, date_maps, driver_maps, leaf_out_map
-from xpheno.projection.season import Hemisphere, Job, Maps
-from xpheno.projection.settings import Seasonal, Setting
-from xpheno.projection.slab import Daily, Slab
-from xpheno.projection.years import checked_period, with_kbdi_inputs
+from xpheno.projection.runs import checked_period
 
 __all__ = [
-    "CAUSES",
     "MAPS_FORMAT_VERSION",
-    "SHARE_AXES",
     "STATUS_MISSING",
     "STATUS_NOT_REACHED",
     "STATUS_OK",
-    "Daily",
-    "Hemisphere",
     "Job",
-    "LeafDrivers",
-    "Maps",
-    "Seasonal",
-    "Setting",
-    "Slab",
+    "as_dates",
     "checked_period",
     "daily_dataset",
     "daily_day_length",
@@ -40,7 +33,8 @@ __all__ = [
     "daily_kbdi",
     "date_maps",
     "driver_maps",
+    "kbdi_days",
     "leaf_out_map",
+    "threshold_driver_maps",
     "with_drivers",
-    "with_kbdi_inputs",
 ]

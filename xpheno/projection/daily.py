@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.task_spec import TaskRef
 
 from xpheno._compat import is_in_memory
 from xpheno.cf import Grid
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
-from xpheno.drivers import day_length, overrides, tan_latitude
-from xpheno.engine import Block, Call, Graph, Output, Tile, Tiling, call, part_of, shape_of
+from xpheno.drivers import Daily, Slab, day_length, overrides, tan_latitude
+from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, shape_of
 from xpheno.files import even_lengths, slices
-from xpheno.projection.slab import Daily, Slab
 
 CHUNK_VALUES = 2**23
 _ANET = {"long_name": "net photosynthesis", "units": "mol m-2 d-1"}
@@ -43,12 +41,6 @@ def time_chunks(
 
 def _tan_latitudes(grid: Grid) -> np.ndarray:
     return grid.spread(xr.Variable(grid.latitude.dims, tan_latitude(grid.latitude.values)))
-
-
-def tile_latitudes(graph: Graph, grid: Grid, tiles: Sequence[Tile]) -> list[TaskRef]:
-    """tan(latitude) of each tile's cells."""
-    tan_lat = _tan_latitudes(grid)
-    return [graph.data(part_of(tan_lat, tile).ravel()) for tile in tiles]
 
 
 def _solar_days(climate: Climate) -> np.ndarray:
@@ -107,7 +99,9 @@ def daily_drivers(climate: Climate, drivers: Sequence[Daily], purpose: str) -> l
     grid, tiles = tiling.grid, tiling.tiles
     needs_sun = any(driver.name not in KNOWN and driver.name != "vpd" for driver in drivers)
     latitudes: Sequence[Any] = (
-        tile_latitudes(graph, grid, tiles) if needs_sun else [None] * len(tiles)
+        [graph.data(values) for values in tiling.tan_latitudes]
+        if needs_sun
+        else [None] * len(tiles)
     )
     lengths, solar_day = (
         time_chunks(climate, names, tiling, climate.days.size),

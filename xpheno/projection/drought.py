@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
+from xpheno.cf import units
 from xpheno.climate import Climate
-from xpheno.drivers import Constants, kbdi
+from xpheno.drivers import Constants, Value, kbdi
 from xpheno.engine import (
     FROM_CHAIN,
     Block,
@@ -26,8 +27,9 @@ from xpheno.engine import (
 from xpheno.files import even_lengths, slices
 from xpheno.kernels import f32
 from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
+from xpheno.projection.job import Job
 
-INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}
+Given = float | xr.DataArray | None
 _SPIN_UP_YEARS = 10
 
 
@@ -47,11 +49,13 @@ def _annual(totals: np.ndarray, year_length: float) -> np.ndarray:
         return totals[0] / totals[1] * year_length
 
 
-def _standard_start(initial: Any, annual: Any, cells: int) -> np.ndarray:
+def _standard_start(initial: Value, annual: Value, cells: int) -> np.ndarray:
     return kbdi.standard_state(np.broadcast_to(initial, cells), np.broadcast_to(annual, cells))
 
 
-def _standard(block: Block, days: int, interception: float, state: np.ndarray) -> tuple[Any, Any]:
+def _standard(
+    block: Block, days: int, interception: float, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     state, index = state.copy(), np.empty((days, block.size), f32)
     for slab in block.slabs(0, days):
         inputs = block.read("pr", slab), block.read("tasmax", slab)
@@ -71,8 +75,8 @@ class _Stretch:
 
 
 def _meier(
-    block: Block, year_ago: Block, stretch: _Stretch, states: tuple[Any, ...]
-) -> tuple[Any, Any]:
+    block: Block, year_ago: Block, stretch: _Stretch, states: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     state, saturation, first_year = (part.copy() for part in states)
     spin_up = stretch.averaged is not None
     days = stretch.stop - stretch.start
@@ -113,7 +117,7 @@ def _meier_blank(cells: int) -> tuple[np.ndarray, ...]:
     )
 
 
-def _meier_start(spun: tuple[np.ndarray, ...], initial: Any) -> tuple[np.ndarray, ...]:
+def _meier_start(spun: tuple[np.ndarray, ...], initial: Value | None) -> tuple[np.ndarray, ...]:
     state = kbdi.meier_state(spun[0].shape[1])
     winter_mean = spun[0][kbdi.BASE_SUM] / np.maximum(spun[0][kbdi.BASE_DAYS], 1)
     state[kbdi.INDEX] = winter_mean if initial is None else initial
@@ -128,13 +132,17 @@ class _Chains:
     def __init__(
         self, climate: Climate, method: str, constants: Constants, alongside: Sequence[str]
     ) -> None:
-        self.climate, self.names = climate, INPUTS[method]
-        self.first_pass, self.interception = read_again(climate, self.names), constants.interception
+        self.climate, self.names = climate, kbdi.INPUTS[method]
+        self.interception = constants.interception
         self.graph, self.tiling = Graph(climate.is_lazy(self.names)), Tiling.of(climate, self.names)
         # Every day from first to last, as a gap in the axis is a run of missing days.
         self.days = np.arange(climate.days[0], climate.days[-1] + 1)
         self.lengths = time_chunks(climate, self.names, self.tiling, self.days.size)
         self.alongside = [name for name in alongside if self._comes_in_chunks(name)]
+
+    @cached_property
+    def first_pass(self) -> Climate:
+        return read_again(self.climate, self.names)
 
     def _comes_in_chunks(self, name: str) -> bool:
         """Whether dask holds a field's days, on dimensions that the index has too."""
@@ -164,20 +172,20 @@ class _Chains:
         years = np.unique(calendar.year_and_day(self.days)[0]).tolist()
         return call(_annual, totals, float(np.mean([calendar.year_length(year) for year in years])))
 
-    def _meier_step(self, tile: Tile, stretch: _Stretch, state: Any) -> Call:
+    def _meier_step(self, tile: Tile, stretch: _Stretch, state: Call | TaskRef) -> Call:
         days = self.days[stretch.start : stretch.stop]
         purpose = "index" if stretch.averaged is None else "spin-up"
         year_ago = self._block(purpose, ["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
         names = [*self.names, *(self.alongside if purpose == "index" else ())]
         return call(_meier, self._block(purpose, names, tile, days), year_ago, stretch, state)
 
-    def spin_up(self, tile: Tile, cells: int) -> Any:
+    def spin_up(self, tile: Tile, cells: int) -> Call | TaskRef:
         """The paper's ten years: saturation in the first half, winter means in the second."""
         calendar = self.climate.calendar
         count = min(self.days.size, round(_SPIN_UP_YEARS * 365.25 / calendar.day_weight))
         averaged = np.isin(calendar.months(self.days[:count]) % 12, (11, 0))
         averaged[: count // 2] = False
-        state: Any = call(_meier_blank, cells)
+        state: Call | TaskRef = call(_meier_blank, cells)
         for span in slices(even_lengths(count, self.lengths[0])):
             stretch = _Stretch(
                 span.start, span.stop, self.interception, averaged[span].tobytes(), count // 2
@@ -187,7 +195,7 @@ class _Chains:
             )
         return state
 
-    def index(self, tile: Tile, state: Any) -> list[TaskRef]:
+    def index(self, tile: Tile, state: Call | TaskRef) -> list[TaskRef]:
         chunks = []
         for span in slices(self.lengths):
             if "tas" in self.names:
@@ -203,7 +211,9 @@ class _Chains:
         return chunks
 
 
-def _given(name: str, value: Any, most: float, tiling: Tiling, graph: Graph) -> list[Any]:
+def _given(
+    name: str, value: Given, most: float, tiling: Tiling, graph: Graph
+) -> Sequence[TaskRef | None]:
     if value is None:
         return [None] * len(tiling.tiles)
     numbers = np.asarray(value)
@@ -222,8 +232,8 @@ def kbdi_days(
     climate: Climate,
     method: str,
     constants: Constants,
-    annual_rainfall: Any = None,
-    initial: Any = None,
+    annual_rainfall: Given = None,
+    initial: Given = None,
     alongside: Sequence[str] = (),
 ) -> tuple[np.ndarray, xr.Variable]:
     """Every day from the record's first to its last, and the index on them as (day, *grid).
@@ -231,8 +241,8 @@ def kbdi_days(
     `alongside` are fields that will be used with the index. Their chunks are read in step with
     it, or dask would make and keep the index of the whole record before it read the first.
     """
-    require_choice("KBDI method", method, kbdi.METHODS)
-    climate.require(INPUTS[method], "KBDI")
+    require_choice("KBDI method", method, kbdi.INPUTS)
+    climate.require(kbdi.INPUTS[method], "KBDI")
     chains = _Chains(climate, method, constants, alongside)
     graph, tiling = chains.graph, chains.tiling
     if annual_rainfall is not None and method != "standard":
@@ -265,13 +275,23 @@ def kbdi_days(
 
 
 def daily_kbdi(
-    climate: Climate, method: str, constants: Constants, annual_rainfall: Any, initial: Any
+    climate: Climate, method: str, constants: Constants, annual_rainfall: Given, initial: Given
 ) -> xr.DataArray:
     days, index = kbdi_days(climate, method, constants, annual_rainfall, initial)
     if days.size > climate.days.size:
         length = index.chunks and index.chunks[0][0]
         index = index[climate.days - days[0]]
         index = index.chunk({index.dims[0]: length}) if length else index
-    names = INPUTS[method]
+    names = kbdi.INPUTS[method]
     attrs = {**ATTRS["kbdi"], "method": method}
     return on_time_axis(climate, names, climate.grid(names), index.data, "kbdi", attrs)
+
+
+def add_kbdi(climate: Climate, job: Job) -> None:
+    """Adds DP3's index to the climate's fields, if the job reads it."""
+    for setting in job.settings:
+        name = kbdi.kbdi_field(setting.constants)
+        if name in setting.own_inputs and name not in climate.fields:
+            alongside = kbdi.with_kbdi_inputs(job.inputs())
+            days, index = kbdi_days(climate, "meier2025", setting.constants, alongside=alongside)
+            climate.add_daily(name, index, days, units.ANY)

@@ -2,7 +2,9 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,29 @@ import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, require_choice
 from xpheno.climate import Runs
-from xpheno.drivers import Constants
-from xpheno.engine import Tiling, call, tile_values
-from xpheno.models import STRESSORS, Parameters, describe_value, document_of, find_model
+from xpheno.drivers import SEASONAL_NAMES, Constants, Seasonal
+from xpheno.engine import Tiling, tile_values
+from xpheno.models import (
+    CAUSES,
+    NOT_REACHED,
+    SHARE_AXES,
+    Parameters,
+    Setting,
+    describe_value,
+    document_of,
+    record_of,
+    setting_of,
+)
 from xpheno.projection.assembly import Projection, Variable
-from xpheno.projection.season import Job, Maps
-from xpheno.projection.settings import ANOMALY, RECIPES, Seasonal, Setting
+from xpheno.projection.job import Job
+from xpheno.projection.runs import Run
 
+STATUS_OK, STATUS_NOT_REACHED, STATUS_MISSING = 0, 1, 2
 _STATUS = {
     "long_name": "whether a date was found",
     "flag_values": np.array([0, 1, 2], np.int8),
     "flag_meanings": "ok not_reached missing_input",
 }
-CAUSES = ("none", "stress", "aging", "both")
 _CAUSE = {
     "long_name": "what induced senescence",
     "flag_values": np.array([0, 1, 2, 3], np.int8),
@@ -35,40 +47,40 @@ _DATES = {
     "induction": "day of year on which senescence is induced",
     "ls100": "day of year of complete senescence",
 }
-SHARE_AXES: dict[str, list[str]] = {
-    "stage": ["induction", "senescence", "ls100"],
-    "stressor": [stressor.name for stressor in STRESSORS.values()],
-}
 
 
-def _less_means(maps: Maps, means: Maps | None, job: Job) -> Maps:
-    return {
-        str(at): maps[d.key] - (means[d.key] if means else np.nan) if d.is_anomaly else maps[d.key]
-        for at, d in enumerate(job.drivers)
-    }
+def as_dates(codes: np.ndarray) -> np.ndarray:
+    return np.where(codes > 0, codes, np.float32(np.nan))
 
 
-def _settings(parameters: Parameters, tiling: Tiling | None) -> list[Setting]:
-    """One for each tile; without a tiling, one that only tells what the model needs."""
-    if tiling is None:
-        return [Setting.of(parameters, dict.fromkeys(parameters.values, 0.0))]
+def _as_status(codes: np.ndarray) -> np.ndarray:
+    return np.int8(STATUS_MISSING) - np.int8(2) * (codes > 0) - (codes == NOT_REACHED)
+
+
+def _as_flags(values: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(values).astype(np.int8)
+
+
+def _for_tiles(parameters: Parameters, tiling: Tiling) -> list[Setting]:
+    setting, names = setting_of(parameters), list(parameters.values)
     columns = [tile_values(name, value, tiling) for name, value in parameters.values.items()]
-    rows = zip(*columns, strict=True)
-    return [Setting.of(parameters, dict(zip(parameters.values, row, strict=True))) for row in rows]
+    return [
+        setting.with_values(dict(zip(names, row, strict=True)))
+        for row in zip(*columns, strict=True)
+    ]
 
 
-def parameter_sets(given: Any, spring: bool) -> list[Parameters]:
-    sets = list(given) if isinstance(given, list | tuple) else [given]
+def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
+    sets: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     if not sets or not all(isinstance(parameters, Parameters) for parameters in sets):
         raise InputTypeError(
             f"Give xpheno.Parameters, or a list of them, not {given!r:.60}. For a shipped set or "
             "a file use Parameters.load(...); for a fit, fit.parameters."
         )
-    for parameters in sets:
-        model = find_model(parameters.model)
-        if model.is_spring != spring:
-            kind, use = ("a spring", "leaf_out") if model.is_spring else ("no spring", "senescence")
-            raise InputError(f"{model.name} is {kind} model. Use it with {use}().")
+    for model in map(record_of, sets):
+        if event not in (None, model.event):
+            kind = "a spring" if model.event == "leaf_out" else "no spring"
+            raise InputError(f"{model.name} is {kind} model. Use it with {model.event}().")
     return sets
 
 
@@ -81,7 +93,7 @@ def model_labels(sets: Sequence[Parameters]) -> list[str]:
     return labels
 
 
-def _record(parameters: Parameters) -> dict[str, Any]:
+def _record(parameters: Parameters) -> dict[str, object]:
     values = {name: describe_value(value) for name, value in parameters.values.items()}
     return {**document_of(parameters), "values": values}
 
@@ -90,64 +102,76 @@ def _date_attrs(name: str) -> dict[str, str]:
     return {"long_name": _DATES[name], "units": "1"}
 
 
+def _spring_of(spring: Parameters | None) -> Setting | None:
+    if isinstance(spring, list | tuple):
+        raise InputTypeError("spring takes one Parameters, not a list.")
+    return None if spring is None else setting_of(parameter_sets(spring, "leaf_out")[0])
+
+
+def _springs(spring: Parameters | None, tiling: Tiling) -> Sequence[Setting | None]:
+    return _for_tiles(spring, tiling) if spring else [None] * len(tiling.tiles)
+
+
 def date_maps(
     runs: Runs,
-    given: Any,
-    name: str = "senescence",
-    reference: Any = None,
+    given: object,
+    event: str = "senescence",
+    reference: object = None,
     spring: Parameters | None = None,
     details: bool = False,
 ) -> xr.Dataset:
-    sets = parameter_sets(given, spring=name == "leaf_out")
-    if spring is not None:
-        if isinstance(spring, list | tuple):
-            raise InputTypeError("spring takes one Parameters, not a list.")
-        parameter_sets(spring, spring=True)
-    if details and not any(find_model(p.model).formulation for p in sets):
+    sets = parameter_sets(given, event)
+    job = Job(tuple(map(setting_of, sets)), (), _spring_of(spring), details)
+    if details and not any(setting.model.stressors for setting in job.settings):
         raise InputError("Only DP3 and its family have details. Leave out details=True.")
 
-    def make_jobs(tiling: Tiling | None) -> list[Job]:
-        by_tile = list(zip(*(_settings(parameters, tiling) for parameters in sets), strict=True))
-        springs: Sequence[Any] = _settings(spring, tiling) if spring else [None] * len(by_tile)
-        return [Job(own, (), first, details) for own, first in zip(by_tile, springs, strict=True)]
+    def jobs_of(tiling: Tiling) -> list[Job]:
+        by_tile = zip(*(_for_tiles(parameters, tiling) for parameters in sets), strict=True)
+        return [
+            Job(own, (), first, details)
+            for own, first in zip(by_tile, _springs(spring, tiling), strict=True)
+        ]
 
-    models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
-    projection = Projection(runs, make_jobs, models, reference)
     axes = {"model": model_labels(sets)} if isinstance(given, list | tuple) else {}
-
-    def of_models(key: str, kind: str, attrs: Mapping[str, Any], **more: list[str]) -> Variable:
-        return Variable(
-            tuple(f"{key} {at}" for at in range(len(sets))), kind, attrs, {**axes, **more}
-        )
-
+    date, attrs = attrgetter("dates.date"), {**_date_attrs(event), "ancillary_variables": "status"}
     variables = {
-        name: of_models("date", "dates", {**_date_attrs(name), "ancillary_variables": "status"}),
-        "status": of_models("date", "status", _STATUS),
+        event: Variable(date, attrs, axes, as_dates),
+        "status": Variable(date, _STATUS, axes, _as_status),
     }
     if spring:
-        variables["leaf_out"] = Variable(("leaf_out",), "dates", _date_attrs("leaf_out"))
+        variables["leaf_out"] = Variable(
+            attrgetter("leaf_out"), _date_attrs("leaf_out"), {}, as_dates
+        )
     if details:
-        variables |= {
-            key: of_models(key, "dates", _date_attrs(key))
-            for key in ("mature", "induction", "ls100")
-        }
-        variables["cause"] = of_models("cause", "flags", _CAUSE)
+        for name in ("mature", "induction", "ls100"):
+            variables[name] = Variable(
+                attrgetter(f"dates.{name}"), _date_attrs(name), axes, as_dates
+            )
+        variables["cause"] = Variable(attrgetter("dates.cause"), _CAUSE, axes, _as_flags)
         share = {"long_name": "share of the stress summed by that stage", "units": "1"}
-        variables["stress_share"] = of_models("stress_share", "values", share, **SHARE_AXES)
-    maps = projection.dataset(
-        {run: own.dates() for run, own in projection.years.items()}, variables
-    )
+        variables["stress_share"] = Variable(
+            attrgetter("dates.stress_share"), share, axes | SHARE_AXES
+        )
+    models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
+    maps = Projection(runs, job, jobs_of, models, reference).dataset(Run.dates, variables)
+    if axes:
+        votes = [p.model if "bootstrap" in p.provenance else p.name for p in sets]
+        maps.coords["model_name"] = (
+            "model",
+            np.array(votes, object),
+            {"long_name": "the fit that a set stands for"},
+        )
     records = [_record(parameters) for parameters in sets]
     return maps.assign_attrs(
-        title=f"{_DATES[name].removeprefix('day of year of ').capitalize()} by {models}",
+        title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",
         model=models,
         parameters=json.dumps(records if axes else records[0]),
-        references="; ".join(dict.fromkeys(find_model(p.model).citation for p in sets)),
+        references="; ".join(dict.fromkeys(setting.model.citation for setting in job.settings)),
         **({"spring_parameters": json.dumps(_record(spring))} if spring else {}),
     )
 
 
-def leaf_out_map(runs: Runs, given: Any) -> xr.DataArray:
+def leaf_out_map(runs: Runs, given: object) -> xr.DataArray:
     maps = date_maps(runs, given, "leaf_out")
     attrs = {
         key: value for key, value in maps["leaf_out"].attrs.items() if key != "ancillary_variables"
@@ -160,48 +184,52 @@ def leaf_out_map(runs: Runs, given: Any) -> xr.DataArray:
     )
 
 
+def _driver_variables(drivers: Sequence[Seasonal]) -> dict[str, Variable]:
+    variables = {}
+    for at, driver in enumerate(drivers):
+        long_name, units = driver.long_name, driver.units
+        if driver.is_anomaly:
+            long_name, units = f"anomaly of the {long_name}", units.replace("degC", "K")
+        variables[driver.name] = Variable(itemgetter(at), {"long_name": long_name, "units": units})
+    return variables
+
+
 def driver_maps(
     runs: Runs,
     names: Sequence[str],
-    reference: Any,
+    reference: object,
     l_base: float | None,
     temperature: str,
     leaf: str,
     constants: Constants,
 ) -> xr.Dataset:
-    known = [name for name in RECIPES if name != "leaf_out"] + [name + ANOMALY for name in RECIPES]
     for name in names or [""]:
-        require_choice("seasonal driver", name, known)
-    names = list(dict.fromkeys(names))
-    drivers = tuple(Seasonal.named(name, temperature, leaf, constants, l_base) for name in names)
-    is_hours = isinstance(l_base, int | float) and 0 < l_base <= 25
-    if not is_hours and any(driver.recipe.season == "leafy" for driver in drivers):
+        require_choice("seasonal driver", name, SEASONAL_NAMES)
+    hours = l_base if isinstance(l_base, int | float) and 0 < l_base <= 25 else np.nan
+    drivers = tuple(
+        Seasonal.named(name, temperature, leaf, constants, hours) for name in dict.fromkeys(names)
+    )
+    if np.isnan(hours) and any(driver.is_leafy for driver in drivers):
         raise InputError(
             "The leafy season ends when days get shorter than l_base. Give it in hours, for "
             "example l_base=13."
         )
     job = Job(extra_drivers=drivers)
     projection = Projection(
-        runs,
-        lambda tiling: [job] * (len(tiling.tiles) if tiling else 1),
-        ", ".join(names),
-        reference,
+        runs, job, lambda tiling: [job] * len(tiling.tiles), ", ".join(names), reference
     )
-    tasks = {
-        run: {
-            (year, tile): projection.graph.task(
-                "anomalies", call(_less_means, task, mean, projection.tiles.jobs[0])
-            )
-            for year in own.years
-            for tile, mean in enumerate(own.means)
-            if (task := own.drivers(year, tile))
-        }
-        for run, own in projection.years.items()
-    }
-    variables = {}
-    for at, (name, driver) in enumerate(zip(names, drivers, strict=True)):
-        long_name, units = driver.recipe.long_name, driver.recipe.units
-        if driver.is_anomaly:
-            long_name, units = f"anomaly of the {long_name}", units.replace("degC", "K")
-        variables[name] = Variable((str(at),), "values", {"long_name": long_name, "units": units})
-    return projection.dataset(tasks, variables)
+    return projection.dataset(Run.drivers, _driver_variables(drivers))
+
+
+def threshold_driver_maps(
+    runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
+) -> xr.Dataset:
+    """The seasonal drivers just as a set's threshold gets them."""
+    job = Job(extra_drivers=setting_of(parameters).drivers, spring=_spring_of(spring))
+
+    def jobs_of(tiling: Tiling) -> list[Job]:
+        both = zip(_for_tiles(parameters, tiling), _springs(spring, tiling), strict=True)
+        return [replace(job, extra_drivers=own.drivers, spring=first) for own, first in both]
+
+    projection = Projection(runs, job, jobs_of, parameters.model, reference)
+    return projection.dataset(Run.drivers, _driver_variables(job.drivers))

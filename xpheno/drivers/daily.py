@@ -1,13 +1,15 @@
-"""A few days of a block, with each daily driver computed once for all that want it."""
+"""A few days of fields, with each daily driver derived once for all that want it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
-from xpheno.climate import cleaning
-from xpheno.drivers import Constants, day_length_change, gsi, photosynthesis, tan_declination, vpd
-from xpheno.engine import Block
+from xpheno.climate import Decoding, cleaning
+from xpheno.drivers import photosynthesis
+from xpheno.drivers.constants import Constants
+from xpheno.drivers.daylength import day_length_change, tan_declination
+from xpheno.drivers.growing_season_index import gsi, vpd
 from xpheno.kernels import f32
 
 _PHOTOSYNTHESIS = ("tas", "rsds", "lai", "co2")
@@ -29,17 +31,35 @@ class Daily:
     leaf: str = "broadleaf"
     respiration: str = "daytime"
 
+    @classmethod
+    def named(cls, name: str, temperature: str, leaf: str, constants: Constants) -> "Daily":
+        """With only the choices that it depends on, so that equal drivers are shared."""
+        if name not in _INPUTS:
+            return cls(temperature if name == "temperature" else name)
+        return cls(name, constants, leaf if "photosynthesis" in name else "broadleaf")
+
     @property
     def inputs(self) -> tuple[str, ...]:
         return _INPUTS.get(self.name, (self.name,))
 
 
+class Fields(Protocol):
+    """Gives days of a field as (day, cell)."""
+
+    def read(self, name: str, days: slice) -> np.ndarray: ...
+
+    def read_compact(self, name: str, days: slice) -> np.ndarray: ...
+
+    def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, Decoding]: ...
+
+
 class Slab:
     def __init__(
-        self, block: Block, days: slice, solar_day: np.ndarray, tan_lat: np.ndarray
+        self, fields: Fields, days: slice, solar_day: np.ndarray, tan_lat: np.ndarray
     ) -> None:
-        self.block, self.days, self.solar_day, self.tan_lat = block, days, solar_day, tan_lat
-        self._known: dict[Any, Any] = {}
+        self.fields, self.days, self.solar_day, self.tan_lat = fields, days, solar_day, tan_lat
+        self._known: dict[Daily | str, np.ndarray] = {}
+        self._stored: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def __getitem__(self, daily: Daily) -> np.ndarray:
         key = daily if daily.name in _INPUTS else daily.name
@@ -49,21 +69,21 @@ class Slab:
 
     def stored(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A temperature as stored, and the coefficients that convert it."""
-        if (name,) not in self._known:
-            values, decoding = self.block.read_stored(name, self.days)
-            self._known[name,] = values, cleaning.coefficients(decoding)
-        return self._known[name,]
+        if name not in self._stored:
+            values, decoding = self.fields.read_stored(name, self.days)
+            self._stored[name] = values, cleaning.coefficients(decoding)
+        return self._stored[name]
 
     def _field(self, name: str) -> np.ndarray:
         return self[Daily(name)]
 
     def _slow(self, name: str) -> np.ndarray:
-        return self.block.read_compact(name, self.days)
+        return self.fields.read_compact(name, self.days)
 
     def _compute(self, daily: Daily) -> np.ndarray:
         name, c = daily.name, daily.constants
         if name not in _INPUTS:
-            return self.block.read(name, self.days)
+            return self.fields.read(name, self.days)
         if name == "vpd":
             return vpd(self._field("tasmin"), self._field("tasmax"), c)
         if name == "day_length_change":

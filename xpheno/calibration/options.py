@@ -1,0 +1,62 @@
+"""The choices of a calibration that are not about its rows, checked."""
+
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+from xpheno._errors import InputError, InputTypeError, require_choice, some
+from xpheno.calibration.search import Search
+from xpheno.drivers import LEAVES, Constants, or_default
+from xpheno.models import Record, Setting
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    bounds: Mapping[str, object] | None = None
+    search: str | Callable[..., object] = "evolution"
+    controls: Mapping[str, object] | None = None
+    lapse_rate: float | None = None
+    ls100: bool = False
+    temperature: str | None = None
+    leaf: str = "broadleaf"
+    constants: Constants | None = None
+    anchored: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        if unknown := given.keys() - {field.name for field in fields(cls)}:
+            raise InputTypeError(
+                f"There is no option {some(sorted(unknown))} here; see help(ds.pheno.compare)."
+            )
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        rate = self.lapse_rate
+        if rate and not (isinstance(rate, int | float) and 0.1 <= rate <= 15):
+            raise InputError(f"lapse_rate is the cooling in K per km, such as 6.5, not {rate!r}.")
+        if self.temperature is not None:
+            require_choice("temperature", self.temperature, ("tasmin", "tas"))
+        require_choice("leaf", self.leaf, LEAVES)
+        if not isinstance(self.seed, numbers.Integral) or self.seed < 0:
+            raise InputError(f"seed must be a whole number from 0 up, not {self.seed!r}.")
+        for name, value in [("bounds", self.bounds), ("controls", self.controls)]:
+            if value is not None and not isinstance(value, Mapping):
+                raise InputTypeError(f"{name} must be a dict, not {value!r:.60}.")
+        if self.anchored not in (True, False):
+            raise InputTypeError(f"anchored must be True or False, not {self.anchored!r:.60}.")
+        or_default(self.constants)
+        _ = self.searcher  # which checks its own
+
+    @cached_property
+    def searcher(self) -> Search:
+        return Search(self.search, self.controls or {})
+
+    def setting(self, model: Record) -> Setting:
+        """Without values yet."""
+        temperature = self.temperature or model.temperature
+        return Setting(
+            model, {}, temperature, self.leaf, or_default(self.constants), bool(self.anchored)
+        )

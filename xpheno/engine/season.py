@@ -1,0 +1,74 @@
+"""What a season's task does with its block: sweep followers over it, a hemisphere at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar, cast
+
+import numpy as np
+
+from xpheno.cf import Season
+from xpheno.drivers import Follower, Sky, Slab
+from xpheno.engine.blocks import Block, Cells
+
+# Arrays with cells as their last dimension; or named tuples, lists or dicts of those, or of None.
+Found = TypeVar("Found")
+
+
+class Hemisphere:
+    """The cells of a block that share a season."""
+
+    def __init__(self, block: Block, season: Season, tan_lat: np.ndarray) -> None:
+        inside = (tan_lat < 0) == season.south
+        self.cells: Cells = slice(None)
+        if not inside.all():
+            at = np.flatnonzero(inside)
+            self.cells = slice(at[0], at[-1] + 1) if at[-1] - at[0] + 1 == at.size else at
+        self.block, self.sky = block.of_cells(self.cells), Sky(season, tan_lat[self.cells])
+
+    def slab(self, days: slice | None = None) -> Slab:
+        """By default of the whole season."""
+        days = days or slice(0, self.sky.season.length)
+        return Slab(self.block, days, self.sky.season.solar_day[days], self.sky.tan_lat)
+
+    def sweep(self, followers: Sequence[Follower]) -> None:
+        length, day = self.sky.season.length, 0
+        while followers and (day := max(day, min(f.next_day for f in followers))) < length:
+            slab = self.slab(self.block.slab_from(day, length))
+            for follower in followers:
+                if follower.next_day < slab.days.stop:
+                    follower.advance(slab)
+            day = slab.days.stop
+
+    def map(self, name: str) -> np.ndarray:
+        """A field with one value for the season; NaN if the block lacks it."""
+        if name in self.block.fields:
+            return self.block.read_map(name)
+        return np.broadcast_to(np.float32(np.nan), self.block.size)
+
+
+def _joined(results: Sequence[object], places: Sequence[Cells], size: int) -> object:
+    first = results[0]
+    if isinstance(first, np.ndarray):
+        whole = np.full((*first.shape[:-1], size), np.nan, np.result_type(first, np.float32))
+        for cells, values in zip(places, results, strict=True):
+            whole[..., cells] = values
+        return whole
+    if isinstance(first, dict):
+        own = cast(Sequence[dict[object, object]], results)
+        return {key: _joined([result[key] for result in own], places, size) for key in first}
+    if isinstance(first, tuple | list):
+        columns = zip(*cast(Sequence[Sequence[object]], results), strict=True)
+        items = [_joined(column, places, size) for column in columns]
+        return items if isinstance(first, list) else cast(type, type(first))(*items)
+    return None
+
+
+def joined(results: Sequence[Found], places: Sequence[Cells], size: int) -> Found:
+    """Results for some cells each, as one for `size` cells; NaN where there is none."""
+    if isinstance(places[0], slice) and places[0] == slice(None):
+        return results[0]
+    return cast(Found, _joined(results, places, size))
+
+
+def of_whole_block(parts: Sequence[Hemisphere], results: Sequence[Found]) -> Found:
+    return joined(results, [part.cells for part in parts], math.prod(parts[0].block.shape))

@@ -1,0 +1,108 @@
+"""What a fit minimises: the error of many candidates at a time, by the projection's own rates."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Protocol, Self, TypeVar
+
+import numpy as np
+
+from xpheno.cf import Season
+from xpheno.drivers import Sky, Slab
+from xpheno.kernels import f32
+from xpheno.models.records import Bounds
+from xpheno.models.settings import Setting
+
+Candidates = dict[str, np.ndarray]
+Found = TypeVar("Found")
+DAYS = 366
+NEVER_REACHED = 367.0  # the day of the season that a date never reached counts as
+COARSE, FINE = 64, 4096  # bins of the threshold, while searching and at the end
+
+
+class Sample(Protocol):
+    """Observed site-years, which are the last dimension of every array."""
+
+    setting: Setting
+    season: Season  # any of theirs
+    observed: np.ndarray  # (stage, row), as days of the season
+    anchors: np.ndarray  # rows with one number share an offset; −1 throughout if pooled
+
+    @property
+    def leaf_out(self) -> np.ndarray: ...
+
+    @property
+    def drivers(self) -> list[np.ndarray]:
+        """The setting's: (row), or for the leafy season (its last day, row)."""
+
+    @property
+    def skies(self) -> list[tuple[Sky, np.ndarray]]:
+        """Each with the rows that lie under it."""
+
+    def collect(self, work: Callable[[Sky, Slab, np.ndarray], Found]) -> Found:
+        """Joins what `work` makes of the whole seasons of some rows at a time."""
+
+    def calendar_dates(self, days: np.ndarray) -> np.ndarray: ...
+
+
+def padded(values: np.ndarray, days: int = DAYS) -> np.ndarray:
+    """(day, row) of any calendar, with NaN for the days that it lacks."""
+    return np.pad(values, [(0, days - len(values)), (0, 0)], constant_values=np.nan)
+
+
+def whole_until_gap(series: np.ndarray) -> np.ndarray:
+    """Nothing after a gap can give a date, so all of it is missing."""
+    return np.where(np.logical_or.accumulate(np.isnan(series), axis=-2), f32(np.nan), series)
+
+
+def day_numbers(season: Season, start: int) -> tuple[float, ...]:
+    """The number of each day from an index on, and then that of never."""
+    return (*np.rint(season.calendar.position(np.arange(start, DAYS) + 1)).tolist(), NEVER_REACHED)
+
+
+@dataclass(frozen=True)
+class Cost(ABC):
+    """The RMSE; if anchored, of errors less their site's mean, and of their overall mean.
+
+    Every field that is an array has rows as its last dimension.
+    """
+
+    bounds: Bounds
+    numbers: tuple[float, ...]  # of the days
+    weight: float  # of a day
+    observed: np.ndarray  # (stage, row)
+    anchors: np.ndarray
+    whole_until: np.ndarray  # the index of the first day without whole inputs
+
+    @property
+    @abstractmethod
+    def profiled(self) -> tuple[str, ...]:
+        """The parameters that are read from the sums, and need no search."""
+
+    @abstractmethod
+    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
+        """The cost of each candidate, and the candidates. With `bins`, `profiled` are optimised."""
+
+    def solution(self) -> dict[str, float] | None:
+        """The best values, if they are known without a search."""
+        return None
+
+    def of_rows(self, rows: np.ndarray) -> Self:
+        held = {field.name: getattr(self, field.name) for field in fields(self)}
+        cut = {k: np.take(v, rows, axis=-1) for k, v in held.items() if isinstance(v, np.ndarray)}
+        return replace(self, **{**held, **cut})
+
+    @cached_property
+    def targets(self) -> tuple[np.ndarray, ...]:
+        """What `best_threshold` takes: days, observed days, their indices, and rows by site.
+
+        The last two are the rows in the order of their anchors, and where each anchor's begin.
+        """
+        days, order = np.array(self.numbers), np.argsort(self.anchors, kind="stable")
+        edges = np.flatnonzero(np.diff(self.anchors[order], prepend=-1))
+        edges = np.append(edges, order.size) if edges.size else edges
+        return days, self.observed, np.searchsorted(days[:-1], self.observed), order, edges
+
+    def root_mean(self, squares: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.maximum(squares, 0) / np.isfinite(self.observed).sum())

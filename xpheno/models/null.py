@@ -1,0 +1,81 @@
+"""Null: the mean date of the calibration sample, which every model must beat."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xpheno._errors import InputError
+from xpheno.drivers import NEVER, Sky, Slab
+from xpheno.models.costs import Candidates, Cost, Sample
+from xpheno.models.records import MISSING, Bounds, Dates, Record
+from xpheno.models.settings import Setting
+from xpheno.models.sweep import has_data
+
+_MIDSUMMER = 165  # of the season, generously
+
+
+class _OneDate:
+    """Wherever the climate has data, and that date falls after midsummer."""
+
+    def __init__(self, setting: Setting, sky: Sky) -> None:
+        date, self.temperature = setting.values["doy"], setting.temperature
+        self.date = np.where(
+            sky.season.index_until(np.atleast_1d(date)) >= _MIDSUMMER, date, np.nan
+        )
+        self.land = np.zeros(sky.tan_lat.size, bool)
+        self.next_day = sky.season.index_after(setting.model.after_day)
+
+    def advance(self, slab: Slab) -> None:
+        self.land |= has_data(*slab.stored(self.temperature))
+        self.next_day = NEVER if self.land.all() else slab.days.stop
+
+    def result(self) -> Dates:
+        return Dates(np.where(self.land & ~np.isnan(self.date), self.date, MISSING))
+
+
+@dataclass(frozen=True)
+class _MeanCost(Cost):
+    rows: np.ndarray
+    south: np.ndarray
+    calendar_dates: Callable[[np.ndarray], np.ndarray]
+
+    @property
+    def profiled(self) -> tuple[str, ...]:
+        return ("doy",)
+
+    def solution(self) -> dict[str, float]:
+        if self.south.any() and not self.south.all():
+            raise InputError(
+                "Null is one date, which cannot serve both hemispheres. Fit each alone."
+            )
+        dates = self.calendar_dates(self.observed.mean())[self.rows]
+        return {"doy": float(np.clip(dates.mean(), *self.bounds["doy"]))}
+
+    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
+        return np.full(1, self.observed.std()), {"doy": np.full(1, self.solution()["doy"])}
+
+
+class _NullModel(Record):
+    def follow(
+        self,
+        setting: Setting,
+        sky: Sky,
+        leaf_out: np.ndarray,
+        drivers: Sequence[np.ndarray],
+        details: bool,
+    ) -> _OneDate:
+        return _OneDate(setting, sky)
+
+    def cost(self, sample: Sample, bounds: Bounds) -> Cost:
+        n = sample.anchors.size
+        south = np.zeros(n, bool)
+        for sky, rows in sample.skies:
+            south[rows] = sky.season.south
+        common = bounds, (), 1.0, sample.observed, sample.anchors, np.full(n, NEVER)
+        return _MeanCost(*common, np.arange(n), south, sample.calendar_dates)
+
+
+NULL = _NullModel(
+    name="Null", bounds={"doy": (1, 366)}, citation="the mean date of the calibration sample"
+)

@@ -1,0 +1,214 @@
+"""The cost of a model that sums one rate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from xpheno.cf import Season
+from xpheno.drivers import LEAFY_SEASON_AFTER, Sky, Slab, hours_of
+from xpheno.kernels import Numbers, Real, compiled, f32, interleaved, to_fixed_tuple, unrolled
+from xpheno.models.costs import DAYS, Candidates, Cost, Sample, day_numbers, padded, whole_until_gap
+from xpheno.models.profile import LEFT_OUT, best_threshold
+from xpheno.models.rate import NOT_BEGUN, Step, add_rate
+from xpheno.models.records import Bounds, Values
+
+if TYPE_CHECKING:
+    from xpheno.models.threshold_model import ThresholdModel
+
+_LEAFY_UNTIL = 328  # the index of a day on which a leafy-season driver must be known
+
+
+@compiled
+def _day_lengths(z: np.ndarray) -> np.ndarray:
+    hours = np.empty_like(z)
+    for day in range(len(z)):
+        for i in range(z.shape[1]):
+            hours[day, i] = hours_of(z[day, i])
+    return hours
+
+
+@cache
+def _sum_costs(step: Step, may_fall: bool) -> Callable[..., np.ndarray]:
+    rate, count = step.function, step.numbers
+    rows_of = unrolled("series, day", "series[{}, day]", step.fields + 2)
+    weather_of = unrolled("rows, i", "rows[2 + {}][i]", step.fields)
+
+    @interleaved
+    def add_day(
+        i: int,
+        rows: tuple[np.ndarray, ...],
+        day: Real,
+        own: Numbers,
+        before: np.ndarray,
+        sums: np.ndarray,
+    ) -> None:
+        weather, begun = weather_of(rows, i), before[i] > NOT_BEGUN
+        today, _, counts = rate(weather, rows[0][i], rows[1][i], day, begun, own)
+        sums[i] = add_rate(before[i], counts & (weather[0] == weather[0]) & (today == today), today)
+
+    @compiled
+    def costs(
+        series: np.ndarray,
+        targets: tuple[np.ndarray, ...],
+        numbers: np.ndarray,
+        starts: np.ndarray,
+        shifts: np.ndarray,
+        scales: np.ndarray,
+        limits: np.ndarray,
+        bins: int,
+    ) -> np.ndarray:
+        (_, length, n), (days, observed, index, order, edges) = series.shape, targets
+        sums, found = np.empty((length + 1, n), f32), np.empty((2, len(numbers)))
+        for at in range(len(numbers)):
+            own, start, (low, high) = to_fixed_tuple(numbers[at], count), starts[at], limits[at]
+            shift, scale = shifts[min(at, len(shifts) - 1)], scales[min(at, len(scales) - 1)]
+            sums[start] = NOT_BEGUN
+            for day in range(start, length):
+                totals = sums[day + 1]
+                add_day(n, (rows_of(series, day), f32(days[day]), own, sums[day], totals))
+                if day % 8 == 0:
+                    waiting = False
+                    for i in range(n):
+                        waiting |= totals[i] <= f32(high) * scale[i] + shift[i]
+                    if not waiting:  # every date is found, whichever threshold is chosen
+                        break
+            if may_fall:  # a date once reached stays reached
+                for later in range(start + 2, day + 2):
+                    for i in range(n):
+                        sums[later, i] = max(sums[later, i], sums[later - 1, i])
+            found[0, at], found[1, at] = best_threshold(
+                sums[start + 1 : day + 2],
+                days[start:],
+                observed[0],
+                index[0] - start,
+                order,
+                edges,
+                shift,
+                scale,
+                0.0,
+                low,
+                high,
+                bins,
+            )
+        return found
+
+    return costs
+
+
+@dataclass(frozen=True)
+class SumCost(Cost):
+    model: ThresholdModel
+    series: np.ndarray  # z, day length and the rate's fields, each (day, row)
+    drivers: np.ndarray  # (driver, 1, row), or (driver, last day of the leafy season, row)
+    seasons: tuple[Season, ...]
+    places: np.ndarray  # each row's index into the seasons, and its tan(latitude)
+
+    @classmethod
+    def of(cls, model: ThresholdModel, sample: Sample, bounds: Bounds) -> SumCost:
+        start, n = sample.season.index_after(model.after_day), sample.anchors.size
+        fields = [sample.setting.daily(name) for name in model.rate.fields]
+
+        def series_of(sky: Sky, year: Slab, rows: np.ndarray) -> np.ndarray:
+            z = np.outer(-sky.tan_dec.astype(f32), sky.tan_lat32)
+            return np.array(
+                [padded(v)[start:] for v in (z, _day_lengths(z), *(year[f] for f in fields))]
+            )
+
+        series = sample.collect(series_of)
+        series[2:] += 0 * whole_until_gap(series[2:].sum(axis=0))
+        ends = DAYS + 1 if any(driver.ndim > 1 for driver in sample.drivers) else 1
+        drivers = np.array([np.broadcast_to(d, (ends, n)) for d in sample.drivers]).reshape(
+            -1, ends, n
+        )
+        known = np.isfinite(drivers[:, min(_LEAFY_UNTIL, ends - 1)]).all(axis=0)
+        places = np.empty((2, n))
+        for number, (sky, rows) in enumerate(sample.skies):
+            places[0, rows], places[1, rows] = number, sky.tan_lat
+        return cls(
+            bounds,
+            day_numbers(sample.season, start),
+            sample.season.calendar.day_weight,
+            sample.observed,
+            sample.anchors,
+            start + np.isfinite(series[2]).sum(axis=0) * known,
+            model,
+            series,
+            drivers,
+            tuple(sky.season for sky, _ in sample.skies),
+            places,
+        )
+
+    @property
+    def profiled(self) -> tuple[str, ...]:
+        return (level,) if (level := self.model.threshold.level) else ()
+
+    @cached_property
+    def _shortest_so_far(self) -> np.ndarray:
+        """The largest z up to each day, at any site."""
+        return np.maximum.accumulate(np.fmax.reduce(self.series[0], 1, initial=-np.inf))
+
+    @cached_property
+    def _unique_places(self) -> tuple[np.ndarray, np.ndarray]:
+        unique, inverse = np.unique(self.places, axis=1, return_inverse=True)
+        return unique, inverse.ravel()
+
+    def _drivers(self, values: Candidates) -> list[np.ndarray]:
+        """(row) each; (candidate, row) if they depend on when the leafy season ends."""
+        if self.drivers.shape[1] == 1:
+            return list(self.drivers[:, 0])
+        (season_of, tan_lat), place = self._unique_places
+        skies = (Sky(season, tan_lat[season_of == at]) for at, season in enumerate(self.seasons))
+        ends = [sky.first_short_day(LEAFY_SEASON_AFTER, values["l_base"][:, None]) for sky in skies]
+        at = np.concatenate(ends, axis=1).astype(int)[:, place] * place.size + np.arange(place.size)
+        return [driver.ravel()[at] for driver in self.drivers]
+
+    def _thresholds(self, values: Candidates, level: str | None) -> tuple[np.ndarray, np.ndarray]:
+        """Each threshold at level 0, and how it rises with the level, as (candidate or 1, row)."""
+        threshold, drivers, n = self.model.threshold, self._drivers(values), self.anchors.size
+        if threshold.is_the_level:
+            return np.zeros((1, n), f32), np.ones((1, n), f32)
+        columns = {name: values[name][:, None] for name in threshold.arguments if name in values}
+        at_0, at_1 = (
+            threshold({**columns, level or "": end}, drivers) + np.zeros((1, n))
+            for end in (0.0, 1.0)
+        )
+        shifts = np.where(np.isnan(at_0), LEFT_OUT, np.minimum(at_0 / self.weight, LEFT_OUT))
+        with np.errstate(invalid="ignore"):
+            return shifts.astype(f32), np.fmax(at_1 - at_0, 1e-9).astype(f32)
+
+    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
+        rate, level = self.model.rate, self.model.threshold.level
+        given: Values = {**self.model.fixed, **values}
+        count, (days, *_), limits = (
+            len(next(iter(values.values()))),
+            self.targets,
+            rate.start.limits(given),
+        )
+        starts = np.maximum(
+            np.searchsorted(self._shortest_so_far, f32(limits.get("z_limit", -np.inf)), "right"),
+            np.searchsorted(days, limits.get("t0", 0)) + np.zeros(count, int),
+        )
+        numbers, levels = (
+            np.empty((count, (step := rate.step(given)).numbers), f32),
+            np.zeros((count, 2)),
+        )
+        numbers[:] = rate.numbers(given, limits).T
+        if level:
+            levels[:] = self.bounds[level] if bins else values[level][:, None]
+        squares, best = _sum_costs(step, rate.may_fall)(
+            self.series,
+            self.targets,
+            numbers,
+            np.minimum(starts, days.size - 2),
+            *self._thresholds(values, level),
+            levels / self.weight,
+            bins,
+        )
+        if bins and level:
+            values = {**values, level: np.clip(best * self.weight, *self.bounds[level])}
+        return self.root_mean(squares), values
