@@ -68,9 +68,10 @@ def _describe_place(name: Hashable, variable: xr.Variable, grid: Grid) -> None:
     declared = attrs.get("standard_name") in _DEGREES or units.startswith(("degrees_", "degree_"))
     for (which, degrees), axis in zip(_DEGREES.items(), "yx", strict=True):
         own_axis = grid.is_projected and grid.axis(axis) is variable and not declared
-        if own_axis and grid.is_rotated:
+        geographic = is_geographic(name, variable, which)
+        if own_axis and grid.is_rotated and (variable.dims == (name,) or not geographic):
             attrs.update(standard_name=f"grid_{which}", units="degrees")
-        elif is_geographic(name, variable, which):
+        elif geographic:
             attrs.update(standard_name=which, units=degrees)
         elif own_axis:
             attrs.update(standard_name=f"projection_{axis}_coordinate")
@@ -109,12 +110,11 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
     The line has no time stamp, so that the same work gives the same file.
     """
     if isinstance(result, xr.DataArray):
-        dataset = with_conventions(result.to_dataset(name="values"), step, *origins)
-        earlier = result.attrs.get("history")
-        history = "\n".join(filter(None, [earlier, dataset.attrs["history"]]))
-        return dataset["values"].rename(result.name).assign_attrs(history=history)
+        alone = result.to_dataset(name="values").assign_attrs(history=result.attrs.get("history"))
+        alone = with_conventions(alone, step, *origins)
+        return alone["values"].rename(result.name).assign_attrs(history=alone.attrs["history"])
     dataset = result.copy()
-    if mapping := _mapping(dataset, [own for own in origins if isinstance(own, xr.Dataset)]):
+    if mapping := _mapping(dataset, [own for own in origins[:1] if isinstance(own, xr.Dataset)]):
         dataset = dataset.drop_vars(mapping[0], errors="ignore").assign_coords(dict([mapping]))
     _describe_coordinates(dataset)
     placed = {
@@ -141,3 +141,13 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
     dataset.attrs.update(Conventions="CF-1.11", history="\n".join(map(str, filter(None, lines))))
     dataset.attrs.setdefault("title", step.partition("(")[0].replace("_", " ").capitalize())
     return dataset
+
+
+def without_encoding(dataset: xr.Dataset) -> xr.Dataset:
+    """Free of its files' packing and chunks. What `decode_coords="all"` put there is kept."""
+    plain = dataset.drop_encoding().copy()
+    for name, variable in dataset.variables.items():
+        for key in ("grid_mapping", "bounds"):
+            if str(variable.encoding.get(key)).partition(":")[0] in dataset.variables:
+                plain.variables[name].attrs.setdefault(key, variable.encoding[key])
+    return plain
