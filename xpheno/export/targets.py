@@ -1,0 +1,88 @@
+"""Where an output goes, and whether it may go there."""
+
+import os
+import posixpath
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import fsspec
+from fsspec.implementations.local import LocalFileSystem
+
+from xpheno._errors import InputError, OutputExistsError
+
+PathLike = str | os.PathLike[str]
+_FORMATS = {
+    ".zarr": "zarr",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+    ".tif": "geotiff",
+    ".tiff": "geotiff",
+}
+
+
+def text_of(path: object) -> str:
+    if not isinstance(path, str | os.PathLike) or not (text := os.fspath(path).rstrip("/")):
+        raise InputError(f"Give a path to write to, not {path!r:.60}.")
+    return text
+
+
+def require_format(path: object, wanted: str) -> None:
+    """Refuses a name that promises another format."""
+    named = _FORMATS.get(posixpath.splitext(text_of(path))[1].lower(), wanted)
+    if named != wanted:
+        suffix = next(suffix for suffix, own in _FORMATS.items() if own == wanted)
+        raise InputError(
+            f"{path} would not be what its name says. Name it {suffix}, or use pheno.to_{named}."
+        )
+
+
+def local_path(url: str) -> str | None:
+    """The absolute path, links unresolved; None for a URL that is not of this machine."""
+    if "://" not in url:
+        return os.path.join(os.getcwd(), os.path.expanduser(url))
+    protocol, path = fsspec.core.split_protocol(url.rpartition("::")[2])
+    return local_path(path) if protocol in (None, *LocalFileSystem.protocol) else None
+
+
+def _remote_parts(url: str) -> list[str]:
+    protocol, path = fsspec.core.split_protocol(url.rpartition("::")[2])
+    with suppress(ValueError, ImportError):  # s3 and s3a are one
+        protocol = fsspec.get_filesystem_class(protocol).__name__
+    return [protocol, *filter(None, posixpath.normpath(path).split("/"))]
+
+
+def _lies_in(inner: str, outer: str) -> bool:
+    """Or is it. Files are compared, not names, which covers links, mounts and letter case."""
+    here, there = local_path(inner), local_path(outer)
+    if here is None and there is None:
+        parts = _remote_parts(outer)
+        return _remote_parts(inner)[: len(parts)] == parts
+    if here is None or there is None or not os.path.exists(there):
+        return False
+    wanted = os.stat(there)
+    starts = [Path(os.path.realpath(here))]
+    if os.path.islink(here):  # the link would go with its folder
+        starts.append(Path(os.path.realpath(os.path.dirname(here))))
+    for place in (place for start in starts for place in (start, *start.parents)):
+        with suppress(OSError):
+            if os.path.samestat(os.stat(place), wanted):
+                return True
+    return False
+
+
+def protect_inputs(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuses an output that is, holds or lies in one of the inputs, which are not patterns."""
+    target = text_of(output)
+    for source in sorted({os.fspath(path) for path in inputs}, key=len):
+        inside, around = _lies_in(target, source), _lies_in(source, target)
+        if inside or around:
+            relation = "is" if inside and around else "lies in" if inside else "holds"
+            raise OutputExistsError(
+                f"{target} {relation} the input {source}, which is never written to, even with "
+                "overwrite. Choose another path for the output."
+            )
+
+
+def refuse_existing(shown: str) -> OutputExistsError:
+    return OutputExistsError(f"{shown} exists. To replace it, pass overwrite=True (--overwrite).")
