@@ -1,0 +1,230 @@
+"""What a lazy result is computed from: the files that it reads, and every step after them.
+
+Dask's task names prove nothing. They stay the same when a store is rewritten, and some libraries
+draw them at random. So each task is digested by what it does, and by the digests of what it takes.
+"""
+
+import dataclasses
+import hashlib
+import os
+import re
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import fsspec
+import numpy as np
+import xarray as xr
+import zarr
+from dask.base import tokenize
+from dask.core import flatten, toposort
+from dask.task_spec import Alias, DataNode, Task, TaskRef
+from xarray.backends import CachingFileManager
+
+from xpheno._compat import as_tasks
+from xpheno.cf.conventions import inputs_of
+from xpheno.export.targets import local_path
+from xpheno.files import View
+
+_PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
+_RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks
+_DATA_FILES = (".nc", ".nc4", ".h5", ".hdf5", ".zarr", ".grib", ".grb", ".tif", ".npy")
+_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+
+
+def _short(text: str) -> str:
+    return hashlib.blake2b(text.encode(errors="replace"), digest_size=16).hexdigest()
+
+
+@cache
+def _is_library(module: str | None) -> bool:
+    package = str(module).partition(".")[0]
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    installed = file.startswith(_INSTALLED) or "site-packages" in file
+    return package != "__main__" and (installed or package in ("xpheno", *sys.stdlib_module_names))
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _files_under(path: str) -> Iterator[tuple[str, int, int]]:
+    if os.path.isdir(path):
+        for name in sorted(os.listdir(path)):
+            yield from _files_under(os.path.join(path, name))
+    elif os.path.exists(path):
+        status = os.stat(path)
+        yield path, status.st_size, status.st_mtime_ns
+
+
+def _state(url: str, options: Mapping[str, object]) -> str | None:
+    """The sizes and times of change of a file, or of all in a folder; None if they are not told."""
+    if path := local_path(url):
+        return _short(repr(list(_files_under(path))))
+    try:
+        filesystem, path = fsspec.url_to_fs(url, **options)
+        filesystem.invalidate_cache()
+        found = filesystem.find(path, detail=True)
+    except Exception:  # each of fsspec's back ends has errors of its own
+        return None
+    keys = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
+    marks = [(name, [info[k] for k in keys if k in info]) for name, info in sorted(found.items())]
+    return _short(repr(marks)) if marks and all(own for _, own in marks) else None
+
+
+class Evidence:
+    """`inputs` may not be written to; `steps` is a digest; `doubts` name what it cannot cover."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.inputs = set(inputs_of(dataset))
+        self.doubts: set[str] = set()
+        self._read: dict[str, Mapping[str, object]] = {}  # with the options that open each
+        self._tasks: dict[object, str] = {}
+        self._seen: dict[int, tuple[str, object]] = {}  # the object keeps its id its own
+        if graph := dataset.__dask_graph__():
+            wanted = list(flatten(dataset.__dask_keys__()))
+            self._follow(dict(graph.cull(set(wanted))))  # type: ignore[attr-defined]
+        self.steps = self.digest(
+            {
+                name: [self._tasks[key] for key in flatten(variable.__dask_keys__())]
+                if variable.chunks is not None
+                else variable
+                for name, variable in dataset.variables.items()
+            }
+        )
+        self.inputs |= set(self._read)
+
+    def states(self) -> dict[str, str | None]:
+        """Of all that the tasks read, as it is at this moment."""
+        return {url: _state(url, options) for url, options in sorted(self._read.items())}
+
+    def _follow(self, graph: dict[Any, Any]) -> None:
+        if (tasks := as_tasks(graph)) is None:
+            self.doubts.add("tasks of this version of dask")
+            tasks, order = graph, list(graph)
+        else:
+            needs = {
+                key: set(getattr(t, "dependencies", ())) & tasks.keys() for key, t in tasks.items()
+            }
+            order = toposort(tasks, dependencies={k: own - {k} for k, own in needs.items()})
+        self._tasks = dict.fromkeys(graph, "")
+        for key in order:
+            self._tasks[key] = self.digest(tasks[key])
+
+    def digest(self, value: object) -> str:
+        if type(value) in _PLAIN:
+            return repr(value)
+        if isinstance(value, str):
+            if value.endswith(_DATA_FILES) and os.path.exists(value):
+                self._read[os.path.abspath(value)] = {}
+            return "id" if len(value) == 36 and _RANDOM_ID.fullmatch(value) else repr(value)
+        if id(value) not in self._seen:
+            self._seen[id(value)] = "itself", value
+            try:
+                parts = self._parts(value)
+                text = f"{type(value).__name__}({','.join(map(self.digest, parts))})"
+            except Exception:  # whatever an unknown object raises when it is taken apart
+                self.doubts.add(text := f"a {type(value).__name__} object")
+            self._seen[id(value)] = text if len(text) < 64 else _short(text), value
+        return self._seen[id(value)][0]
+
+    def _parts(self, value: Any) -> Sequence[object]:
+        if isinstance(value, tuple | list):
+            return value
+        if isinstance(value, dict):  # a history has time stamps, and changes no value
+            pairs = [p for p in value.items() if p[0] != "history" or not isinstance(p[1], str)]
+            return sorted(f"{self.digest(key)}:{self.digest(item)}" for key, item in pairs)
+        if isinstance(value, set | frozenset):
+            return sorted(map(self.digest, value))
+        if isinstance(value, TaskRef | Alias):
+            key = value.target if isinstance(value, Alias) else value.key
+            if not (found := self._tasks.get(key)):
+                self.doubts.add("data that only the cluster holds, or tasks that dask has fused")
+            return [found]
+        if isinstance(value, Task):
+            return value.func, value.args, value.kwargs
+        if isinstance(value, DataNode):
+            return [value.value]
+        if isinstance(value, np.ndarray):
+            if isinstance(value, np.memmap) and value.filename:
+                self._read[value.filename] = {}
+            if value.dtype.kind in "OT":
+                return value.shape, [v if isinstance(v, str) else repr(v) for v in value.flat]
+            return [tokenize(value if np.ma.isMA(value) else np.ascontiguousarray(value))]
+        if isinstance(value, View):
+            self._read |= {path: {} for path in value.sources() if path not in self._read}
+        if dataclasses.is_dataclass(value) and not isinstance(value, type | zarr.Array):
+            return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        if isinstance(value, xr.Dataset):
+            return dict(value.variables), value.attrs
+        if isinstance(value, xr.DataArray):
+            return value.variable, dict(value.coords.variables)
+        if isinstance(value, xr.IndexVariable):
+            return value.dims, value.values, value.attrs
+        if isinstance(value, xr.Variable):  # its encoding names files that it no longer reads
+            value = value.copy(deep=False)
+            value.attrs, value.encoding = dict(value.attrs), {}
+        if isinstance(value, FunctionType | type | ModuleType | CodeType):
+            return self._code(value)
+        if type(value).__name__.lower().endswith("lock"):
+            return []
+        if stored := self._stored(value):
+            return stored
+        if hasattr(type(value), "py_func") or "py_func" in getattr(value, "__dict__", ()):
+            return [value.py_func]  # numba's
+        recipe = value.__reduce_ex__(4)
+        if isinstance(recipe, str):
+            return [recipe]
+        return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+
+    def _code(self, value: FunctionType | type | ModuleType | CodeType) -> list[object]:
+        """A library's code counts by its name; a user's by what it does, and all it refers to."""
+        if isinstance(value, CodeType):
+            return [value.co_code, value.co_consts, value.co_names]
+        if isinstance(value, ModuleType):
+            return [value.__name__]
+        parts: list[object] = [value.__module__, value.__qualname__]
+        if isinstance(value, type):
+            own = [] if _is_library(value.__module__) else vars(value).values()
+            return [*parts, *(item for item in own if isinstance(item, FunctionType))]
+        if not _is_library(value.__globals__.get("__name__")):
+            names = sorted(set(_names_in(value.__code__)))
+            used = [value.__globals__[name] for name in names if name in value.__globals__]
+            modules = [m for m in used if isinstance(m, ModuleType) and not _is_library(m.__name__)]
+            parts = [value.__code__, used, [vars(m).get(name) for m in modules for name in names]]
+        elif "<" not in value.__code__.co_qualname:
+            return parts
+        cells = [cell.cell_contents for cell in value.__closure__ or ()]
+        return [*parts, cells, value.__defaults__, value.__kwdefaults__]
+
+    def _stored(self, value: object) -> list[object]:
+        """Notes the file behind one of xarray's or zarr's handles, and names the handle."""
+        if isinstance(value, CachingFileManager):
+            parts = [part for part in value.__getstate__() if isinstance(part, tuple)]
+            names = [os.fspath(p) for own in parts for p in own if isinstance(p, str | os.PathLike)]
+            paths = [name for name in names if "://" in name or os.path.isfile(name)]
+            self._read |= {path: {} for path in paths}
+            return list(paths)
+        if not isinstance(value, zarr.Array):
+            return []
+        store, options = value.store, {}
+        if isinstance(store, zarr.storage.LocalStore):
+            root = os.path.abspath(store.root)
+        elif isinstance(store, zarr.storage.FsspecStore):
+            filesystem = getattr(store.fs, "sync_fs", store.fs)
+            root = filesystem.unstrip_protocol(store.path)
+            options = {**filesystem.storage_options, "asynchronous": False}
+        elif isinstance(store, zarr.storage.ZipStore):
+            self._read[os.path.abspath(store.path)] = {}
+            return [os.path.abspath(store.path), value.path]
+        else:
+            raise TypeError  # a doubt
+        self.inputs.add(root)
+        self._read[f"{root}/{value.path}"] = options
+        return [root, value.path]
