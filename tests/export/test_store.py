@@ -1,4 +1,5 @@
 """Writing Zarr: whole, resumable, and never at the cost of something else."""
+# ruff: noqa: F811
 
 import json
 import os
@@ -8,15 +9,14 @@ import sys
 import time
 from pathlib import Path
 
-import dask
 import fsspec
 import numpy as np
 import pytest
 import xarray as xr
 from synthetic import DP3, TPMP, counting, rotated, weather, with_inputs
+from writing import failing_writes, target  # noqa: F401
 
 import xpheno
-from xpheno.export import zarr_store as store
 
 GRID = rotated(weather([1, 2, 3], (2001, 2006), "noleap", lon=range(4)))
 OTHER = xpheno.Parameters("CDD", t_base=40, c=900)
@@ -34,31 +34,6 @@ def assert_not_a_result(path):
 
 def files_of(path):
     return {file.relative_to(path): file.read_bytes() for file in path.rglob("*") if file.is_file()}
-
-
-@pytest.fixture(params=["local", "memory"])
-def target(request, tmp_path):
-    return (
-        tmp_path / "new folder" / "out.zarr"
-        if request.param == "local"
-        else f"memory://{tmp_path.name}/out.zarr"
-    )
-
-
-@pytest.fixture
-def failing_writes(monkeypatch):
-    """Lets some blocks be written, then fills the disk."""
-    allowed, write = [5], store._write_block
-
-    def fail(*arguments):
-        allowed[0] -= 1
-        if allowed[0] < 0:
-            raise OSError("No space left on device")
-        write(*arguments)
-
-    monkeypatch.setattr(store, "_write_block", fail)
-    with dask.config.set(scheduler="synchronous"):
-        yield allowed
 
 
 @pytest.mark.filterwarnings("error")
@@ -248,7 +223,7 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
 
 @pytest.mark.parametrize("name", ["maps-zarr2.zarr", "maps-zarr3.zarr"])
 def test_stores_of_format_1_still_open(name):
-    maps = opened(Path(__file__).parent / "formats" / "1" / name)
+    maps = opened(Path(__file__).parents[1] / "formats" / "1" / name)
     assert (
         maps.attrs["xpheno_format_version"] == 1
         and json.loads(maps.attrs["parameters"])["model"] == "CDD"

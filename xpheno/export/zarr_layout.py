@@ -18,6 +18,8 @@ import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
+from xpheno.cf.conventions import without_encoding
+from xpheno.cf.series import RUN_DIMS
 from xpheno.projection import MAPS_FORMAT_VERSION
 
 ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
@@ -47,63 +49,46 @@ class Chunking:
             yield f"{self.name}/{key}", _CODEC.encode(chunk)
 
 
-class Layout:
-    """The dataset with even blocks, and none of the encoding that it inherited from its input."""
+def chunked(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[str, Chunking]]:
+    """The dataset with even blocks and none of its input's encoding, and each array's chunks."""
+    plain = without_encoding(dataset).assign_attrs(xpheno_format_version=MAPS_FORMAT_VERSION)
+    chunkings = {}
+    for name, variable in list(plain.variables.items()):
+        if variable.dtype.kind in "SU":
+            plain[name] = variable.compute().astype(str).astype(object)
+        elif variable.dtype.kind in "fiu" and variable.size > 1 and name in dataset.data_vars:
+            sides = list(map(max, variable.chunks) if variable.chunks else variable.shape)
+            if variable.chunks:
+                plain[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
+            # A block holds whole chunks, so that no two tasks write to one.
+            for axis, dim in enumerate(variable.dims):
+                too_large = math.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
+                if too_large or dim in RUN_DIMS:
+                    sides[axis] = 1
+            dtype = variable.dtype.newbyteorder("<").str
+            chunkings[str(name)] = Chunking(str(name), tuple(sides), dtype, zarr_format)
+        elif variable.chunks is not None:
+            plain[name] = variable.compute()
+    return plain, chunkings
 
-    def __init__(self, dataset: xr.Dataset, zarr_format: int) -> None:
-        self.dataset = dataset.drop_encoding().assign_attrs(
-            xpheno_format_version=MAPS_FORMAT_VERSION
+
+def skeleton(
+    dataset: xr.Dataset, chunkings: dict[str, Chunking], zarr_format: int
+) -> dict[str, bytes]:
+    """Every file of the store but the chunks of its lazy arrays."""
+    hollow = dataset.copy()
+    for name, variable in dataset.variables.items():
+        if variable.chunks is not None:  # so that xarray need not optimise the graphs
+            empty = da.empty(variable.shape, chunks=-1, dtype=chunkings[str(name)].dtype)
+            hollow[name] = variable.copy(data=empty)
+    codec = _CODEC if zarr_format == 2 else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+    encoding = {k: {"chunks": v.shape, "compressors": (codec,)} for k, v in chunkings.items()}
+    files: dict[str, Any] = {}
+    store: Any = zarr.storage.MemoryStore(files)
+    # C order, as `Chunking.files` writes it, whatever the user has configured.
+    with warnings.catch_warnings(), zarr.config.set({"array.order": "C"}):
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        hollow.to_zarr(
+            store, encoding=encoding, zarr_format=zarr_format, consolidated=True, compute=False
         )
-        self.zarr_format, self.chunkings = zarr_format, {}
-        for name, variable in list(self.dataset.variables.items()):
-            if variable.dtype.kind in "SU":
-                self.dataset[name] = variable.compute().astype(str).astype(object)
-            elif variable.dtype.kind in "fiu" and variable.size > 1 and name in dataset.data_vars:
-                self.chunkings[str(name)] = self._chunking(str(name), variable)
-            elif variable.chunks is not None:
-                self.dataset[name] = variable.compute()
-
-    def _chunking(self, name: str, variable: xr.Variable) -> Chunking:
-        sides = (
-            [max(sizes) for sizes in variable.chunks] if variable.chunks else list(variable.shape)
-        )
-        if variable.chunks:
-            self.dataset[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
-        # A block holds whole chunks, so that no two tasks write to one.
-        for axis, dim in enumerate(variable.dims):
-            too_large = math.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
-            if too_large or dim in ("scenario", "member", "model"):
-                sides[axis] = 1
-        return Chunking(name, tuple(sides), variable.dtype.newbyteorder("<").str, self.zarr_format)
-
-    @property
-    def lazy_arrays(self) -> dict[str, Any]:
-        return {str(k): v.data for k, v in self.dataset.variables.items() if v.chunks is not None}
-
-    def skeleton(self) -> dict[str, bytes]:
-        """Every file of the store but the chunks of its lazy arrays."""
-        hollow = self.dataset.copy()
-        for name, array in self.lazy_arrays.items():  # so that xarray need not optimise the graphs
-            empty = da.empty(array.shape, chunks=-1, dtype=self.chunkings[name].dtype)
-            hollow[name] = hollow.variables[name].copy(data=empty)
-        codec = (
-            _CODEC
-            if self.zarr_format == 2
-            else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
-        )
-        encoding = {
-            k: {"chunks": v.shape, "compressors": (codec,)} for k, v in self.chunkings.items()
-        }
-        files: dict[str, Any] = {}
-        store: Any = zarr.storage.MemoryStore(files)
-        # C order, as `Chunking.files` writes it, whatever the user has configured.
-        with warnings.catch_warnings(), zarr.config.set({"array.order": "C"}):
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            hollow.to_zarr(
-                store,
-                encoding=encoding,
-                zarr_format=self.zarr_format,
-                consolidated=True,
-                compute=False,
-            )
-        return {name: content.to_bytes() for name, content in files.items()}
+    return {name: content.to_bytes() for name, content in files.items()}

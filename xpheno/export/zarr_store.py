@@ -8,22 +8,35 @@ Only a whole store is moved to `<path>`.
 import json
 import os
 import posixpath
+import shutil
 import uuid
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import fsspec
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task, TaskRef
+from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
-from xpheno._errors import InputError, OutputExistsError, PhenoError
+from xpheno._errors import InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
+from xpheno.cf.series import by_year
 from xpheno.engine import run_tasks
-from xpheno.export.zarr_layout import ROOT_FILES, Chunking, Layout
+from xpheno.export.evidence import Evidence
+from xpheno.export.locks import sole_writer
+from xpheno.export.targets import (
+    PathLike,
+    local_path,
+    protect_inputs,
+    refuse_existing,
+    require_format,
+    text_of,
+)
+from xpheno.export.zarr_layout import ROOT_FILES, Chunking, chunked, skeleton
 
 _MARK = "xpheno_job"
 
@@ -32,76 +45,105 @@ _MARK = "xpheno_job"
 class _Staging:
     """The `.partial` folder; small, so that it can travel with every task."""
 
-    url: str
-    options: dict[str, Any]
+    filesystem: AbstractFileSystem
+    folder: str
+    run: str = ""  # a file that is there only as long as the folder is this run's
 
-    def locate(self, *parts: str) -> tuple[Any, str]:
-        filesystem, path = fsspec.url_to_fs(self.url, **self.options)
-        return filesystem, posixpath.join(path, *parts)
+    def at(self, *parts: str) -> str:
+        return posixpath.join(self.folder, *parts)
+
+    def has(self, *parts: str) -> bool:
+        return self.filesystem.exists(self.at(*parts))
 
     def write(self, *parts: str, content: bytes) -> None:
-        filesystem, path = self.locate(*parts)
-        filesystem.makedirs(posixpath.dirname(path), exist_ok=True)
-        filesystem.pipe_file(path, content)
+        self.filesystem.makedirs(posixpath.dirname(self.at(*parts)), exist_ok=True)
+        self.filesystem.pipe_file(self.at(*parts), content)
+
+    def names(self, *parts: str) -> set[str]:
+        self.filesystem.invalidate_cache()
+        entries = self.filesystem.ls(self.at(*parts), detail=False) if self.has(*parts) else []
+        return {posixpath.basename(entry.rstrip("/")) for entry in entries}
 
 
 class _UnsharedError(PhenoError, OSError):
     def __str__(self) -> str:
         return (
-            f"The workers and this process do not see the same {self.args[0]}. Write to a place "
-            "that every worker shares, such as a network disk or an object store."
+            f"The workers do not find this run's {self.args[0]}. Write to a place that every "
+            "worker shares, such as a network disk or an object store, and leave it there."
         )
 
 
 def _write_block(
-    staging: _Staging, chunking: Chunking, origin: tuple[int, ...], mark: str, block: Any
+    staging: _Staging, chunking: Chunking, origin: tuple[int, ...], mark: str, block: np.ndarray
 ) -> None:
-    filesystem, root = staging.locate("root.json")
-    if not filesystem.exists(root):
-        raise _UnsharedError(staging.url)
+    if not staging.has("runs", staging.run):
+        raise _UnsharedError(staging.folder)
     for path, content in chunking.files(origin, np.asarray(block)):
         staging.write("store", path, content=content)
     staging.write("done", mark, content=b"")
 
 
-def _is_store(filesystem: Any, path: str) -> bool:
+def _remove(filesystem: AbstractFileSystem, path: str) -> None:
+    """fsspec's own `rm` would take the path for a pattern."""
+    if isinstance(filesystem, LocalFileSystem) and os.path.isdir(path):
+        shutil.rmtree(path)
+        return
+    for name, info in sorted(filesystem.find(path, withdirs=True, detail=True).items())[::-1]:
+        if info["type"] != "directory":
+            filesystem.rm_file(name)
+        else:
+            with suppress(OSError):  # object stores have no folders
+                filesystem.rmdir(name)
+    filesystem.invalidate_cache()
+
+
+def _is_store(filesystem: AbstractFileSystem, path: str) -> bool:
     """Whether a folder is a Zarr group, and holds nothing else."""
-    names = {posixpath.basename(entry.rstrip("/")) for entry in filesystem.ls(path, detail=False)}
-    if not names & set(ROOT_FILES):
-        return False
-    return all(
+    names = _Staging(filesystem, path).names()
+    return bool(names & set(ROOT_FILES)) and all(
         (name.startswith(".") and name != ".git")
         or name == "zarr.json"
-        or any(
-            filesystem.exists(f"{path}/{name}/{file}")
-            for file in ("zarr.json", ".zarray", ".zgroup")
-        )
+        or any(filesystem.exists(f"{path}/{name}/{f}") for f in ("zarr.json", ".zarray", ".zgroup"))
         for name in names
     )
 
 
+def _changed(before: Mapping[str, str | None], now: Mapping[str, str | None]) -> list[str]:
+    return sorted(path for path in {*before, *now} if before.get(path, "") != now.get(path, ""))
+
+
 class _Writer:
     def __init__(
-        self, dataset: xr.Dataset, url: str, zarr_format: int, options: dict[str, Any]
+        self, dataset: xr.Dataset, url: str, zarr_format: int, options: Mapping[str, object]
     ) -> None:
-        self.filesystem, self.target = fsspec.url_to_fs(url, **options)
-        self.local = isinstance(self.filesystem, LocalFileSystem)
-        if self.local:
-            url = self.target = os.path.realpath(self.target)
-        self.shown, self.staging = url, _Staging(f"{url}.partial", options)
-        self.folder = self.staging.locate()[1].rstrip("/")
-        self.layout = Layout(dataset, zarr_format)
-        self.job = tokenize(VERSION, zarr_format, self.layout.dataset)
-
-    def _at(self, *parts: str) -> str:
-        return posixpath.join(self.folder, *parts)
-
-    def _has(self, *parts: str) -> bool:
-        return self.filesystem.exists(self._at(*parts))
+        path = local_path(url) if "::" not in url or "://" not in url else None
+        self.shown, self.zarr_format, self.local = url, zarr_format, path is not None
+        self.target: str
+        self.filesystem, self.target = (
+            (LocalFileSystem(), os.path.realpath(path))
+            if path
+            else fsspec.url_to_fs(url, **options)
+        )
+        self.staging = _Staging(self.filesystem, f"{self.target}.partial")
+        self.evidence = Evidence(dataset)
+        for output in (url, f"{self.target if self.local else url}.partial"):
+            protect_inputs(output, self.evidence.inputs)
+        self.dataset, self.chunkings = chunked(dataset, zarr_format)
+        held = {k: (dict(v.sizes), v.chunks, v.attrs) for k, v in self.dataset.variables.items()}
+        self.outline = self.evidence.digest(
+            [
+                VERSION,
+                [*held.items()],
+                self.chunkings,
+                self.dataset.coords.to_dataset(),
+                dataset.attrs,
+            ]
+        )
+        self.states = self.evidence.states()
 
     def check_target(self, overwrite: bool) -> None:
         filesystem, target = self.filesystem, self.target
-        if not filesystem.exists(target) or (self._has("publishing") and not self.local):
+        if not filesystem.exists(target) or (self.staging.has("publishing") and not self.local):
             return
         if filesystem.isdir(target) and not filesystem.ls(target):
             return
@@ -111,138 +153,134 @@ class _Writer:
                 "Choose another path."
             )
         if not overwrite:
-            raise OutputExistsError(
-                f"{self.shown} exists. To replace it, pass overwrite=True (--overwrite)."
-            )
+            raise refuse_existing(self.shown)
 
-    def claim(self, overwrite: bool) -> None:
+    def _objection(self, earlier: Mapping[str, object]) -> str | None:
+        """Why an earlier run with the same outline may have computed other values."""
+        states = earlier.get("inputs")
+        if changed := _changed(states if isinstance(states, dict) else {}, self.states):
+            return f"with other inputs: {some(changed, 3)} changed since"
+        unknown = [path for path, state in self.states.items() if state is None]
+        if unknown := unknown + sorted(self.evidence.doubts):
+            return f"whose input cannot be shown to be the same, as it includes {some(unknown, 3)}"
+        if earlier.get("steps") != self.evidence.steps:
+            return (
+                "with other inputs or parameters: values in memory, or steps between the files "
+                "and the result, differ or are random"
+            )
+        return None
+
+    def claim(self, overwrite: bool, resume: bool) -> None:
         """Takes over this job's unfinished work, or starts afresh."""
-        filesystem = self.filesystem
-        if self.local and self._has("replaced") and not filesystem.exists(self.target):
-            os.rename(self._at("replaced"), self.target)  # killed between the two renames
+        staging, earlier, keep = self.staging, {}, False
+        if self.local and staging.has("replaced") and not os.path.exists(self.target):
+            os.rename(staging.at("replaced"), self.target)  # killed between the two renames
             self.check_target(overwrite)
-        if self._has():
-            entries = (
-                filesystem.ls(self.folder, detail=False) if filesystem.isdir(self.folder) else ["?"]
-            )
-            owner = None
-            if self._has("job.json"):
-                text = filesystem.cat_file(self._at("job.json"))
-                owner = json.loads(text or "{}").get(_MARK)
-            if owner == self.job and self._has("root.json"):
-                return
-            if owner is None and [e for e in entries if not e.endswith("job.json")]:
-                raise OutputExistsError(
-                    f"{self.staging.url} is in the way. Move it, or choose another path."
-                )
-            if owner not in (None, self.job) and not overwrite:
-                raise OutputExistsError(
-                    f"{self.staging.url} holds an unfinished run with other inputs or parameters. "
-                    "Repeat that call to finish it, or pass overwrite=True (--overwrite) "
-                    "to discard it."
-                )
-            self._discard()
-        self._lay_out()
-
-    def _discard(self) -> None:
-        """`job.json` goes last, so that a kill leaves the folder recognisably ours."""
-        for name in (
-            "root.json",
-            "root.tmp",
-            "done",
-            "store",
-            "replaced",
-            "publishing",
-            "job.json",
+        if staging.has("job.json"):
+            with suppress(ValueError):
+                earlier = json.loads(self.filesystem.cat_file(staging.at("job.json")))
+        is_ours = isinstance(earlier, dict) and _MARK in earlier
+        if self.filesystem.isfile(staging.folder) or (
+            not is_ours and staging.names() - {"job.json"}
         ):
-            if self._has(name):
-                self.filesystem.rm(self._at(name), recursive=True)
-        if self._has():
-            self.filesystem.rm(self.folder, recursive=True)
-
-    def _lay_out(self) -> None:
-        """Writes coordinates and metadata, holding back the root's."""
-        files = self.layout.skeleton()
-        root = {name: files.pop(name).decode() for name in ROOT_FILES if name in files}
-        self.staging.write("job.json", content=json.dumps({_MARK: self.job}).encode())
+            raise OutputExistsError(
+                f"{self.shown}.partial is in the way. Move it, or choose another path."
+            )
+        if is_ours and staging.names("done") and staging.has("store"):
+            objection: str | None = "with other inputs or parameters"
+            way_on = "Repeat that call to finish it"
+            if earlier[_MARK] == self.outline:
+                objection = None if resume else self._objection(earlier)
+                way_on = "If you know that the values are the same, pass resume=True (--resume)"
+            if objection and not overwrite:
+                raise OutputExistsError(
+                    f"{self.shown}.partial holds an unfinished run {objection}. {way_on}. "
+                    "To discard it and start again, pass overwrite=True (--overwrite)."
+                )
+            keep = not objection
+        # Workers of an earlier run that are still alive lose their right to write first.
+        self._clear("runs", *([] if keep else ["done", "store", "replaced"]))
+        job = {_MARK: self.outline, "steps": self.evidence.steps, "inputs": self.states}
+        if job != earlier:
+            staging.write("job.json", content=json.dumps(job).encode())
+        files = skeleton(self.dataset, self.chunkings, self.zarr_format)
+        self.root = {name: files.pop(name) for name in ROOT_FILES if name in files}
         for name, content in files.items():
-            self.staging.write("store", name, content=content)
-        self.staging.write("root.tmp", content=json.dumps(root).encode())
-        self.filesystem.mv(self._at("root.tmp"), self._at("root.json"))
+            staging.write("store", name, content=content)
+        self.staging = replace(staging, run=uuid.uuid4().hex)
+        self.staging.write("runs", self.staging.run, content=b"")
 
-    def _done(self) -> set[str]:
-        self.filesystem.invalidate_cache()
-        marks = self.filesystem.ls(self._at("done"), detail=False) if self._has("done") else []
-        return {posixpath.basename(mark) for mark in marks}
+    def _clear(self, *names: str) -> None:
+        for name in names:
+            if self.staging.has(name):
+                _remove(self.filesystem, self.staging.at(name))
 
     def write_blocks(self) -> None:
-        done, marks = self._done(), set()
-        tasks: dict[Any, Any] = {}
-        lazy, label = self.layout.lazy_arrays, f"write-{uuid.uuid4().hex}"
+        done, marks, tasks = self.staging.names("done"), set(), {}
+        lazy = {str(k): v.data for k, v in self.dataset.variables.items() if v.chunks is not None}
+        label = f"write-{self.staging.run}"
         for number, (name, array) in enumerate(lazy.items()):
             for at in np.ndindex(*array.numblocks):
                 marks.add(mark := ".".join(map(str, (number, *at))))
                 if mark not in done:
-                    key, chunking = (label, len(tasks)), self.layout.chunkings[name]
+                    key, block = (label, len(marks)), TaskRef((array.name, *at))
                     origin = tuple(n * sizes[0] for n, sizes in zip(at, array.chunks, strict=True))
-                    block = TaskRef((array.name, *at))
                     tasks[key] = Task(
-                        key, _write_block, self.staging, chunking, origin, mark, block
+                        key, _write_block, self.staging, self.chunkings[name], origin, mark, block
                     )
         if tasks:
-            run_tasks(
-                HighLevelGraph.from_collections(label, tasks, list(lazy.values())),
-                list(tasks),
-                "Writing",
+            graph = HighLevelGraph.from_collections(label, tasks, list(lazy.values()))  # type: ignore[arg-type]
+            run_tasks(graph, list(tasks), "Writing")
+        if marks - self.staging.names("done") or not self.staging.has("runs", self.staging.run):
+            raise _UnsharedError(self.staging.folder)
+        if changed := _changed(self.states, self.evidence.states()):
+            raise InputError(
+                f"The input {some(changed, 3)} changed during the run, so the result may mix old "
+                "and new values. Start again with overwrite=True (--overwrite); if you know that "
+                "the values are the same, repeat the call with resume=True (--resume)."
             )
-        if marks - self._done():
-            raise _UnsharedError(self.staging.url)
 
     def publish(self) -> None:
-        filesystem, root = (
-            self.filesystem,
-            json.loads(self.filesystem.cat_file(self._at("root.json"))),
-        )
+        filesystem, staging, store = self.filesystem, self.staging, self.staging.at("store")
         if self.local:
-            if self._has("store"):
-                for name, text in root.items():
-                    filesystem.pipe_file(self._at("store", name), text.encode())
-                if filesystem.exists(self.target):
-                    os.rename(self.target, self._at("replaced"))
-                os.rename(self._at("store"), self.target)
+            self._clear("replaced")
+            for name, content in self.root.items():
+                staging.write("store", name, content=content)
+            if os.path.exists(self.target):
+                os.rename(self.target, staging.at("replaced"))
+            os.rename(store, self.target)
         else:
             # Without renames, the root's metadata goes first and comes last.
-            filesystem.pipe_file(self._at("publishing"), b"")
-            for name in ROOT_FILES:
-                if filesystem.exists(f"{self.target}/{name}"):
-                    filesystem.rm_file(f"{self.target}/{name}")
-            if filesystem.exists(self.target):
-                filesystem.rm(self.target, recursive=True)
-            for file in filesystem.find(self._at("store")):
-                copy = self.target + file.removeprefix(self._at("store"))
+            staging.write("publishing", content=b"")
+            for path in (*(f"{self.target}/{name}" for name in ROOT_FILES), self.target):
+                if filesystem.exists(path):
+                    _remove(filesystem, path)
+            for file in filesystem.find(store):
+                copy = self.target + file.removeprefix(store)
                 filesystem.makedirs(posixpath.dirname(copy), exist_ok=True)
                 filesystem.cp_file(file, copy)
-            for name, text in root.items():
-                filesystem.pipe_file(f"{self.target}/{name}", text.encode())
-        self._discard()
+            for name, content in self.root.items():
+                filesystem.pipe_file(f"{self.target}/{name}", content)
+        # `job.json` goes last, so that a kill leaves the folder recognisably ours.
+        self._clear("publishing", "runs", "done", "store", "replaced", "")
 
 
 def write_zarr(
     dataset: xr.Dataset,
-    path: str | os.PathLike[str],
-    overwrite: bool,
-    zarr_format: int,
-    storage_options: dict[str, Any] | None,
+    path: PathLike,
+    overwrite: bool = False,
+    zarr_format: int = 3,
+    storage_options: Mapping[str, object] | None = None,
+    resume: bool = False,
 ) -> None:
     if zarr_format not in (2, 3):
         raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
-    if not isinstance(path, str | os.PathLike) or not (url := os.fspath(path).rstrip("/")):
-        raise InputError(f"Give a path or an fsspec URL to write to, not {path!r:.60}.")
-    if url.lower().endswith((".nc", ".nc4")):
-        raise InputError(f"{url} would be a Zarr store. Name it .zarr, or use xarray's to_netcdf.")
-    writer = _Writer(dataset, url, zarr_format, storage_options or {})
-    writer.check_target(overwrite)
-    writer.claim(overwrite)
-    writer.write_blocks()
-    writer.check_target(overwrite)  # the run may have taken hours
-    writer.publish()
+    require_format(path, "zarr")
+    writer = _Writer(by_year(dataset), text_of(path), zarr_format, storage_options or {})
+    with sole_writer(writer.filesystem, writer.target) as confirm:
+        writer.check_target(overwrite)
+        writer.claim(overwrite, resume)
+        writer.write_blocks()
+        confirm()
+        writer.check_target(overwrite)  # the run may have taken hours
+        writer.publish()
