@@ -1,8 +1,22 @@
 """Results come in; stores and files go out, whole or not at all.
 
-It knows no models.
+One run writes a path at a time, and never onto what it reads. It knows no models.
 """
 
+from xpheno.export.geotiff import write_geotiff
+from xpheno.export.netcdf import write_netcdf
+from xpheno.export.tables import TABLE_SUFFIXES, write_table
+from xpheno.export.targets import protect_inputs
+from xpheno.export.whole_files import check_file, whole_file
 from xpheno.export.zarr_store import write_zarr
 
-__all__ = ["write_zarr"]
+__all__ = [
+    "TABLE_SUFFIXES",
+    "check_file",
+    "protect_inputs",
+    "whole_file",
+    "write_geotiff",
+    "write_netcdf",
+    "write_table",
+    "write_zarr",
+]
