@@ -124,8 +124,12 @@ def regional_mean(
     maps: xr.Dataset, mask: xr.DataArray | None, masking: Masking, regions: object = None
 ) -> xr.Dataset:
     result = Result(unstacked(maps), (*YEARLY, *SHIFTS), "regional_mean")
-    if "region" in result.array.dims:
+    if "region" in result.grid.place_dims:
         raise InputError("These are regional means already. Take the mean of the maps instead.")
+    if "region" in result.array.dims:  # masked with a stack of masks, as regionmask makes them
+        if regions is not None:
+            raise InputError("The maps have a `region` dimension. Rename it, or leave out regions.")
+        return regional_mean(maps.rename(region="mask"), mask, masking).rename(mask="region")
     grid = Grid(result.dataset, result.grid.place_dims)
     areas = np.nan_to_num(cell_areas(grid) * (1 if mask is None else _mask_shares(grid, mask)))
     weights, covered, labels = sparse.csc_array(np.reshape(areas, (1, -1))), None, {}
