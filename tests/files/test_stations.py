@@ -88,6 +88,12 @@ def test_nasa_power(tmp_path, days, unit, sun):
     np.testing.assert_allclose(daily.rsds, 100, 1e-6)
 
 
+def test_a_guessed_code_page_is_named(tmp_path):
+    path = table(tmp_path, LONG.replace("Davos", "Zürich").replace("mm", "MM"), encoding="cp1252")
+    with pytest.warns(xpheno.PhenoWarning, match="Zürich look wrong"):
+        assert xpheno.open_climate(path).pheno.daily().pr.max() == 12.25
+
+
 def test_units_are_stated_or_given(tmp_path):
     path = table(tmp_path, "date,Min Temp,snow\n2001-09-13,283.15,3\n")
     with pytest.raises(xpheno.PhenoError, match=r"states no units.*units=\{'tasmin'"):

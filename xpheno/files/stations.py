@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, some
+from xpheno._errors import InputError, some, warn
 from xpheno.cf import conversion
 from xpheno.files.paths import InputFile
 from xpheno.tables import (
@@ -39,7 +39,7 @@ _IN_NOTES = [
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
-    name, unit = split_unit(title)
+    name, unit = split_unit(title.translate(str.maketrans("（）［］", "()[]")))
     if not unit and (suffixed := _UNIT_SUFFIX.fullmatch(name)):
         name, unit = suffixed.groups()
     return name, unit
@@ -89,6 +89,11 @@ def _sites(table: Table, file: InputFile, seen: dict[str, str]) -> tuple[np.ndar
     if "site" in table:
         site = values.labels(table, "site")
         table.refuse("site", site == "", "leaves the row without a station. Fill it in.")
+        if table.guessed_encoding and (odd := [n for n in pd.unique(site) if not n.isascii()]):
+            warn(
+                f"{table.name} is not UTF-8, and was read as Western European text. If the names "
+                f"{some(odd, 3)} look wrong, save it as UTF-8."
+            )
         return site, place
     distinct, codes = np.unique(np.nan_to_num(place[:, :2], nan=999), axis=0, return_inverse=True)
     names = places.names_of(np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)]))
