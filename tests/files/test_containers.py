@@ -112,7 +112,7 @@ def test_era5_from_both_data_stores_with_its_early_release(tmp_path):
     xr.testing.assert_allclose(ds, whole.rename(mtpr="avg_tprate"))
 
 
-def write_grib(path, messages):
+def write_grib(path, messages, hours=1):
     """Each message is a name, the start of a forecast, its step in hours, and a value."""
     eccodes = pytest.importorskip("eccodes")
     grid = {"Ni": 3, "Nj": 2, "iDirectionIncrementInDegrees": 1, "jDirectionIncrementInDegrees": 1}
@@ -127,7 +127,7 @@ def write_grib(path, messages):
                 "dataDate": int(f"{start:%Y%m%d}"),
                 "dataTime": 100 * start.hour,
             }
-            keys |= {"stepType": "accum", "stepRange": f"{step - 1}-{step}"} if step else {}
+            keys |= {"stepType": "accum", "stepRange": f"{step - hours}-{step}"} if step else {}
             for key, setting in (grid | keys).items():
                 eccodes.codes_set(message, key, setting)
             eccodes.codes_set_values(message, np.full(6, float(value)))
@@ -151,6 +151,16 @@ def test_grib_analyses_and_forecasts_in_files_that_cut_a_forecast(tmp_path):
     np.testing.assert_allclose(daily.tasmin[-2:], [-2.15, -1.15], atol=1e-3)
     np.testing.assert_allclose(daily.pr.sel(time="2001-01-01"), 1000 * (23 + 2 + 12) / 1024, 1e-4)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["1.grib", "2.grib"]
+
+
+@pytest.mark.parametrize("converted", [False, True])
+def test_grib_with_only_the_last_step_of_each_day(tmp_path, converted):
+    days = pd.date_range("2001-01-01", periods=3)
+    path = write_grib(tmp_path / "in.grib", [("tp", day, 24, day.day / 1024) for day in days], 24)
+    if converted:
+        xr.load_dataset(path, engine="cfgrib").to_netcdf(path := tmp_path / "in.nc")
+    pr = xpheno.open_climate(path).pheno.daily().pr.isel(latitude=0, longitude=0)
+    np.testing.assert_allclose(pr.sel(time=days[1:]), 1000 * days.day[1:] / 1024, 1e-4)
 
 
 def test_grib_that_cannot_be_used(tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from xpheno import files
 from xpheno._errors import InputError, InputTypeError, some
 from xpheno.climate.auxiliary import AUXILIARY
 from xpheno.climate.evidence import file_evidence, meaning
+from xpheno.climate.totals import RUNNING
 from xpheno.files import InputFile, Options, Paths
 from xpheno.tables import key
 
@@ -39,6 +40,16 @@ _COLUMNS = {
 )
 
 
+def _evidence(name: str, variable: xr.DataArray) -> dict[str, str]:
+    """Joining keeps only the time of validity, so what a forecast's steps tell is noted first."""
+    found = file_evidence(name, variable)
+    for step in (variable.coords[own] for own in ("step", "endStep") if own in variable.coords):
+        whole_days = step.attrs.get("units", "hours") == "hours" and (step.values == 24).all()
+        if whole_days and variable.attrs.get("GRIB_stepType") == "accum":
+            found = found | {"accumulated": variable.attrs.get("accumulated", RUNNING)}
+    return found
+
+
 @cache
 def _column(name: str) -> tuple[str, str] | None:
     """The variable that a table's column becomes, and its field."""
@@ -66,7 +77,7 @@ def _open(
         return _marked(files.read_stations(tables, _column, units or {}), found)
     if units:
         raise InputError("units= is for tables. For other files, set ds[name].attrs['units'].")
-    headers = files.read_headers(found, meaning, file_evidence)
+    headers = files.read_headers(found, meaning, _evidence)
     if as_tree or (as_tree is None and files.holds_several_runs(headers)):
         return _marked(files.join_runs(headers, slow=AUXILIARY), found)
     return _marked(files.join_files(headers, _RENAMED), found)

@@ -70,7 +70,7 @@ class Template:
         }
         return dataset.assign(fixed)
 
-    @property
+    @cached_property
     def is_plain_netcdf(self) -> bool:
         """Whether our own reader can take its values."""
         return self.file.format == "netcdf" and not self.group and _VERSIONS not in self.opened.dims
@@ -197,9 +197,14 @@ def _grib_templates(file: InputFile) -> list[Template]:
     options = {
         "indexpath": os.path.join(scratch().name, token(file) + ".{short_hash}.idx"),
         "time_dims": ("valid_time",),
+        "extra_coords": {"endStep": "valid_time"},  # evidence of what an amount covers
         "squeeze": False,
         "errors": "raise",
     }
+    overlap = InputError(
+        f"{file} has several GRIB messages for one variable and time, as forecasts that overlap "
+        "do. Keep one of each, for example with grib_copy -w."
+    )
     try:
         with open(path := file.local(), "rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # of how cfgrib calls xarray
@@ -210,7 +215,7 @@ def _grib_templates(file: InputFile) -> list[Template]:
     except eccodes.PrematureEndOfFileError as error:
         raise damaged(file, "its last message is cut short") from error
     except (eccodes.CodesInternalError, OSError, ValueError, KeyError, EOFError) as error:
-        raise unreadable(file, error) from error
+        raise (overlap if "'endStep'" in str(error) else unreadable(file, error)) from error
     planes = ("latitude", "longitude", "y", "x", "values")
     slots = sum(
         variable.isel(dict.fromkeys(planes, 0), missing_dims="ignore").size
@@ -218,10 +223,7 @@ def _grib_templates(file: InputFile) -> list[Template]:
         for variable in dataset.data_vars.values()
     )
     if messages > slots:  # cfgrib would take the first of each without a word
-        raise InputError(
-            f"{file} has several GRIB messages for one variable and time, as forecasts that "
-            "overlap do. Keep one of each, for example with grib_copy -w."
-        )
+        raise overlap
     lone = [
         [dim for dim, size in dataset.sizes.items() if size == 1 and dim not in planes]
         for dataset in datasets
