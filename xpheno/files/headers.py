@@ -37,7 +37,7 @@ _DESCRIBING = (
     *("standard_name", "long_name", "description", "cell_methods", "height"),
     *("GRIB_paramId", "GRIB_stepType"),
 )
-_MOST_PROBED = 12  # of files with more variables, which come by the thousand, two stand for all
+_MOST_PROBED = 12  # of files with more variables, which come by the thousand, one stands for all
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,11 @@ def _probes(header: Header) -> Probes:
     template = header.template
     described = sorted(header.meanings, key=lambda name: not header.meanings[name])
     return (
-        *((name, True, _PACKING) for name in template.grid_variables + template.fields),
+        *(
+            (name, True, () if stored.kind == "f" else _PACKING)
+            for name in template.grid_variables + template.fields
+            for stored in [np.dtype(template.fixed[name].encoding.get("dtype", "f8"))]
+        ),
         *(
             (name, False, tuple(variable.attrs))
             for name, variable in template.fixed.items()
@@ -139,7 +143,7 @@ def _probes(header: Header) -> Probes:
         ),
         *(
             (name, False, _DESCRIBING)
-            for name in described[: None if len(described) <= _MOST_PROBED else 2]
+            for name in described[: None if len(described) <= _MOST_PROBED else 1]
         ),
     )
 
@@ -161,15 +165,18 @@ def _stored_times(root: GroupID, template: Template) -> list[tuple[np.ndarray, A
     """The times and their bounds; None if only xarray can decode them."""
     times = []
     for name in filter(None, (template.time, template.bounds)):
-        variable = hdf5.variable_in(root, name)
-        attrs = hdf5.attrs_of(variable, ("units", "calendar", "bounds", "_FillValue", *_PACKING))
-        values = hdf5.values_of(variable)
+        values = hdf5.values_of(variable := hdf5.variable_in(root, name))
+        # Each attribute that is there takes time to read, so only those that can matter are.
+        keys = ["units", *_PACKING, *(["_FillValue"] if values.dtype.kind != "f" else [])]
+        keys += [] if times else ["calendar"] if template.bounds else ["calendar", "bounds"]
+        attrs = hdf5.attrs_of(variable, keys)
         if attrs.keys() & _PACKING or ("_FillValue" in attrs and attrs["_FillValue"] in values):
             return None
         times.append((values, attrs))
-    stated = template.opened.variables[template.time].attrs.get("bounds")
-    whole = "units" in times[0][1] and len(times[0][0]) == len(times[-1][0])
-    return times if whole and times[0][1].get("bounds") == stated else None
+    (numbers, attrs), (edges, _) = times[0], times[-1]
+    # An attribute often outlives the bounds that it names.
+    more_bounds = "bounds" in attrs and root.links.exists(str(attrs["bounds"]).encode() or b"-")
+    return times if "units" in attrs and len(numbers) == len(edges) and not more_bounds else None
 
 
 def _described(
@@ -178,7 +185,7 @@ def _described(
     """What its variables mean in this file. What only the file tells joins their attributes."""
     meanings, added, attrs = {}, {}, template.dataset.attrs | {"history": history}
     for name in template.timed_variables:
-        variable = template.dataset[name].copy(deep=False)
+        variable = template.opened[name].copy(deep=False)
         variable.encoding |= {"source": str(file), "file_attrs": attrs}
         if told := evidence(name, variable):
             variable.attrs.update(told)
@@ -201,15 +208,16 @@ def read_headers(files: Iterable[InputFile], meaning: Meaning, evidence: Evidenc
         return Header(file, *described[key], attrs)
 
     def like_an_earlier_file(file: InputFile) -> Header | None:
+        path, found = file.local(), None
         # Of a file that is not HDF5, or is damaged, xarray will tell.
-        path = file.local()
         with suppress(OSError, KeyError, TypeError), hdf5.opened(path) as root:
             for probes, known in kinds.get(hdf5.names_in(root), {}).items():
                 template = known.get(_fingerprint(root, probes))
                 if template and (times := _stored_times(root, template)):
-                    attrs = hdf5.attrs_of(root, _GLOBAL)
-                    return _with_times(header(file, template, attrs), *times)
-        return None
+                    found = template, hdf5.attrs_of(root, _GLOBAL), times
+                    break
+        # Outside the library's lock, which `meaning` needs if it reads a coordinate.
+        return _with_times(header(file, *found[:2]), *found[2]) if found else None
 
     def of_a_new_kind(file: InputFile, template: Template) -> Header:
         attrs, variables = template.dataset.attrs, template.dataset.variables

@@ -164,6 +164,9 @@ class NetCDFVariable:
     name: str
     dims: tuple[str, ...]  # as this file calls them, in the order of the series
 
+    def __repr__(self) -> str:
+        return f"NetCDFVariable({self.file!r}, {self.name!r}, {self.dims})"
+
     def read(self, series: Series, key: tuple[slice, ...], out: np.ndarray) -> None:
         """Fills `out` with decoded values; the slices run forwards in steps of one."""
         path, attrs, broken = self.file.local(), None, False

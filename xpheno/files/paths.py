@@ -55,7 +55,8 @@ def state_of(path: str, options: Options = None) -> str:
         with suppress(OSError, ValueError):
             system, inner = _file_system(path, options)
             marks = ("size", "ETag", "etag", "mtime", "LastModified", "last_modified", "created")
-            found = system.find(inner, detail=True) or {inner: system.info(inner)}
+            own = system.info(inner)
+            found = {inner: own} if own["type"] == "file" else system.find(inner, detail=True)
             return token([(name, *map(found[name].get, marks)) for name in sorted(found)])
         return ""
     if os.path.isdir(path):
@@ -86,6 +87,9 @@ class InputFile:
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else self.path
+
+    def __repr__(self) -> str:  # several times faster than the generated one, and names tasks
+        return f"InputFile({self.path!r}, {self.state!r}, {self.member!r})"
 
     @property
     def name(self) -> str:
@@ -190,7 +194,11 @@ def _local_matches(path: str) -> list[str]:
 
 
 def _names_a_file(url: str) -> bool:
-    return url.lower().endswith((*formats.NETCDF, *formats.GRIB, *formats.TABLE, ".zip"))
+    return (
+        url.partition("?")[0]
+        .lower()
+        .endswith((*formats.NETCDF, *formats.GRIB, *formats.TABLE, ".zip"))
+    )
 
 
 def _remote_matches(url: str, options: Options) -> list[str]:
