@@ -11,7 +11,7 @@ from synthetic import DATA
 
 import xpheno
 from xpheno.calibration import Options
-from xpheno.calibration.preparing import site_years
+from xpheno.calibration.preparing import read_site_years
 from xpheno.calibration.problem import Problem
 from xpheno.climate import Climate
 from xpheno.models.catalogue import CATALOGUE
@@ -88,7 +88,7 @@ def against_scipy(ds, obs, model):
 
     options = Options()
     problem = Problem(
-        site_years(Climate(ds), obs, [options.setting(record)], None),
+        read_site_years(Climate(ds), obs, [options.setting(record)], None),
         record,
         options,
         np.ones(len(obs), bool),

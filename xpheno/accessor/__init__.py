@@ -6,20 +6,26 @@ In the examples, `ds` is daily weather at three sites for 2001–2004, `obs` the
 
 import xarray as xr
 
+from xpheno.accessor.adjustment import AdjustmentMethods
 from xpheno.accessor.calibration import CalibrationMethods
 from xpheno.accessor.drivers import DriverMethods
 from xpheno.accessor.projection import ProjectionMethods
-from xpheno.accessor.results import ResultMethods
+from xpheno.accessor.results import ResultMethods, SiteMethods
 from xpheno.accessor.storage import StorageMethods
 
 
 @xr.register_dataset_accessor("pheno")
 class DatasetAccessor(
-    DriverMethods, ProjectionMethods, CalibrationMethods, ResultMethods, StorageMethods
+    AdjustmentMethods,
+    DriverMethods,
+    ProjectionMethods,
+    CalibrationMethods,
+    ResultMethods,
+    StorageMethods,
 ):
     """Drivers, projection and calibration for a climate; summaries and storage for its maps."""
 
 
 @xr.register_datatree_accessor("pheno")
-class TreeAccessor(ProjectionMethods):
-    """Projection of every run in a tree of `/scenario/member`."""
+class TreeAccessor(AdjustmentMethods, ProjectionMethods, SiteMethods):
+    """Adjustment and projection of every run in a tree of `/scenario/member`."""

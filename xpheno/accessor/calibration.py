@@ -11,9 +11,10 @@ import xarray as xr
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
+    from xpheno.accessor.evaluation import Evaluation
     from xpheno.accessor.fit import Fit
     from xpheno.drivers import Constants
-    from xpheno.models import Model
+    from xpheno.models import Model, Parameters
 
 
 class CalibrationMethods(Accessor):
@@ -112,6 +113,30 @@ class CalibrationMethods(Accessor):
         from xpheno.calibration import Options, cross_validate
 
         return cross_validate(self._data, observations, models, Options.of(**options), folds, by)[1]
+
+    def evaluate(
+        self,
+        observations: pd.DataFrame,
+        parameters: Parameters | Sequence[Parameters],
+        *,
+        reference: tuple[int, int] | None = None,
+        lapse_rate: float | None = None,
+    ) -> Evaluation:
+        """Score one or several sets on any records, without fitting, and check their response.
+
+        The result has `scores`, `predictions`, `response` and `plot()`. The baselines of a date,
+        and an anchored set's offset, come from the site's other years.
+
+        reference: the years behind anomalies; by default each site's observed years.
+        lapse_rate: as in `calibrate`.
+
+        >>> ds.pheno.evaluate(obs, p).response.loc["TPMp"].index.tolist()
+        ['early', 'autumn', 'early_detrended', 'autumn_detrended', 'trend']
+        """
+        from xpheno.accessor.evaluation import Evaluation
+        from xpheno.analysis import evaluate
+
+        return Evaluation(evaluate(self._data, observations, parameters, reference, lapse_rate))
 
     def search_formulations(
         self,

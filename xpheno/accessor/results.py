@@ -164,6 +164,6 @@ class ResultMethods(SiteMethods):
 
         >>> maps.pheno.plot(col="year", title="Beech").savefig("dates.png")
         """
-        from xpheno.plot import Options, plot_result
+        from xpheno.plot import Style, plot_result
 
-        return plot_result(self._data, Options(col, row, col_wrap, vmin, vmax, cmap, ax, title))
+        return plot_result(self._data, Style(col, row, col_wrap, vmin, vmax, cmap, ax, title))

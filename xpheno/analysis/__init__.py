@@ -7,6 +7,7 @@ from xpheno.analysis.bins import summarize_by_bins
 from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.cells import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.analysis.errors import analyze_errors
+from xpheno.analysis.evaluation import Findings, evaluate
 from xpheno.analysis.outlines import read_regions
 from xpheno.analysis.regions import regional_mean, within
 from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
@@ -27,12 +28,14 @@ __all__ = [
     "FACTORS",
     "SHIFTS",
     "YEARLY",
+    "Findings",
     "Masking",
     "Result",
     "analyze_errors",
     "at_sites",
     "change",
     "ensemble",
+    "evaluate",
     "extrapolation",
     "is_mesh",
     "mean_of_known",

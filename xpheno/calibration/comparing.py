@@ -17,14 +17,14 @@ from xpheno.calibration.options import Options
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import (
     is_spring,
+    read_site_years,
     report_unusable,
     require_ls100,
-    site_years,
     table_of,
 )
 from xpheno.calibration.problem import Problem
-from xpheno.calibration.response import response, season_temperatures
 from xpheno.calibration.site_years import SiteYears
+from xpheno.calibration.warming import response, season_temperatures
 from xpheno.climate import Climate
 from xpheno.models import NULL, Dates, Record, find_model
 
@@ -145,7 +145,7 @@ def cross_validate(
     if options.ls100:
         require_ls100(table, models)
     data, problems = (
-        site_years(climate, table, list(map(options.setting, models)), options.lapse_rate),
+        read_site_years(climate, table, list(map(options.setting, models)), options.lapse_rate),
         [],
     )
     for model in models:

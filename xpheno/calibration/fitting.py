@@ -14,15 +14,15 @@ from xpheno.calibration.options import Options
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import (
     is_spring,
+    read_site_years,
     report_unusable,
     require_ls100,
-    site_years,
     table_of,
 )
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
-from xpheno.calibration.response import response, season_temperatures
 from xpheno.calibration.search import Point
+from xpheno.calibration.warming import response, season_temperatures
 from xpheno.climate import Climate
 from xpheno.engine import run_each
 from xpheno.models import NULL, Parameters, Values, find_model, parameters_of
@@ -166,7 +166,7 @@ def calibrate(
     if options.ls100:
         require_ls100(table, [model])
     climate = Climate(dataset)
-    data = site_years(climate, table, [options.setting(model)], options.lapse_rate)
+    data = read_site_years(climate, table, [options.setting(model)], options.lapse_rate)
     problem = Problem(data, model, options, training, is_spring([model]))
     groups, labels = _groups(problem, per)
     dropped, usable = report_unusable(problem), problem.usable

@@ -10,7 +10,7 @@ from xpheno._errors import InputError
 from xpheno.calibration.fitting import each_fit, require_enough, split_tables
 from xpheno.calibration.options import Options
 from xpheno.calibration.predictions import Predictions
-from xpheno.calibration.preparing import report_unusable, require_ls100, site_years, table_of
+from xpheno.calibration.preparing import read_site_years, report_unusable, require_ls100, table_of
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
 from xpheno.calibration.sampling import split_observations
@@ -93,7 +93,7 @@ def search_formulations(
     fullest = model_of(with_steps(letters, agings[-1]))
     if options.ls100:
         require_ls100(table, [fullest])
-    data = site_years(climate, table, [options.setting(fullest)], options.lapse_rate)
+    data = read_site_years(climate, table, [options.setting(fullest)], options.lapse_rate)
     report_unusable(widest := Problem(data, fullest, options, training, False))
 
     tried: dict[Formulation, _Tried] = {}

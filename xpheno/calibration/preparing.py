@@ -35,7 +35,7 @@ def is_spring(models: Sequence[Record]) -> bool:
     return events == {"leaf_out"}
 
 
-def site_years(
+def read_site_years(
     climate: Climate, table: pd.DataFrame, settings: Sequence[Setting], lapse_rate: float | None
 ) -> SiteYears:
     """The rows with whatever the settings read of the climate."""
@@ -67,10 +67,13 @@ def require_ls100(table: pd.DataFrame, models: Sequence[Record]) -> None:
         raise InputError("ls100=True needs a DP3 model, and an ls100 column in the observations.")
 
 
-def report_unusable(problem: Problem) -> pd.DataFrame:
-    """Warns of the rows that a model cannot use, and returns them; refuses if that is all."""
-    table, usable = problem.data.table, problem.usable
-    dropped = table.assign(reason=problem.reasons)[~usable].reset_index(drop=True)
+def report_unusable(problem: Problem, given: int | None = None) -> pd.DataFrame:
+    """Warns of the rows that a model cannot use, and returns them; refuses if that is all.
+
+    Only the first `given` rows are the user's.
+    """
+    table, usable = problem.data.table[:given], problem.usable[:given]
+    dropped = table.assign(reason=problem.reasons[:given])[~usable].reset_index(drop=True)
     account = "; ".join(
         f"{len(rows)} for {reason} ({some(rows['site'].unique(), 3)})"
         for reason, rows in dropped.groupby("reason")
@@ -81,7 +84,7 @@ def report_unusable(problem: Problem) -> pd.DataFrame:
             f"{name} can use none of the {len(table)} observations: {account}. Do the sites and "
             "years lie within the climate?"
         )
-    typical = np.median(np.fmax.reduce(problem.observed)[usable])
+    typical = np.median(np.fmax.reduce(problem.observed)[problem.usable])
     if typical > _MIDSUMMER + 30 if problem.spring else typical < _MIDSUMMER - 10:
         wanted, fix = (
             ("leaf-out", "a leaf_out column") if problem.spring else ("autumn", "the autumn phase")

@@ -46,6 +46,7 @@ class Problem:
             [data.season_days(table[name].to_numpy(float), autumn=not spring) for name in stages]
         )
         self.season, self.calendar_dates = data.kinds[0][0], data.calendar_dates
+        self.anomaly_rows = training  # those whose mean an anomaly is taken from
         self.anchors = data.places if options.anchored else np.full(len(data), -1)
 
     @cached_property
@@ -97,7 +98,7 @@ class Problem:
         return {
             d: (
                 values,
-                anomaly_means(d, values, self.training, self.data)
+                anomaly_means(d, values, self.anomaly_rows, self.data)
                 if d in anomalies
                 else 0 * values,
             )

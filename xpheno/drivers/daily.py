@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from xpheno.climate import Decoding, cleaning
+from xpheno.climate import Decoding, coefficients
 from xpheno.drivers import photosynthesis
 from xpheno.drivers.constants import Constants
 from xpheno.drivers.daylength import day_length_change, tan_declination
@@ -71,7 +71,7 @@ class Slab:
         """A temperature as stored, and the coefficients that convert it."""
         if name not in self._stored:
             values, decoding = self.fields.read_stored(name, self.days)
-            self._stored[name] = values, cleaning.coefficients(decoding)
+            self._stored[name] = values, coefficients(decoding)
         return self._stored[name]
 
     def _field(self, name: str) -> np.ndarray:

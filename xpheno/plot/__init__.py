@@ -5,6 +5,7 @@ It knows no science.
 
 from xpheno.plot.charts import plot_comparison, plot_fit
 from xpheno.plot.choosing import plot_result
-from xpheno.plot.panels import Options
+from xpheno.plot.evaluation import plot_evaluation
+from xpheno.plot.panels import Style
 
-__all__ = ["Options", "plot_comparison", "plot_fit", "plot_result"]
+__all__ = ["Style", "plot_comparison", "plot_evaluation", "plot_fit", "plot_result"]

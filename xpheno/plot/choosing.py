@@ -14,7 +14,7 @@ from xpheno.analysis import FACTORS, SHIFTS, YEARLY, Result, unstacked
 from xpheno.cf import Grid
 from xpheno.plot.layers import Layer, layer_of
 from xpheno.plot.maps import plot_maps
-from xpheno.plot.panels import MOST_PANELS, Options, shape_of
+from xpheno.plot.panels import MOST_PANELS, Style, shape_of
 from xpheno.plot.series import plot_series
 from xpheno.plot.style import COLOURS
 
@@ -38,12 +38,12 @@ def _layers(results: list[Result], keep: list[Hashable], is_map: bool) -> list[L
     return [replace(layer, data=data) for layer, data in zip(layers, shown, strict=True)]
 
 
-def _with_asked(free: list[Hashable], options: Options) -> list[Hashable]:
+def _with_asked(free: list[Hashable], options: Style) -> list[Hashable]:
     """The dimensions of the panels, that of the rows first."""
     return [*free, *options.facets] if options.col else [*options.facets, *free]
 
 
-def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -> Figure:
+def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> Figure:
     """Models get panels only where nothing else takes them."""
     taken = (*options.facets, *grid.dims, "member", "model", "year")
     free = [dim for dim in sizes if dim not in taken]
@@ -57,7 +57,7 @@ def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -> 
     return plot_maps(_layers(results, [*facets, *grid.dims], True), grid, facets, shape, options)
 
 
-def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -> Figure:
+def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> Figure:
     """Scenarios get the colours, or else models, or else places that have no spread to show.
 
     Without years, the places get rows.
@@ -75,7 +75,7 @@ def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Options) -
     return plot_series(layers, along, hue, facets, shape, options)
 
 
-def plot_result(dataset: xr.Dataset, options: Options) -> Figure:
+def plot_result(dataset: xr.Dataset, options: Style) -> Figure:
     beyond = ["extrapolation", *(str(n) for n in dataset.data_vars if str(n).endswith("_beyond"))]
     result = Result(unstacked(dataset), (*YEARLY, *SHIFTS, "mean", *beyond), "plot")
     results = [result]

@@ -15,7 +15,7 @@ from xpheno.analysis import DATES, SHIFTS, YEARLY
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
 from xpheno.plot.layers import Layer
-from xpheno.plot.panels import Options, add_legend, cut, name_panel, open_panels
+from xpheno.plot.panels import Style, add_legend, cut, name_panel, open_panels
 from xpheno.plot.style import date_axis
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ _FELL_OUT = ("Some runs left out: not reached", "....", ".")
 _BEYOND = ("Beyond the calibration in another driver, or in latitude", "//////", "x")
 
 
-def _limits(layer: Layer, options: Options) -> tuple[float, float]:
+def _limits(layer: Layer, options: Style) -> tuple[float, float]:
     """Changes are centred on zero, as in xarray, unless both ends are given."""
     values, given = layer.data["mean"].values, (options.vmin, options.vmax)
     known = values[np.isfinite(values)]
@@ -125,7 +125,7 @@ def plot_maps(
     grid: Grid,
     facets: list[Hashable],
     shape: tuple[int, int],
-    options: Options,
+    options: Style,
 ) -> Figure:
     """Further layers, each with a scale of its own, go beside a single map or below several."""
     from matplotlib.cm import ScalarMappable
@@ -152,7 +152,7 @@ def plot_maps(
     )
     entries: dict[str, Artist] = {}
     for number, layer in enumerate(layers):
-        norm = Normalize(*_limits(layer, Options() if number else options))
+        norm = Normalize(*_limits(layer, Style() if number else options))
         scale = ScalarMappable(
             norm, options.cmap or ("viridis" if layer.kind in YEARLY else "RdBu_r")
         )

@@ -25,7 +25,7 @@ _MOST_ASKED = 64
 
 
 @dataclass(frozen=True)
-class Options:
+class Style:
     """In xarray's words."""
 
     col: str | None = None
@@ -80,7 +80,7 @@ def cut(data: xr.Dataset, dims: Iterable[Hashable]) -> list[tuple[str, xr.Datase
     return [(", ".join(label_of(part, dim) for dim in dims), part) for part in parts]
 
 
-def shape_of(sizes: dict[Hashable, int], options: Options) -> tuple[int, int]:
+def shape_of(sizes: dict[Hashable, int], options: Style) -> tuple[int, int]:
     """Rows and columns for the panels along dimensions of these sizes."""
     count = math.prod(sizes.values())
     if options.ax is not None and count > 1:
@@ -102,7 +102,7 @@ def shape_of(sizes: dict[Hashable, int], options: Options) -> tuple[int, int]:
 
 
 def open_panels(
-    options: Options, shape: tuple[int, int], count: int, inches: tuple[float, float], layout: str
+    options: Style, shape: tuple[int, int], count: int, inches: tuple[float, float], layout: str
 ) -> tuple[Figure, list[Axes]]:
     if options.ax is not None:
         figure = options.ax.get_figure(root=True)
@@ -116,7 +116,7 @@ def open_panels(
     return figure, list(panels.flat[:count])
 
 
-def name_panel(axes: Axes, label: str, options: Options) -> None:
+def name_panel(axes: Axes, label: str, options: Style) -> None:
     is_given = options.ax is not None and options.title is not None
     axes.set_title(literal(options.title) if is_given else label, fontsize=9)
 
@@ -125,7 +125,7 @@ def add_legend(
     figure: Figure,
     handles: list[Artist],
     labels: list[str],
-    options: Options,
+    options: Style,
     is_beside: bool = False,
 ) -> None:
     """Below the panels, in as few lines as fit; or at the user's axes."""

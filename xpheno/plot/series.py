@@ -11,7 +11,7 @@ import xarray as xr
 
 from xpheno.analysis import DATES, YEARLY
 from xpheno.plot.layers import Layer
-from xpheno.plot.panels import Options, add_legend, cut, name_panel, open_panels
+from xpheno.plot.panels import Style, add_legend, cut, name_panel, open_panels
 from xpheno.plot.style import COLOURS, GREY, date_axis, open_frame
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LOST = "Not reached, in some runs or all"
 
 
-def _colours(count: int, options: Options) -> list[ColorType]:
+def _colours(count: int, options: Style) -> list[ColorType]:
     from matplotlib import colormaps
 
     if options.cmap is None:
@@ -72,7 +72,7 @@ def _note(layer: Layer) -> str:
     return f"Mean and {layer.band} range of {runs} runs"
 
 
-def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Options) -> None:
+def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) -> None:
     """One for all of a layer's panels."""
     ends = np.array([axes.get_ylim() if is_series else axes.get_xlim() for axes in panels])
     drawn = [np.isfinite(axes.dataLim.bounds).all() for axes in panels]
@@ -97,7 +97,7 @@ def plot_series(
     hue: Hashable,
     facets: list[Hashable],
     shape: tuple[int, int],
-    options: Options,
+    options: Style,
 ) -> Figure:
     """`along` is `year`, the dimension that gets the rows, or None; `hue` gets the colours."""
     from matplotlib.lines import Line2D
@@ -133,7 +133,7 @@ def plot_series(
                 axes.set_ylabel(caption, fontsize=8)
             if at + columns >= len(parts):
                 axes.set_xlabel("Year" if is_series else caption, fontsize=8)
-        _scale(own[: len(parts)], layer, is_series, Options() if number else options)
+        _scale(own[: len(parts)], layer, is_series, Style() if number else options)
 
     handles, labels = panels[0].get_legend_handles_labels()
     if note := _note(layers[0]):

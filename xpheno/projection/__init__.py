@@ -15,6 +15,8 @@ from xpheno.projection.maps import (
     date_maps,
     driver_maps,
     leaf_out_map,
+    model_labels,
+    parameter_sets,
     threshold_driver_maps,
 )
 from xpheno.projection.runs import checked_period
@@ -35,6 +37,8 @@ __all__ = [
     "driver_maps",
     "kbdi_days",
     "leaf_out_map",
+    "model_labels",
+    "parameter_sets",
     "threshold_driver_maps",
     "with_drivers",
 ]

@@ -9,7 +9,6 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
-from xpheno.cf import units
 from xpheno.climate import Climate
 from xpheno.drivers import Constants, Value, kbdi
 from xpheno.engine import (
@@ -294,4 +293,4 @@ def add_kbdi(climate: Climate, job: Job) -> None:
         if name in setting.own_inputs and name not in climate.fields:
             alongside = kbdi.with_kbdi_inputs(job.inputs())
             days, index = kbdi_days(climate, "meier2025", setting.constants, alongside=alongside)
-            climate.add_daily(name, index, days, units.ANY)
+            climate.add_daily(name, index, days)

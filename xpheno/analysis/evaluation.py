@@ -1,0 +1,212 @@
+"""Scores parameter sets on records, without fitting, and holds their response against those."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xpheno._errors import InputError, some, warn
+from xpheno.calibration import (
+    LEAST_SITES,
+    LEAST_YEARS,
+    MEASURES,
+    Options,
+    Predictions,
+    Problem,
+    SiteYears,
+    group_means,
+    is_spring,
+    read_site_years,
+    report_unusable,
+    response,
+    season_temperatures,
+    table_of,
+    yearly_means,
+)
+from xpheno.cf import on_grid
+from xpheno.climate import Climate
+from xpheno.drivers import with_kbdi_inputs
+from xpheno.models import NEVER_REACHED, Parameters, Values, record_of, setting_of
+from xpheno.projection import checked_period, model_labels, parameter_sets
+
+_SCORES = [
+    "rmse",
+    "site_mean_rmse",
+    "null_rmse",
+    "year_signal",
+    "site_mean_year_signal",
+    "bias",
+    "kge",
+    "aicc",
+    "n",
+    "k",
+    "not_reached",
+]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Tables whose first index, or column, is `model`: the label of a set."""
+
+    scores: pd.DataFrame
+    predictions: pd.DataFrame
+    response: pd.DataFrame
+    yearly: pd.DataFrame  # the mean anomaly, observed and modelled, of years with enough sites
+    notes: list[str]  # why figures are absent
+
+
+def _others_means(values: np.ndarray, rows: np.ndarray, *groupings: np.ndarray) -> np.ndarray:
+    """For each row the mean of the other rows of its group, in the first grouping with any."""
+    means = np.full(values.shape, np.nan)
+    for groups in (grouping.astype(int) for grouping in groupings):
+        others = np.bincount(groups, rows)[groups] - 1
+        total = np.bincount(groups, np.where(rows, values, 0))[groups] - values
+        means = np.where(np.isnan(means), total / np.where(others > 0, others, np.nan), means)
+    return means
+
+
+def _with_reference_rows(table: pd.DataFrame, reference: tuple[int, int]) -> pd.DataFrame:
+    """A row without dates for each reference year that a site lacks, to carry its weather."""
+    keys = [column for column in ("site", "species") if column in table]
+    places = table.groupby(keys, dropna=False)[
+        [c for c in ("lat", "lon", "elevation") if c in table]
+    ]
+    every = (
+        places.first()
+        .reset_index()
+        .merge(pd.DataFrame({"year": range(reference[0], reference[1] + 1)}), "cross")
+    )
+    both = pd.concat([table, every], ignore_index=True)
+    return both[(both.index < len(table)) | ~both.duplicated([*keys, "year"])].reset_index(
+        drop=True
+    )
+
+
+def _rows_of(parameters: Parameters, table: pd.DataFrame) -> pd.DataFrame:
+    """Of several species, the set's own."""
+    if "species" not in table or len(present := table["species"].dropna().unique()) < 2:
+        return table
+    if (own := parameters.provenance.get("species", parameters.name)) in present:
+        return table[table["species"] == own].reset_index(drop=True)
+    warn(f"{parameters.name} is evaluated on {some(present)} together. Give the rows of one.")
+    return table
+
+
+def _values_on_rows(parameters: Parameters, climate: Climate, data: SiteYears) -> Values:
+    names = with_kbdi_inputs(data.fields)
+    return {
+        name: value
+        if isinstance(value, float)
+        else on_grid(name, value, climate.grid(names)).ravel()[data.cells]
+        for name, value in parameters.values.items()
+    }
+
+
+def _problem(
+    climate: Climate,
+    table: pd.DataFrame,
+    parameters: Parameters,
+    reference: tuple[int, int] | None,
+    lapse_rate: float | None,
+    spring: bool,
+) -> tuple[Problem, Values]:
+    setting, given = setting_of(parameters), len(table)
+    if reference := reference if any(driver.is_anomaly for driver in setting.drivers) else None:
+        table = _with_reference_rows(table, reference)
+    options = Options(
+        lapse_rate=lapse_rate,
+        temperature=setting.temperature,
+        leaf=setting.leaf,
+        constants=setting.constants,
+        anchored=setting.anchored,
+    )
+    data = read_site_years(climate, table, [setting], lapse_rate)
+    values = _values_on_rows(parameters, climate, data)
+    unset = np.isnan(sum(values.values(), np.zeros(len(data)))) & (data.table["reason"] == "")
+    data = replace(
+        data, table=data.table.assign(reason=data.table["reason"].mask(unset, "no parameters here"))
+    )
+    problem = Problem(data, setting.model, options, np.ones(len(data), bool), spring)
+    if reference:
+        problem.anomaly_rows = data.table["year"].between(*reference).to_numpy()
+        if not (data.table["reason"][problem.anomaly_rows] == "").any():
+            raise InputError(
+                "The climate has no weather in the reference years. Choose years within it."
+            )
+    report_unusable(problem, given)
+    return problem, values
+
+
+def _notes(
+    label: str, scores: dict[str, float], estimates: pd.DataFrame, spring: bool
+) -> list[str]:
+    notes = []
+    if np.isnan(scores["year_signal"]):
+        notes.append(f"{label}: no year signal, as no year has {LEAST_SITES} sites.")
+    if np.isnan(estimates["observed"]["trend"]):
+        notes.append(
+            f"{label}: no response, as that needs {LEAST_YEARS} years at sites with repeated dates."
+        )
+    elif np.isnan(estimates["observed"]["early"]):
+        cause = (
+            "they are defined for autumn dates"
+            if spring
+            else "they need `tas` from April to October"
+        )
+        notes.append(f"{label}: no days per kelvin, as {cause}.")
+    return notes
+
+
+def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) -> Findings:
+    data, rows, observed = problem.data, problem.usable, problem.observed[0]
+    dates = problem.predict(values, rows)
+    raw = problem.season_days(dates)
+    counted = np.nan_to_num(raw[0], nan=NEVER_REACHED)
+    # From a site's other years, so that no date helps to predict itself.
+    offsets = _others_means(observed - counted, rows & problem.setting.anchored, data.places)
+    null, site_mean = (
+        _others_means(observed, rows, *own, data.south) for own in ([], [data.places])
+    )
+    predicted = Predictions(raw, offsets[None], null[None], site_mean[None])
+    scores = predicted.scores(problem, rows)
+
+    temperatures = (
+        np.full((2, len(data)), np.nan) if problem.spring else season_temperatures(climate, data)
+    )
+    estimates, anomalies = pd.DataFrame(index=pd.Index(MEASURES, name="measure")), {}
+    for name, days in [("observed", observed), ("modelled", counted)]:
+        columns = [name, f"{name}_low", f"{name}_high"]
+        estimates[columns] = np.transpose(response(data, rows, temperatures, days))
+        anomalies[name] = yearly_means(data, rows, days - group_means(days, rows, data.places))
+    return Findings(
+        pd.DataFrame([scores], pd.Index([label], name="model"))[_SCORES],
+        predicted.table(problem, dates, rows).assign(model=label),
+        pd.concat({label: estimates.assign(units=list(MEASURES.values()))}, names=["model"]),
+        pd.concat({label: pd.DataFrame(anomalies)}, names=["model"]),
+        _notes(label, scores, estimates, problem.spring),
+    )
+
+
+def evaluate(
+    dataset: xr.Dataset,
+    observations: object,
+    given: object,
+    reference: object,
+    lapse_rate: float | None,
+) -> Findings:
+    sets, table, climate = parameter_sets(given), table_of(observations), Climate(dataset)
+    period = None if reference is None else checked_period("reference", reference)
+    spring, found = is_spring(list(map(record_of, sets))), []
+    for label, parameters in zip(model_labels(sets), sets, strict=True):
+        problem, values = _problem(
+            climate, _rows_of(parameters, table), parameters, period, lapse_rate, spring
+        )
+        found.append(_evaluate(climate, problem, values, label))
+    return Findings(
+        pd.concat([own.scores for own in found]),
+        pd.concat([own.predictions for own in found], ignore_index=True),
+        pd.concat([own.response for own in found]),
+        pd.concat([own.yearly for own in found]),
+        [note for own in found for note in own.notes],
+    )
