@@ -164,6 +164,27 @@ def test_a_member_is_trained_once_for_all_its_scenarios():
         assert_near(values, expected)
 
 
+@METHODS
+def test_what_is_held_at_once_does_not_grow_with_the_grid(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(climates, "TILE_VALUES", 366 * (30 if method == "qdm" else 1))  # one cell
+    weather([44], (2001, 2004), lon=range(12))[["tasmin"]].to_netcdf(tmp_path / "in.nc")
+
+    def most_held(cells):
+        ds, held = xpheno.open_climate(tmp_path / "in.nc").isel(lon=slice(cells)), []
+        maps = ds.pheno.adjust(ds, (2001, 2002), method=method).pheno.senescence(TPMP)
+
+        def note(key, result, graph, state, worker):
+            held.append(
+                sum(str(k).startswith(("train", "adjust", "('tas")) for k in state["cache"])
+            )
+
+        with dask.config.set(scheduler="synchronous"), Callback(posttask=note):
+            maps.pheno.to_zarr(tmp_path / f"{cells}.zarr")
+        return max(held)
+
+    assert 0 < most_held(12) <= most_held(3) + 1
+
+
 def test_an_adjusted_run_is_recognised_until_its_observations_change(tmp_path):
     biased(TRUTH).to_netcdf(tmp_path / "model.nc"), TRUTH.to_netcdf(tmp_path / "observed.nc")
 

@@ -70,7 +70,8 @@ def _state(url: str, options: Mapping[str, object]) -> str | None:
     try:
         filesystem, path = fsspec.url_to_fs(url, **options)
         filesystem.invalidate_cache()
-        found = filesystem.find(path, detail=True)
+        info = filesystem.info(path)
+        found = {path: info} if info["type"] == "file" else filesystem.find(path, detail=True)
     except Exception:  # each of fsspec's back ends has errors of its own
         return None
     keys = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
@@ -158,7 +159,10 @@ class Evidence:
                 return value.shape, [v if isinstance(v, str) else repr(v) for v in value.flat]
             return [tokenize(value if np.ma.isMA(value) else np.ascontiguousarray(value))]
         if isinstance(value, View):
-            self._read |= {path: {} for path in value.sources() if path not in self._read}
+            files = [stretch.stored.file for stretch in value.stretches]
+            self._read |= {file.path: file.options or {} for file in files if file}
+            if all(files):
+                return [repr(value)]
         if dataclasses.is_dataclass(value) and not isinstance(value, type | zarr.Array):
             return [getattr(value, field.name) for field in dataclasses.fields(value)]
         if isinstance(value, xr.Dataset):
