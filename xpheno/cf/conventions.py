@@ -110,9 +110,10 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
     The line has no time stamp, so that the same work gives the same file.
     """
     if isinstance(result, xr.DataArray):
-        alone = result.to_dataset(name="values").assign_attrs(history=result.attrs.get("history"))
+        name = "values" if result.name is None or result.name in result.coords else result.name
+        alone = result.to_dataset(name=name).assign_attrs(history=result.attrs.get("history"))
         alone = with_conventions(alone, step, *origins)
-        return alone["values"].rename(result.name).assign_attrs(history=alone.attrs["history"])
+        return alone[name].rename(result.name).assign_attrs(history=alone.attrs["history"])
     dataset = result.copy()
     if mapping := _mapping(dataset, [own for own in origins[:1] if isinstance(own, xr.Dataset)]):
         dataset = dataset.drop_vars(mapping[0], errors="ignore").assign_coords(dict([mapping]))
@@ -124,8 +125,11 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
         or any(is_geographic(name, variable, which) for which in _DEGREES)
         for dim in variable.dims
     }
-    for name in dataset.data_vars:
+    edges = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
+    for name in dataset.data_vars.keys() - edges:
         variable = dataset.variables[name]
+        if variable.attrs.keys().isdisjoint({"standard_name", "long_name"}):
+            variable.attrs["long_name"] = str(name).replace("_", " ")
         variable.encoding.pop("grid_mapping", None)
         variable.attrs.pop("grid_mapping", None)
         if mapping and placed <= set(variable.dims):

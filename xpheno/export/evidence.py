@@ -164,6 +164,9 @@ class Evidence:
             if all(files):
                 return [repr(value)]
         if dataclasses.is_dataclass(value) and not isinstance(value, type | zarr.Array):
+            by_name = type(value).__reduce__ is not object.__reduce__
+            if by_name and type(value).__module__.startswith("xpheno."):
+                return [repr(value)]  # a model, with the fingerprint of a user's code
             return [getattr(value, field.name) for field in dataclasses.fields(value)]
         if isinstance(value, xr.Dataset):
             return dict(value.variables), value.attrs

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno._version import VERSION
+from xpheno.cf.conventions import with_conventions
 from xpheno.climate import Climate, Runs
 from xpheno.drivers import with_kbdi_inputs
 from xpheno.engine import Graph, Output, Tasks, Tiling, Years, all_years, call, yearly_output
@@ -38,7 +39,7 @@ class Projection:
         purpose: str,
         reference: object,
     ) -> None:
-        self.runs = runs
+        self.runs, self.purpose = runs, purpose
         self.reference = None if reference is None else checked_period("reference", reference)
         self.names = names = with_kbdi_inputs(job.inputs())
         runs.each(lambda climate: climate.require(names, purpose))
@@ -102,11 +103,15 @@ class Projection:
             name: ((*outer, *v.axes, "year", *grid.dims), arrays[name], grid.attrs(**v.attrs))
             for name, v in variables.items()
         }
-        return xr.Dataset(data, coords, self._attrs())
+        made = next(iter(data)) if "status" in data else "seasonal_drivers"
+        return with_conventions(
+            xr.Dataset(data, coords, self._attrs()),
+            f"{made}({self.purpose})",
+            *(climate.dataset for climate in self.runs.climates.values()),
+        )
 
     def _attrs(self) -> dict[str, object]:
         attrs: dict[str, object] = {
-            "Conventions": "CF-1.11",
             "source": f"xpheno {VERSION}",
             "xpheno_version": VERSION,
             "xpheno_format_version": MAPS_FORMAT_VERSION,

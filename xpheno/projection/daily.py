@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xpheno._compat import is_in_memory
 from xpheno.cf import Grid
+from xpheno.cf.conventions import with_conventions
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import Daily, Slab, day_length, overrides, tan_latitude
 from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, shape_of
@@ -48,7 +48,7 @@ def _solar_days(climate: Climate) -> np.ndarray:
 
 
 def _evaluate(
-    block: Block, drivers: Sequence[Daily], solar_day: np.ndarray, tan_lat: Any
+    block: Block, drivers: Sequence[Daily], solar_day: np.ndarray, tan_lat: np.ndarray
 ) -> list[np.ndarray]:
     results = [np.empty((solar_day.size, block.size), np.float32) for _ in drivers]
     for days in block.slabs(0, solar_day.size):
@@ -63,15 +63,20 @@ def item(values: Sequence[np.ndarray], index: int) -> np.ndarray:
 
 
 def on_time_axis(
-    climate: Climate, names: Sequence[str], grid: Grid, data: Any, name: str, attrs: dict[str, Any]
+    climate: Climate,
+    names: Sequence[str],
+    grid: Grid,
+    data: object,
+    name: str,
+    attrs: dict[str, str],
 ) -> xr.DataArray:
     """(day, *grid) values with the input's coordinates and order of dimensions."""
     coords = {**grid.coords(), climate.axis.dim: climate.time_coordinate()}
     array = xr.DataArray(data, coords, (climate.axis.dim, *grid.dims), name, grid.attrs(**attrs))
-    return array.transpose(*climate.dims_of(names))
+    return with_conventions(array.transpose(*climate.dims_of(names)), f"{name}()", climate.dataset)
 
 
-def _attrs(climate: Climate, driver: Daily) -> dict[str, Any]:
+def _attrs(climate: Climate, driver: Daily) -> dict[str, str]:
     if known := KNOWN.get(driver.name):
         attrs = {
             "standard_name": known.standard_name,
@@ -98,7 +103,7 @@ def daily_drivers(climate: Climate, drivers: Sequence[Daily], purpose: str) -> l
     graph, tiling = Graph(climate.is_lazy(names)), Tiling.of(climate, names)
     grid, tiles = tiling.grid, tiling.tiles
     needs_sun = any(driver.name not in KNOWN and driver.name != "vpd" for driver in drivers)
-    latitudes: Sequence[Any] = (
+    latitudes: Sequence[object] = (
         [graph.data(values) for values in tiling.tan_latitudes]
         if needs_sun
         else [None] * len(tiles)
@@ -174,6 +179,8 @@ def daily_dataset(climate: Climate) -> xr.Dataset:
     attrs = dict(climate.dataset.attrs)
     if derived := climate.attrs(names).get("derived_inputs"):
         attrs["derived_inputs"] = derived
+    for array in fields.values():
+        del array.attrs["history"]  # the dataset has it
     daily = xr.Dataset({name: fields[name] for name in names}, attrs=attrs)
     for name in (*AUXILIARY, "elevation", "orog"):
         if name in climate.dataset.data_vars:
@@ -182,7 +189,7 @@ def daily_dataset(climate: Climate) -> xr.Dataset:
                 other = other.rename({climate.axis.dim: f"{name}_time"})
             sides = {dim: max(sizes) for dim, sizes in other.chunksizes.items()}
             daily[name] = (other.chunk(sides) if sides else other).drop_encoding()
-    return daily
+    return with_conventions(daily, "daily()", climate.dataset)
 
 
 def with_drivers(climate: Climate, drivers: dict[str, xr.DataArray]) -> xr.Dataset:
@@ -198,4 +205,4 @@ def with_drivers(climate: Climate, drivers: dict[str, xr.DataArray]) -> xr.Datas
             merged[name] = variable.chunk({time: min(lengths)})
             for stale in ("chunks", "preferred_chunks"):
                 merged[name].encoding.pop(stale, None)
-    return merged
+    return with_conventions(merged, f"derive({', '.join(drivers)})", climate.dataset)
