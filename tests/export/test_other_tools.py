@@ -35,7 +35,7 @@ RESULTS = {
     "masked": lambda: REGULAR.pheno.senescence(CDD).where(REGULAR.lat > 45),
     "stations": lambda: weather().pheno.senescence([CDD, OTHER]),
     "ensemble": lambda: TREE.pheno.senescence([CDD, OTHER], spring=SPRING),
-    "details": lambda: with_inputs(ROTATED).pheno.senescence(DP3, details=True),
+    "details": lambda: with_inputs(REGULAR).pheno.senescence(DP3, details=True),
     "trend": lambda: ROTATED.pheno.senescence(CDD).pheno.trend(),
     "spread": lambda: TREE.pheno.senescence(CDD).pheno.change(*PERIODS).pheno.ensemble(),
     "seasonal": lambda: REGULAR.pheno.seasonal_drivers("autumn_temperature"),

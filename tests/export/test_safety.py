@@ -13,7 +13,7 @@ import fsspec
 import numpy as np
 import pytest
 import xarray as xr
-from synthetic import weather
+from synthetic import DP3, INPUTS, VALUES, weather
 from writing import failing_writes, target  # noqa: F401
 
 import xpheno
@@ -231,3 +231,29 @@ def test_without_evidence_resuming_takes_the_users_word(target, failing_writes):
     ds.pheno.senescence(CDD).pheno.to_zarr(target, resume=True)
     assert 99 - failing_writes[0] == 12 - 5
     xr.testing.assert_equal(xr.open_zarr(str(target)), CLIMATE.pheno.senescence(CDD))
+
+
+def test_every_kind_of_work_is_recognised_again_and_told_from_the_others(tmp_path):
+    weather([44, 46], lon=[6, 8]).to_netcdf(path := tmp_path / "in.nc")
+
+    def users(slope):
+        def rate(tasmin, t_base):
+            return slope * (t_base - tasmin) if tasmin < t_base else 0.0
+
+        model = xpheno.Model("Mine", rate, bounds={"t_base": (5, 40), "c": (1, 3000)})
+        return xpheno.Parameters(model, t_base=20, c=400)
+
+    def digests():
+        ds, period = xpheno.open_climate(path).assign(INPUTS), (2001, 2002)
+        sets = [users(1), users(2), DP3, xpheno.Parameters("PIA-", **VALUES["PIA-"])]
+        sets += [xpheno.Parameters("CDD", t_base=18, c=ds.lat * 0 + c) for c in (300, 301)]
+        results = [ds.pheno.senescence(own, reference=period) for own in sets]
+        results += [results[0].pheno.trend(), ds.pheno.derive("kbdi"), ds.pheno.daily()]
+        results += [np.exp(ds[["tasmin"]].rolling(time=3).mean().coarsen(lon=2).max())]
+        results += [xr.open_mfdataset([path]).interp(lat=[45]).groupby("time.year").mean()]
+        found = list(map(Evidence, results))
+        assert not any(own.doubts for own in found)
+        assert all(list(own.states()) == [str(path)] for own in found)
+        return [own.steps for own in found]
+
+    assert (first := digests()) == digests() and len(set(first)) == len(first)

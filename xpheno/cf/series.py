@@ -37,9 +37,9 @@ def _with_time(dataset: xr.Dataset) -> xr.Dataset:
 
 def _with_runs(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
     dataset = dataset.copy()
-    for name in dataset.data_vars:
-        if own := [dim for dim in dataset[name].dims if dim in dims]:
-            dataset.variables[name].attrs[_STACKED] = " ".join(map(str, own))
+    for variable in dataset.variables.values():
+        if own := [dim for dim in variable.dims if dim in dims]:
+            variable.attrs[_STACKED] = " ".join(map(str, own))
     dataset = dataset.stack(run=dims, create_index=False)
     numbers = np.arange(1, dataset.sizes["run"] + 1, dtype=np.int32)
     return dataset.assign_coords(run=("run", numbers, {"long_name": "run", "units": "1"}))
@@ -55,8 +55,8 @@ def as_time_series(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _own(coord: xr.DataArray) -> dict[str, object]:
-    """Its attributes, without the one that hides it from CDO."""
-    return {key: value for key, value in coord.attrs.items() if key != "cdi"}
+    """Its attributes, without those that serve only the file."""
+    return {key: value for key, value in coord.attrs.items() if key not in ("cdi", _STACKED)}
 
 
 def _years(time: xr.DataArray) -> np.ndarray:
@@ -81,21 +81,17 @@ def _without_runs(dataset: xr.Dataset) -> xr.Dataset:
     runs[np.ravel_multi_index([at for at, _ in labels.values()], shape)] = range(dataset.run.size)
     places = xr.Variable(tuple(labels), runs.reshape(shape))
     coords = {d: (d, np.asarray(n, object), _own(dataset[d])) for d, (_, n) in labels.items()}
-    dataset = dataset.drop_vars([*labels, "run"], errors="ignore").isel(run=places).copy()
-    for name, array in list(dataset.data_vars.items()):
-        if own := array.attrs.get(_STACKED):
-            variable = array.variable
-            if (runs < 0).any():  # a selection of runs need not hold every combination
-                variable = variable.copy(data=variable.where(places >= 0).data)
-            for dim in set(labels) - set(own.split()):
-                variable = variable.max(dim, keep_attrs=True)
-            del variable.attrs[_STACKED]
-            dataset[name] = variable
-    for name, coord in list(dataset.coords.items()):  # such as the family of each model
-        for dim in labels:
-            if dim in coord.dims and (coord == coord.isel({dim: 0})).all():
-                dataset.coords[name] = coord = coord.isel({dim: 0})
-    return dataset.assign_coords(coords)
+    dataset = dataset.drop_vars([*labels, "run"], errors="ignore")
+    restored = {}
+    for name, variable in dataset.variables.items():
+        if "run" in variable.dims:
+            own = str(variable.attrs.get(_STACKED, " ".join(labels))).split()
+            at = places.max([dim for dim in labels if dim not in own])
+            variable = variable.isel(run=at)
+            if (at < 0).any():  # a selection of runs need not hold every combination
+                variable = variable.where(at >= 0)
+            restored[name] = xr.Variable(variable.dims, variable.data, _own(dataset[name]))
+    return dataset.assign(restored).set_coords(dataset.coords).assign_coords(coords)
 
 
 def by_year(dataset: xr.Dataset) -> xr.Dataset:

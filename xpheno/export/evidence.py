@@ -4,6 +4,7 @@ Dask's task names prove nothing. They stay the same when a store is rewritten, a
 draw them at random. So each task is digested by what it does, and by the digests of what it takes.
 """
 
+import copyreg
 import dataclasses
 import hashlib
 import os
@@ -12,7 +13,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import fsspec
@@ -138,7 +139,9 @@ class Evidence:
     def _parts(self, value: Any) -> Sequence[object]:
         if isinstance(value, tuple | list):
             return value
-        if isinstance(value, dict):  # a history has time stamps, and changes no value
+        if isinstance(
+            value, dict | MappingProxyType
+        ):  # a history has time stamps, and changes no value
             pairs = [p for p in value.items() if p[0] != "history" or not isinstance(p[1], str)]
             return sorted(f"{self.digest(key)}:{self.digest(item)}" for key, item in pairs)
         if isinstance(value, set | frozenset):
@@ -185,7 +188,8 @@ class Evidence:
             return stored
         if hasattr(type(value), "py_func") or "py_func" in getattr(value, "__dict__", ()):
             return [value.py_func]  # numba's
-        recipe = value.__reduce_ex__(4)
+        reduce = copyreg.dispatch_table.get(type(value))  # as NumPy's functions have
+        recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(recipe, str):
             return [recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]

@@ -50,7 +50,9 @@ def _laid_out(result: xr.Dataset) -> xr.Dataset:
     dataset = dataset.transpose(..., *dict.fromkeys(plane)).copy()
     # CDO warns of coordinates that it cannot place, so these are listed for the file as a whole.
     unlisted = [
-        name for name in ("year", *RUN_DIMS) if name in dataset.coords and name not in dataset.dims
+        name
+        for name, coord in dataset.coords.items()
+        if name not in dataset.dims and {"year", "run", *RUN_DIMS} & {name, *coord.dims}
     ]
     for label in unlisted:
         dataset.variables[label].attrs["cdi"] = "ignore"
