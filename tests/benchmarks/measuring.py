@@ -1,9 +1,15 @@
+import io
+import os
 import subprocess
 import sys
+import tarfile
 import time
 from pathlib import Path
 
 import dask
+
+TODAY = Path(__file__).resolve().parents[2]
+RELEASE = "cbf5881"  # 1.0.0
 
 
 def seconds(work, repeats=3, threads=1):
@@ -23,13 +29,37 @@ def in_turns(*timings, rounds):
     return [min(own) for own in zip(*times, strict=True)]
 
 
-def in_new_process(code, *arguments):
-    """The numbers that the code prints."""
-    command = [sys.executable, "-c", code, *map(str, arguments)]
+def in_new_process(code, *arguments, tree=TODAY):
+    """The numbers that the code prints. It imports xpheno from `tree`, and today's test helpers."""
+    check = f"import xpheno; assert xpheno.__file__.startswith({f'{tree}{os.sep}'!r})"
     done = subprocess.run(
-        command, check=True, stdout=subprocess.PIPE, text=True, cwd=Path(__file__).parents[1]
+        [sys.executable, "-c", f"{code}\n{check}", *map(str, arguments)],
+        check=True,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=TODAY / "tests",
+        env=os.environ | {"PYTHONPATH": str(tree)},
     )
     return [float(word) for word in done.stdout.split()]
+
+
+def released(root):
+    """A folder with the package as it was released, from the repository's history."""
+    if not (tree := root / f"release-{RELEASE}").exists():
+        command = ["git", "archive", RELEASE, "xpheno"]
+        archive = subprocess.run(command, check=True, stdout=subprocess.PIPE, cwd=TODAY).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+            packed.extractall(draft := tree.with_suffix(".partial"), filter="data")
+        draft.rename(tree)
+    return tree
+
+
+def beside_release(root, code, *arguments, rounds=2):
+    """For each number that the code prints, the least of today and the least of the release."""
+    trees = TODAY, released(root)
+    found = [[in_new_process(code, *arguments, tree=tree) for tree in trees] for _ in range(rounds)]
+    least = (map(min, zip(*own, strict=True)) for own in zip(*found, strict=True))
+    return list(zip(*least, strict=True))
 
 
 def peak_gigabytes():
