@@ -1,6 +1,6 @@
 """Whatever leans on another library's private names, each with a slower public way.
 
-Any release may remove such a name, so they are looked up here alone, and only when needed.
+A release may remove such a name, so they are looked up here alone, and only when needed.
 """
 
 import importlib
@@ -11,17 +11,22 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from functools import cache, partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+if TYPE_CHECKING:
+    from dask._task_spec import GraphNode
+    from dask.typing import Key
+
+Foreign: TypeAlias = Any  # another library's private object, whose type may change
 _OWN_LOCK = threading.Lock()
 _SELECTIONS = ("LazilyIndexedArray", "LazilyVectorizedIndexedArray")
 _PASSING_ON = ("MemoryCachedArray", "CopyOnWriteArray", "NativeEndiannessArray")
 
 
-def private(module: str, name: str) -> Any:
+def private(module: str, name: str) -> Foreign:
     """None if it is gone."""
     try:
         return getattr(importlib.import_module(module), name)
@@ -46,9 +51,9 @@ def decode_values(raw: np.ndarray, attrs: Mapping[str, object]) -> np.ndarray:
     return xr.decode_cf(xr.Dataset({"values": encoded}))["values"].values
 
 
-def _wrappers(variable: xr.Variable) -> list[Any]:
+def _wrappers(variable: xr.Variable) -> list[Foreign]:
     """What xarray has put around a variable's values, from the outside in."""
-    layers: list[Any] = [getattr(variable, "_data", None)]
+    layers: list[Foreign] = [getattr(variable, "_data", None)]
     while not isinstance(layers[-1], xr.backends.BackendArray) and hasattr(layers[-1], "array"):
         layers.append(layers[-1].array)
     return layers
@@ -60,7 +65,7 @@ def is_in_memory(variable: xr.Variable) -> bool:
     return edited or bool(getattr(variable, "_in_memory", True))
 
 
-def _place_of(backend: Any) -> tuple[str, str, str]:
+def _place_of(backend: Foreign) -> tuple[str, str, str]:
     """The file or store, the folder of a Zarr variable in it, and the variable's name."""
     if hasattr(backend, "datastore"):
         name = f"{getattr(backend.datastore, '_group', '')}/{backend.variable_name}"
@@ -101,40 +106,40 @@ def is_slicing(function: object) -> bool:
     return function is operator.getitem or function is private("dask.array.chunk", "getitem")
 
 
-def as_tasks(graph: Mapping[Any, object]) -> dict[Any, Any] | None:
+def as_tasks(graph: "Mapping[Key, object]") -> "dict[Key, GraphNode] | None":
     """A dask graph as `Task` objects throughout. With None, chunks are held, not read again."""
     convert = private("dask._task_spec", "convert_legacy_graph")
     return convert and convert(graph)
 
 
-def counted_loop() -> Any:
+def counted_loop() -> Foreign:
     """numba's builder of LLVM loops. With None, loops are plain ones, without hints."""
     return private("numba.core.cgutils", "for_range")
 
 
 class CodeStore(Protocol):
-    def load(self, signature: str) -> Any:
+    def load(self, signature: str) -> Foreign:
         """What was saved, or None."""
 
     def save(self, signature: str, code: object) -> None: ...
 
 
 class _NumbaCache:
-    """Stands in for the cache of a numba function. Any failure means compiling again."""
+    """Stands in for the cache of a numba function. A failure means compiling again."""
 
     cache_path = None
 
     def __init__(self, store: CodeStore) -> None:
         self.store = store
 
-    def load_overload(self, signature: object, context: Any) -> object:
+    def load_overload(self, signature: object, context: Foreign) -> object:
         with suppress(Exception):
             if (code := self.store.load(str(signature))) is not None:
                 context.refresh()
                 return private("numba.core.compiler", "CompileResult")._rebuild(context, *code)
         return None
 
-    def save_overload(self, signature: object, result: Any) -> None:
+    def save_overload(self, signature: object, result: Foreign) -> None:
         with suppress(Exception):
             if not result.library.has_dynamic_globals:
                 self.store.save(str(signature), result._reduce())
@@ -143,16 +148,18 @@ class _NumbaCache:
         pass
 
 
-def keep_compiled(dispatcher: Any, store: CodeStore) -> None:
+def keep_compiled(dispatcher: Foreign, store: CodeStore) -> None:
     """Makes a function from `numba.njit` load and save its code through the store."""
     if private("numba.core.compiler", "CompileResult") and hasattr(dispatcher, "_cache"):
         dispatcher._cache = _NumbaCache(store)
 
 
-def build_gufunc(function: Callable[..., None], types: str, layout: str, store: CodeStore) -> Any:
+def build_gufunc(
+    function: Callable[..., None], types: str, layout: str, store: CodeStore
+) -> Foreign:
     import numba
 
-    guvectorize: Any = numba.guvectorize
+    guvectorize: Foreign = numba.guvectorize
     if private("numba.core.compiler", "CompileResult"):
         try:
             gufunc = guvectorize(layout, nopython=True)(function)
@@ -164,7 +171,7 @@ def build_gufunc(function: Callable[..., None], types: str, layout: str, store: 
     return guvectorize([types], layout, nopython=True)(function)
 
 
-def fixed_tuple() -> Callable[..., Any]:
+def fixed_tuple() -> Callable[..., Foreign]:
     """A compiled function that takes an array's first few values into registers."""
     if found := private("numba.np.unsafe.ndarray", "to_fixed_tuple"):
         return found

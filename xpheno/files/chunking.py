@@ -16,7 +16,7 @@ import xarray as xr
 from xpheno._compat import is_in_memory, provenance
 from xpheno.cf import DAY, Calendar, TimeAxis, spacing
 from xpheno.files.paths import InputFile, is_url, state_of, token
-from xpheno.files.views import OpenedVariable, Series, Stretch, View, clip, read_view
+from xpheno.files.views import FileSeries, OpenedVariable, Stretch, View, clip, read_view
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -45,9 +45,9 @@ def stored_chunks(variable: xr.Variable, time_axis: int) -> tuple[int, ...]:
 
 def describe(
     name: str, variable: xr.Variable, time_axis: int, step: int, grain: Sequence[int]
-) -> Series:
+) -> FileSeries:
     dtype = variable.dtype if variable.dtype.kind == "f" else np.result_type(variable.dtype, "f4")
-    return Series(
+    return FileSeries(
         name,
         tuple(0 if axis == time_axis else size for axis, size in enumerate(variable.shape)),
         time_axis,
@@ -75,7 +75,7 @@ def _grain_lengths(
     return tuple(np.diff([*cuts, steps]).tolist())
 
 
-def _tile(series: Series, grain: Sequence[int], steps: int) -> list[int]:
+def _tile(series: FileSeries, grain: Sequence[int], steps: int) -> list[int]:
     """Whole stored chunks in space, as many as fit in one dask chunk of `steps`."""
     tile = [steps if axis == series.time_axis else side for axis, side in enumerate(grain)]
     for axis in reversed(range(len(tile))):
@@ -86,7 +86,7 @@ def _tile(series: Series, grain: Sequence[int], steps: int) -> list[int]:
 
 
 def lazy_array(
-    series: Series,
+    series: FileSeries,
     grain: Sequence[int],
     stretches: Sequence[Stretch],
     calendar: Calendar,

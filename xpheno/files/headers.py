@@ -1,7 +1,7 @@
 """What each file holds, learnt quickly enough for thousands of files.
 
 xarray opens the first file of each kind. Of the others only the times and a fingerprint are read:
-coordinates, fixed fields, and what describes the variables. Any difference makes a new kind.
+coordinates, fixed fields, and what describes the variables. A difference makes a new kind.
 """
 
 import re
@@ -163,7 +163,7 @@ def _fingerprint(root: GroupID, probes: Probes) -> tuple[bytes, ...]:
 
 def _stored_times(root: GroupID, template: Template) -> list[tuple[np.ndarray, Attrs]] | None:
     """The times and their bounds; None if only xarray can decode them."""
-    times = []
+    times: list[tuple[np.ndarray, Attrs]] = []
     for name in filter(None, (template.time, template.bounds)):
         values = hdf5.values_of(variable := hdf5.variable_in(root, name))
         # Each attribute that is there takes time to read, so only those that can matter are.

@@ -2,7 +2,7 @@
 
 netCDF4 decompresses under one global lock, which keeps threads on one core. For deflated
 chunks, HDF5 is asked only where they lie; they are then read as bytes and inflated by
-libdeflate, faster and in parallel. Any other layout, and any surprise, goes through the libraries.
+libdeflate, faster and in parallel. Other layouts, and any surprise, go through the libraries.
 """
 
 import itertools
@@ -24,7 +24,7 @@ from xpheno.files import hdf5
 from xpheno.files.formats import damaged, unreadable
 from xpheno.files.hdf5 import Attrs
 from xpheno.files.paths import InputFile
-from xpheno.files.views import Series
+from xpheno.files.views import FileSeries
 from xpheno.kernels import kernel
 
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
@@ -167,7 +167,7 @@ class NetCDFVariable:
     def __repr__(self) -> str:
         return f"NetCDFVariable({self.file!r}, {self.name!r}, {self.dims})"
 
-    def read(self, series: Series, key: tuple[slice, ...], out: np.ndarray) -> None:
+    def read(self, series: FileSeries, key: tuple[slice, ...], out: np.ndarray) -> None:
         """Fills `out` with decoded values; the slices run forwards in steps of one."""
         path, attrs, broken = self.file.local(), None, False
         with suppress(OSError, RuntimeError, LookupError, ValueError):

@@ -1,6 +1,6 @@
 """Traces a chunk of a dask array back to a view of its files, where only slicing lies between."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from dask.highlevelgraph import MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
@@ -11,7 +11,7 @@ from xpheno.files.views import View, read_view
 if TYPE_CHECKING:
     import dask.array as da
 
-Key = tuple[Any, ...]
+Key = tuple[str | int, ...]
 
 
 def trace(array: "da.Array", key: Key) -> View | Key:

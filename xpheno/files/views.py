@@ -23,7 +23,7 @@ _USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
     """A variable through all of its files, as the first of them describes it."""
 
     name: str
@@ -56,7 +56,7 @@ class OpenedVariable:
     dims: tuple[str, ...]  # in the order of the series; values along any other fill each other in
     variable: xr.Variable = field(repr=False, compare=False)
 
-    def read(self, series: Series, key: tuple[slice, ...], out: np.ndarray) -> None:
+    def read(self, series: FileSeries, key: tuple[slice, ...], out: np.ndarray) -> None:
         where = self.file or "the dataset"
         try:
             part = self.variable.isel(dict(zip(self.dims, key, strict=True))).compute()
@@ -83,7 +83,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
-    series: Series
+    series: FileSeries
     stretches: tuple[Stretch, ...]  # steps that none covers are missing
     index: tuple[range | int, ...]  # for each stored dimension; along time, range(steps)
 
