@@ -79,6 +79,20 @@ def test_an_air_temperature_is_told_by_all_its_attributes(name, attrs, field):
     assert meaning(name, described(standard_name=AIR, **attrs)) == field
 
 
+@pytest.mark.parametrize(
+    ("long_name", "field"),
+    [
+        ("Total (convective and large-scale) precipitation rate", "pr"),
+        ("Rainfall + snowfall", "pr"),
+        ("Precipitation, trend-preserving bias adjustment", "pr"),
+        ("Convective precipitation", None),
+        ("Precipitation bias", None),
+    ],
+)
+def test_the_whole_of_precipitation_is_told_from_its_parts(long_name, field):
+    assert meaning("PRECT", described(standard_name=FLUX, long_name=long_name)) == field
+
+
 def test_a_temperature_on_levels_is_not_taken():
     ds = series("air", LOW, "degC", standard_name=AIR)
     for coord in ({"p": ((), 850, {"units": "hPa"})}, {"height": ((), 0.05, {"units": "km"})}):

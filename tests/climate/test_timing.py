@@ -164,6 +164,14 @@ def test_sums_that_are_no_days_total_are_refused():
         bounded(rates, 0, 23).pheno.daily()
 
 
+def test_daily_sums_on_the_grid_of_era5_land_are_doubted():
+    ds = series("tp", RAIN / 1000, "m", cell_methods="time: sum").assign_coords(lat=[47.1, 47.0])
+    with pytest.warns(xpheno.PhenoWarning, match="must not be summed"):
+        assert_days(ds, pr=RAIN)
+    ds.tp.attrs["accumulated"] = "by step"
+    assert_days(ds, pr=RAIN)
+
+
 def test_a_day_is_where_most_of_its_bounds_lie():
     ds = series("pr", RAIN, "mm")
     assert_days(bounded(ds, 6, 30, stamp=30), pr=RAIN)

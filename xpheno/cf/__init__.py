@@ -22,7 +22,7 @@ from xpheno.cf.grid import (
     unit_vectors,
 )
 from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
-from xpheno.cf.steps import HOUR, TimeAxis, frequency, look_up, spacing, time_dims
+from xpheno.cf.steps import HOUR, MOST_OF_A_DAY, TimeAxis, frequency, look_up, spacing, time_dims
 from xpheno.cf.units import conversion
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "DAY",
     "HOUR",
     "MEAN_OF_SUMS",
+    "MOST_OF_A_DAY",
     "Calendar",
     "Grid",
     "Season",

@@ -12,7 +12,7 @@ from xpheno.cf.calendar import DAY, Calendar, holds_dates, seconds_of
 from xpheno.cf.coordinates import small_values
 
 HOUR = 3600
-_MOST_OF_A_DAY = 18 * HOUR  # from the first to the last of four steps
+MOST_OF_A_DAY = 18 * HOUR  # from the first to the last of four steps
 
 
 def look_up(labels: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -56,7 +56,7 @@ class TimeAxis:
 
     @property
     def is_sub_daily(self) -> bool:
-        return self.step < _MOST_OF_A_DAY
+        return self.step < MOST_OF_A_DAY
 
     @property
     def bounds_name(self) -> str | None:
@@ -130,7 +130,7 @@ class TimeAxis:
     def days(self) -> np.ndarray:
         """The day of each stamp of daily data: the one in which most of its period lies."""
         days = self.seconds // DAY
-        if not self.period_length or not _MOST_OF_A_DAY <= self.period_length <= DAY:
+        if not self.period_length or not MOST_OF_A_DAY <= self.period_length <= DAY:
             return days
         middle = self.seconds + np.where(self._holds_stamp, self._extents.mean(axis=1), 0)
         return np.where(middle % DAY == 0, days, middle // DAY).astype(np.int64)
@@ -154,7 +154,7 @@ class TimeAxis:
     def daily_rows(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Days and their (day, step) rows; not those whose bounds show that they lack steps."""
         order = np.argsort(self.days, kind="stable")
-        if (usual := self.period_length or 0) >= _MOST_OF_A_DAY:
+        if (usual := self.period_length or 0) >= MOST_OF_A_DAY:
             # Local days are an hour short when summer time begins.
             short = np.ptp(self._extents, axis=1) < min(usual - 60, DAY - 60)
             short &= (usual != DAY) | (np.nanmax(np.ptp(self._extents, axis=1)) != DAY + HOUR)

@@ -17,8 +17,8 @@ _HIGHEST_SCREEN = 10  # m; near-surface variables that xarray has merged may car
 
 # Words of a description that rule out any field, and those that rule out some.
 _NO_VALUE = (
-    r"anomal\w*|range|spread|deviation|variance|difference|error|uncertainty|percentile|trend"
-    r"|tendency|perturbation|number of|flag|bias(?! ?(adj|corr))"
+    r"(anomal\w*|(?<!medium )range|spread|deviation|variance|difference|error|uncertainty|trend"
+    r"|percentile|tendency|perturbation|number of|flag|bias)(?! ?(adj|corr|preserv|remov|based))"
 )
 _ELSEWHERE = (
     r"\d+ ?(hpa|mb|mbar)|(pressure|model) levels?|climatolog\w*|normals?|(day|night) ?time|night"
@@ -28,11 +28,13 @@ _OTHER_AIR = (
     r"dew ?(point)?|wet ?bulb|soil|skin|(?<!above )(?<!above the )ground|grass|sea surface"
     r"|potential|virtual|apparent|radiant"
 )
-_OTHER_RAIN = r"max(imum)?|convective|large scale|stratiform|solid|(?<!and )snow(fall)?|probability"
+_OTHER_RAIN = r"max(imum)?|convective|large scale|stratiform|solid|snow(fall)?|probability"
 _OTHER_LIGHT = (
-    r"max(imum)?|clear ?sky|aerosol free|no aerosols?|(?<!and )(direct|diffuse)(?! and)|toa"
+    r"max(imum)?|clear ?sky|aerosol free|no aerosols?|direct|diffuse|toa"
     r"|top of( the)? atmosphere|photosynthetic\w*"
 )
+_PART = r"(rain\w*|snow\w*|liquid|solid|frozen|convective|large scale|stratiform|direct|diffuse)"
+_PARTS = rf"{_PART} ?(and|plus|\+|,|/) ?{_PART}|incl\S* {_PART}"
 _OTHER_SOIL = r"upper|top ?soil|root ?zone|frozen|liquid(?! water eq)|soil layer"
 # Variables of the CMIP, CORDEX and GLDAS tables that share a field's standard_name.
 _LOOKALIKES = re.compile(
@@ -186,6 +188,8 @@ def _doubts(claim: Claim, variable: xr.DataArray, texts: dict[str, str]) -> Iter
     quantity = KNOWN[claim.field].quantity
     others = {TEMPERATURE: _OTHER_AIR, PRECIPITATION: _OTHER_RAIN, WATER: _OTHER_SOIL}
     words = f"{_ELSEWHERE}|{others.get(quantity, _OTHER_LIGHT)}"
+    # "Rain and snow" and "direct + diffuse" name the parts of the whole.
+    texts = {key: re.sub(_PARTS, "", text) for key, text in texts.items()}
     yield from _mentions(texts, words.replace("|daylight", "") if claim.product.daylight else words)
     if quantity is TEMPERATURE or (quantity is WATER and claim.strength == ATTRIBUTES):
         yield from _levels(variable, texts, claim.strength)

@@ -1,5 +1,6 @@
 """When a weather variable's values hold: which rows make up a day, and what an amount covers."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -7,15 +8,13 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.cf import DAY, HOUR, MEAN_OF_SUMS, TimeAxis, conversion, look_up
+from xpheno.cf import DAY, HOUR, MEAN_OF_SUMS, MOST_OF_A_DAY, TimeAxis, conversion, look_up
 from xpheno.climate.evidence import OWN_NAME, Claim, statistic_of
 from xpheno.climate.fields import Decoding, Source
 from xpheno.climate.products import KNOWN, Product, product_of
 from xpheno.climate.quantities import PRECIPITATION, Quantity
 from xpheno.climate.sampling import samples
 from xpheno.climate.totals import BY_STEP, RUNNING, how_to_say, last_step_of_totals
-
-_MOST_OF_A_DAY = 18 * HOUR
 
 
 def _origin(variable: xr.DataArray) -> tuple[Product, str]:
@@ -48,7 +47,7 @@ def doubting_instants(claim: Claim, variable: xr.DataArray, axis: TimeAxis) -> C
     if (
         step_of(variable, axis) < DAY
         or statistic not in (None, "point")
-        or (axis.period_length or 0) >= _MOST_OF_A_DAY
+        or (axis.period_length or 0) >= MOST_OF_A_DAY
         or claim.field == "mrso"  # which hardly changes in a day
         or known.quantity.scale_of_amount(variable.attrs.get("units"))
         or (known.reduction != "mean" and product.names.get(name) != claim.field)
@@ -89,7 +88,7 @@ def _covered(variable: xr.DataArray, axis: TimeAxis, step: int, quantity: Quanti
     if statistic == MEAN_OF_SUMS and "within hours" in variable.attrs["cell_methods"]:
         return HOUR
     # cdo's bounds run from a day's first stamp to its last, so they also show its step.
-    if period and step == DAY > period >= DAY - (product.step or DAY - _MOST_OF_A_DAY):
+    if period and step == DAY > period >= DAY - (product.step or DAY - MOST_OF_A_DAY):
         period = DAY
     if statistic == "sum" and period in (None, step):
         return step
@@ -130,9 +129,7 @@ def _amount(
 
 def _refuse_summed_rate(variable: xr.DataArray, axis: TimeAxis, decoding: Decoding) -> None:
     """`cdo daysum` keeps the units of the steps, though they no longer hold."""
-    per_day = any(conversion(decoding.stated_units, units) for units in ("mm d-1", "W m-2")) and (
-        "d" in decoding.stated_units.lower().replace("second", "")
-    )
+    per_day = re.search(r"(?i)\b(d|days?)\b", decoding.stated_units)
     by_cdo = "daysum" in str(axis.dataset.attrs.get("history")) or (axis.period_length or DAY) < DAY
     if statistic_of(variable) == "sum" and by_cdo and not per_day:
         raise InputError(
@@ -140,6 +137,17 @@ def _refuse_summed_rate(variable: xr.DataArray, axis: TimeAxis, decoding: Decodi
             "by the number of steps in a day. Use their mean (cdo daymean), or give the sum its "
             f"true units: ds[{decoding.variable!r}].attrs['units'] = ..., such as 'mm'."
         )
+
+
+def may_sum_totals(variable: xr.DataArray, source: Source) -> bool:
+    """Whether these may be daily sums of ERA5-Land's running totals, which nothing else betrays."""
+    summed = source.decoding.accumulated == BY_STEP and statistic_of(variable) == "sum"
+    if not (summed and _origin(variable)[0].step and source.rows(np.zeros(1, int)).size == 1):
+        return False
+    axes = [variable[dim].values for dim in ("latitude", "lat") if dim in variable.indexes]
+    widths = [abs(axis[1] - axis[0]) for axis in axes if axis.size > 1]
+    width = variable.attrs.get("GRIB_jDirectionIncrementInDegrees", next(iter(widths), 0))
+    return abs(float(width) - 0.1) < 1e-3
 
 
 def source_of(

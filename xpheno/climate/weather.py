@@ -14,8 +14,8 @@ from xpheno.climate.fields import Field, Source, Term
 from xpheno.climate.products import KNOWN, NET_RADIATION, PRODUCTS
 from xpheno.climate.quantities import DAYLIGHT, TEMPERATURE, Quantity
 from xpheno.climate.sampling import rows_with_values, with_values
-from xpheno.climate.timing import doubting_instants, source_of, step_of
-from xpheno.climate.totals import RUNNING
+from xpheno.climate.timing import doubting_instants, may_sum_totals, source_of, step_of
+from xpheno.climate.totals import BY_STEP, RUNNING
 from xpheno.files import stream_variable, streams
 
 
@@ -25,6 +25,7 @@ class Weather:
         self.sources: dict[str, Source] = {}
         self.taken: dict[str, Claim] = {}  # by variable
         self._axes: dict[Hashable, TimeAxis] = {}
+        self._claims: dict[str, list[Claim]] = {}
         self._own_axes: dict[str, TimeAxis] = {}
 
     def axis(self, dim: Hashable) -> TimeAxis:
@@ -59,6 +60,8 @@ class Weather:
 
     def claims_to(self, field: str) -> list[Claim]:
         """The strongest first, down to the strength of the first that stands."""
+        if field in self._claims:
+            return self._claims[field]
         found: list[Claim] = []
         for claim in (claim for claim in self.claims if claim.field == field):
             if any(not c.objection and c.strength < claim.strength for c in found):
@@ -68,7 +71,7 @@ class Weather:
                 self.own_axis(name).require_daily_or_finer(name)
                 claim = doubting_instants(claim, self.dataset[name], self.own_axis(name))
             found.append(claim)
-        return found
+        return self._claims.setdefault(field, found)
 
     def passed_over(self, field: str, weakest: int = ATTRIBUTES) -> list[str]:
         """Why variables that look like the field are not taken for it."""
@@ -168,6 +171,12 @@ class Weather:
             found.append(
                 f"{name!r} is taken for the {long_name}, though {claim.caution}. "
                 f"If that is right, use {claim.remedy}."
+            )
+        if may_sum_totals(self.dataset[name], self.sources[name]):
+            found.append(
+                f"{name!r} is a daily sum on ERA5-Land's grid, whose hourly values are running "
+                "totals that must not be summed: open the hourly files. If the sums are right, "
+                f"set ds[{name!r}].attrs['accumulated'] = {BY_STEP!r}."
             )
         if axis.has_stray_bounds:
             found.append(
