@@ -112,7 +112,8 @@ class TimeAxis:
         return not self._holds_stamp.any() and bool(np.isfinite(self._extents).any())
 
     def require_daily_or_finer(self, name: str) -> None:
-        gaps = np.diff(np.unique(self.seconds)) / DAY
+        gaps = np.diff(np.sort(self.seconds, kind="stable")) / DAY
+        gaps = gaps[gaps > 0]
         if gaps.size == 0 and self.period_length:
             gaps = np.array([self.period_length / DAY])
         if gaps.size == 0 or gaps.min() < 1.9:

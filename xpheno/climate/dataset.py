@@ -108,7 +108,7 @@ class Climate:
         """Some values of a weather variable, as tasks would get them."""
         source, axis = self.sources[variable], self.weather.own_axis(variable)
         found = []
-        for _, stored in islice(samples(source.variable, axis, most_days=5), 5):
+        for _, stored in islice(samples(source.variable, axis), 5):
             check_units(stored := without_fills(stored, source.decoding), source.decoding)
             found.append(clean(stored, source.decoding).ravel())
         return np.concatenate(found)
@@ -206,7 +206,8 @@ class Climate:
         self.axis.daily_rows(self._first_variable or str(self.axis.dim))  # refuses repeats
         # A running total at midnight is that of the day before.
         closing = any(v.attrs.get("accumulated") == RUNNING for v in self.dataset.values())
-        return np.union1d(self.axis.days, self.axis.days - closing)
+        days = np.sort(np.append(self.axis.days, self.axis.days - closing), kind="stable")
+        return days[np.append(True, np.diff(days) > 0)]
 
     @cached_property
     def keeps_time_axis(self) -> bool:

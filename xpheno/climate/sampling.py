@@ -10,7 +10,7 @@ from xpheno._compat import is_in_memory
 from xpheno.cf import DAY, TimeAxis, small_values
 from xpheno.files import View, trace
 
-_PIECES = 12
+_PIECES, _DAYS = 12, 4
 _SIDE = 64  # cells
 _STORED_VALUES = 2**22  # that a piece may cost to decompress, where a step is stored whole
 
@@ -27,15 +27,13 @@ def _read(piece: xr.Variable) -> np.ndarray:
     return np.concatenate([view.read() for view in views], split[0])  # not their whole chunks
 
 
-def samples(
-    variable: xr.Variable, axis: TimeAxis, most_days: int = 20
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def samples(variable: xr.Variable, axis: TimeAxis) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Moments and (step, cell) values of some days here and there; the same ones every time."""
     sizes = {dim: size for dim, size in variable.sizes.items() if dim != axis.dim}
     if not (cells := math.prod(sizes.values())):
         return
     per_day = max(DAY // axis.step, 1)
-    length = per_day * min(max(_STORED_VALUES // (cells * per_day), 2), most_days)
+    length = per_day * min(max(_STORED_VALUES // (cells * per_day), 2), _DAYS)
     order = np.argsort(axis.seconds, kind="stable")
     sides = {dim: min(variable.chunksizes.get(dim, [_SIDE])[0], _SIDE) for dim in sizes}
     spans = -(-order.size // length)
@@ -85,7 +83,7 @@ def with_values(variable: xr.Variable, axis: TimeAxis) -> TimeAxis:
     """A variable's own stamps among others', which xarray fills with NaN when it merges them."""
     times_of_day = axis.seconds % DAY
     every, seen, days = np.unique(times_of_day), np.zeros(0, int), 0
-    for seconds, values in samples(variable, axis, most_days=3):
+    for seconds, values in samples(variable, axis):
         filled = seconds[np.isfinite(values).any(axis=1)]
         seen, days = np.union1d(seen, filled % DAY), days + np.unique(filled // DAY).size
         if seen.size == every.size or days >= 9:

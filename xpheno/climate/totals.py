@@ -88,7 +88,9 @@ def last_step_of_totals(
     """
     tally, name = _Tally(step), decoding.variable
     for number, (seconds, values) in enumerate(samples):
-        tally.add(seconds, clean(values, decoding))
+        land = np.flatnonzero(np.isfinite(values[len(values) // 2]))
+        cells = values[:, land[:: land.size // 256 | 1]] if land.size else values
+        tally.add(seconds, clean(cells, decoding))
         if number >= 2 and len(tally.wet_days) >= _ENOUGH_DAYS:
             break
     if tally.never_restarts and len(tally.wet_days) > 1:
