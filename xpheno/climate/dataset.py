@@ -255,13 +255,6 @@ class Climate:
 
     def available_fields(self) -> list[str]:
         names = [name for name in DAILY_FIELDS if self.has(name)]
-        for _, layers in (product.sums["mrso"] for product in PRODUCTS if "mrso" in product.sums):
-            absent = [layer for layer in layers if not self.weather.named(layer)]
-            if "mrso" not in names and 0 < len(absent) < len(layers):
-                message = f"mrso, the water in 0–2 m, needs the soil layers {some(absent)} too"
-                if not names:
-                    raise MissingVariableError(f"{message}. Download files that have them.")
-                warn(f"{message}, so it is left out.")
         absent = [name for name in DAILY_FIELDS if name not in names]
         if not names:
             reasons = "".join(

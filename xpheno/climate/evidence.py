@@ -119,6 +119,8 @@ def _support(name: str, variable: xr.DataArray) -> Claim | None:
         return Claim(name, name, OWN_NAME, "xpheno's own name")
     if field := product.names.get(spelled):
         return Claim(name, field, PRODUCT_NAME, f"its name in {product.name}", product)
+    if spelled in product.names:
+        return None  # a part of a field, such as one soil layer
     labels = [str(variable.attrs.get(key)) for key in ("standard_name", "long_name")]
     for product in PRODUCTS:
         for label in product.labels.keys() & labels:

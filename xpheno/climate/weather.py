@@ -75,12 +75,17 @@ class Weather:
 
     def passed_over(self, field: str, weakest: int = ATTRIBUTES) -> list[str]:
         """Why variables that look like the field are not taken for it."""
-        return [
+        found = [
             f"{claim.variable!r} is not taken for {field}, as {claim.objection}. If it is the "
             f"{KNOWN[field].long_name}, use {claim.remedy}"
             for claim in self.claims_to(field)
             if claim.objection and claim.strength <= weakest
         ]
+        if all(claim.objection for claim in self.claims_to(field)):
+            for _, parts in (product.sums[field] for product in PRODUCTS if field in product.sums):
+                if 0 < len(absent := [part for part in parts if not self.named(part)]) < len(parts):
+                    found.append(f"{field} is left out, as it needs {', '.join(absent)} too")
+        return found
 
     def _find(self, field: str) -> Claim | None:
         found = [claim for claim in self.claims_to(field) if not claim.objection]
