@@ -10,13 +10,29 @@ from xpheno._errors import require_choice
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
+    from xpheno.analysis.inspection import Inspection
     from xpheno.climate import Climate
     from xpheno.drivers import Constants
 
 _DRIVERS = ("day_length", "vpd", "gsi", "kbdi", "photosynthesis")
 
 
-class DriverMethods(Accessor):
+class InspectionMethods(Accessor):
+    def inspect(self) -> Inspection:
+        """How the climate is read: its fields and why, period, gaps, grid, and what can run.
+
+        Print the result, or use its tables `fields` and `models`. Only a sample is read.
+
+        >>> ds.pheno.inspect().fields.loc["tasmin", "status"]
+        'found'
+        """
+        from xpheno.analysis.inspection import inspect
+        from xpheno.climate import runs_of
+
+        return inspect(runs_of(self._data))
+
+
+class DriverMethods(InspectionMethods):
     def _climate(self) -> Climate:
         from xpheno.climate import Climate
 
