@@ -25,6 +25,7 @@ def merged(*datasets):
 
 def assert_days(dataset, **expected):
     daily = dataset.pheno.daily()
+    daily = daily.rename(valid_time="time") if "valid_time" in daily.dims else daily
     daily = daily.assign_coords(time=daily.time.dt.floor("D")).reindex(time=DAYS)
     for name, values in expected.items():
         got = daily[name].transpose(..., "time")

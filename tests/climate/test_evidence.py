@@ -164,6 +164,16 @@ def test_era5_daily_statistics(long, how, name, stored, units, expected, told_by
     assert_days(opener(path), **expected)
 
 
+def test_instants_at_noon_do_not_continue_daily_means(tmp_path):
+    noon = DAYS + np.timedelta64(12, "h")
+    for part, method in [(slice(5), "mean"), (slice(5, None), "point")]:
+        ds = series("t2m", LOW[part], "degC", noon[part], cell_methods=f"time: {method}")
+        ds.to_netcdf(tmp_path / f"{method}.nc")
+    with pytest.warns(xpheno.PhenoWarning, match="t2m_instant"):
+        joined = xpheno.open_climate(tmp_path)
+    assert_days(joined, tas=np.where(np.arange(10) < 5, LOW, np.nan))
+
+
 def test_the_spread_of_eobs_is_no_temperature(tmp_path):
     series("tn", LOW / 9, "Celsius").to_netcdf(path := tmp_path / "tn_ens_spread_0.1deg_reg.nc")
     with pytest.raises(xpheno.PhenoError, match="'tn' is not taken"):

@@ -126,6 +126,13 @@ def test_forecast_steps(lazy):
     assert "accumulated" not in land.tp.attrs
 
 
+def test_analyses_beside_forecasts_keep_their_own_times():
+    ds = forecasts("tp", np.repeat(RAIN / 24000, 24), "m", DAYS, range(1, 25))
+    assert_days(ds.assign(tasmin=("time", LOW, {"units": "degC"})), pr=RAIN, tasmin=LOW)
+    one_step = forecasts("tasmin", LOW, "degC", DAYS - 24 * HOUR, [36]).isel(step=0, drop=True)
+    assert_days(one_step, tasmin=LOW)
+
+
 def test_preliminary_era5_fills_what_the_final_lacks():
     ds = series("t2m", np.repeat(LOW, 24), "degC", HOURS - HOUR)
     final = ds.time < DAYS[6] + 5 * HOUR

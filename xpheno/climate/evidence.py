@@ -3,11 +3,21 @@
 import os
 import re
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import xarray as xr
 
-from xpheno.cf import MEAN_OF_SUMS, conversion, time_statistic
+from xpheno._errors import InputError
+from xpheno.cf import (
+    DAY,
+    MEAN_OF_SUMS,
+    Calendar,
+    conversion,
+    decode_seconds,
+    spacing,
+    time_statistic,
+)
 from xpheno.climate.products import KNOWN, PRODUCTS, TEMPERATURES, UNKNOWN, Product, product_of
 from xpheno.climate.quantities import PRECIPITATION, TEMPERATURE, WATER
 
@@ -220,6 +230,19 @@ def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
     return Claim(name, field, claim.strength, why, claim.product, objection, remedy, caution)
 
 
+def _is_snapshot(variable: xr.DataArray) -> bool:
+    """Whether a file's variable is an instant, once a day, at another time than midnight."""
+    if (statistic_of(variable) or variable.attrs.get("GRIB_stepType")) not in ("point", "instant"):
+        return False
+    for time in variable.coords.variables.values():
+        units = str(time.attrs.get("units"))
+        if " since " in units and time.ndim == 1 and time.size > 1 and "bounds" not in time.attrs:
+            with suppress(InputError):
+                seconds = decode_seconds(time.values, units, Calendar("proleptic_gregorian"))
+                return spacing(seconds) == DAY and bool(seconds[0] % DAY)
+    return False
+
+
 def meaning(name: Hashable, variable: xr.DataArray) -> str | None:
     """The field that a variable is, or another name for what it is instead; None if unknown.
 
@@ -230,6 +253,8 @@ def meaning(name: Hashable, variable: xr.DataArray) -> str | None:
     if claim is None or (claim.objection and claim.strength == ATTRIBUTES):
         return None
     statistic = statistic_of(variable)
+    if claim.field == "tas" and _is_snapshot(variable):
+        return f"{name}_instant"
     if not (claim.objection or claim.caution or statistic == MEAN_OF_SUMS):
         return claim.field
     if claim.field in TEMPERATURES and statistic in _EXTREMES and not claim.caution:

@@ -45,14 +45,17 @@ def _chunked(dataset: xr.Dataset, dim: str, length: int) -> xr.Dataset:
 
 def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
     """cfgrib lays forecasts out by their start and step; a value is valid at the sum."""
-    if not {"time", "step"} <= dataset.coords.keys() or dataset["time"].dtype.kind != "M":
+    if "time" not in dataset.coords or dataset["time"].dtype.kind != "M":
+        return dataset
+    is_start = dataset["time"].attrs.get("standard_name") == "forecast_reference_time"
+    if "step" not in dataset.coords:
+        if is_start and "valid_time" in dataset.coords and dataset["valid_time"].dims == ("time",):
+            return dataset.assign_coords(time=dataset["valid_time"].values).drop_vars("valid_time")
         return dataset
     start, step = (dataset.variables[name].to_base_variable() for name in ("time", "step"))
     if "valid_time" in dataset.dims or not {*start.dims, *step.dims} <= {"time", "step"}:
         return dataset
-    if not (
-        "step" in dataset.dims or start.attrs.get("standard_name") == "forecast_reference_time"
-    ):
+    if not ("step" in dataset.dims or is_start):
         return dataset
     lead = small_values(step)
     if step.dtype.kind != "m":
@@ -68,7 +71,14 @@ def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
             if variable.attrs.get("GRIB_stepType") == "accum":
                 variable.attrs.setdefault("accumulated", RUNNING)
     if len(dims) == 2:
-        dataset = _chunked(dataset, "time", 16).stack(valid_time=dims, create_index=False)
+        # Analyses have no step, and keep their own times.
+        own = [k for k, v in dataset.items() if "time" in v.dims and "step" not in v.dims]
+        analyses = {name: dataset.variables[name] for name in own}
+        dataset = _chunked(dataset.drop_vars(own), "time", 16)
+        dataset = dataset.stack(valid_time=dims, create_index=False)
+        if analyses:
+            times = {"time": start.values, "valid_time": valid.values.ravel()}
+            return dataset.transpose("valid_time", ...).assign(analyses).assign_coords(times)
         dataset = dataset.transpose("valid_time", ...).rename_dims(valid_time="time")
     elif dims == ["step"]:
         dataset = dataset.rename_dims(step="time")
