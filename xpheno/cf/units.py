@@ -12,8 +12,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cf_units import Unit
 
-ANY = None
-
 # In any case of letters, and in the plural, each of these words is the first of its line.
 _SPELLINGS = {
     word.lower() + plural: words.split()[0]

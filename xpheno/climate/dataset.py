@@ -60,9 +60,7 @@ class Climate:
     def _add(self, name: str, source: Source) -> None:
         self.sources[name], self.fields[name] = source, Field((Term(name),))
 
-    def add_daily(
-        self, name: str, variable: xr.Variable, days: np.ndarray, _: object = None
-    ) -> None:
+    def add_daily(self, name: str, variable: xr.Variable, days: np.ndarray) -> None:
         """Adds a computed field whose first dimension runs over `days`."""
         rows = partial(look_up, days, np.arange(days.size)[:, None])
         decoding = Decoding(name, ANY.units, ANY)
