@@ -201,10 +201,12 @@ def test_products(name, stored, units, attrs, expected):
 
 
 def test_results_record_each_choice():
-    climate = Climate(merged(series("tn", LOW, "Celsius"), series("tasmax", HIGH, "degC")))
+    above = series("ta50m", LOW, "degC", standard_name=AIR, height="50 m")
+    climate = Climate(merged(series("tn", LOW, "Celsius"), series("tasmax", HIGH, "degC"), above))
     climate.require(["tas"], "This")
     assert climate.attrs(["tas"])["climate_fields"] == (
-        "tas: tn in Celsius (by its name in E-OBS) and tasmax in degC (by xpheno's own name)"
+        "tas: tn in Celsius (by its name in E-OBS) and tasmax in degC (by xpheno's own name); "
+        "not ta50m, as its height is 50 m"
     )
 
 

@@ -242,10 +242,17 @@ class Climate:
             described = [str(given["source"])]
         notes = [self.fields[name].note for name in names if self.fields[name].note]
         notes += [given["derived_inputs"]] if "derived_inputs" in given else []
+        choices = [f"{name}: {self.origin(name)}" for name in names if name in KNOWN]
+        choices += [
+            f"not {claim.variable}, as {claim.objection}"
+            for name in names
+            for claim in self.weather.claims_to(name)
+            if claim.objection
+        ]
         return {
             "climate_source": "; ".join(described) or "not stated",
             "climate_variables": ", ".join(self.sources_of(names)),
-            "climate_fields": "; ".join(f"{n}: {self.origin(n)}" for n in names if n in KNOWN),
+            "climate_fields": "; ".join(choices),
             "climate_calendar": self.calendar.name,
             **{key: str(given[key]) for key in ["bias_adjustment"] if key in given},
             **({"derived_inputs": "; ".join(dict.fromkeys(notes))} if notes else {}),
