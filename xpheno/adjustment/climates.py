@@ -235,6 +235,9 @@ class _Adjustment:
             tasks.METHODS[self.method], ", ".join(names), *self.period, stated["climate_source"]
         )
         record += f" ({stated['derived_inputs']})" if "derived_inputs" in stated else ""
+        read = {*climate.sources_of(climate.available_fields()), *daily.data_vars}
+        layout = set(daily[names[0]].dims)
+        left += [str(k) for k, v in base.items() if k not in read and set(v.dims) == layout]
         record += f"; unadjusted: {', '.join(left)}" if left else ""
         dataset = base.assign({name: f.reset_coords(drop=True) for name, f in fields.items()})
         earlier = [str(base.attrs["bias_adjustment"])] if "bias_adjustment" in base.attrs else []

@@ -78,6 +78,7 @@ def _describe_place(name: Hashable, variable: xr.Variable, grid: Grid) -> None:
             attrs.setdefault("units", "m")
         else:
             continue
+        attrs.pop("axis", None)  # CDO refuses stations whose places claim to be axes
         if variable.dims == (name,):
             attrs["axis"] = axis.upper()
 

@@ -22,7 +22,7 @@ import xarray as xr
 import zarr
 from dask.base import tokenize
 from dask.core import flatten, toposort
-from dask.task_spec import Alias, DataNode, Task, TaskRef
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from xarray.backends import CachingFileManager
 
 from xpheno._compat import as_tasks
@@ -151,6 +151,11 @@ class Evidence:
             if not (found := self._tasks.get(key)):
                 self.doubts.add("data that only the cluster holds, or tasks that dask has fused")
             return [found]
+        if isinstance(value, Task) and value.func is dict and len(value.args) == 1:
+            (pairs,) = value.args  # xarray's map_blocks lists them in the order of a set
+            pairs = pairs.args if isinstance(pairs, List) else pairs
+            if isinstance(pairs, tuple | list):
+                return sorted(map(self.digest, pairs))
         if isinstance(value, Task):
             return value.func, value.args, value.kwargs
         if isinstance(value, DataNode):
@@ -186,8 +191,8 @@ class Evidence:
             return []
         if stored := self._stored(value):
             return stored
-        if hasattr(type(value), "py_func") or "py_func" in getattr(value, "__dict__", ()):
-            return [value.py_func]  # numba's
+        if wrapped := getattr(value, "__dict__", {}).get("__wrapped__"):
+            return [wrapped]  # by numba, or by a cache
         reduce = copyreg.dispatch_table.get(type(value))  # as NumPy's functions have
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)
         if isinstance(recipe, str):
@@ -202,8 +207,11 @@ class Evidence:
             return [value.__name__]
         parts: list[object] = [value.__module__, value.__qualname__]
         if isinstance(value, type):
-            own = [] if _is_library(value.__module__) else vars(value).values()
-            return [*parts, *(item for item in own if isinstance(item, FunctionType))]
+            own = {} if _is_library(value.__module__) else vars(value)
+            return [
+                *parts,
+                *(v for k, v in own.items() if k[0] != "_" or isinstance(v, FunctionType)),
+            ]
         if not _is_library(value.__globals__.get("__name__")):
             names = sorted(set(_names_in(value.__code__)))
             used = [value.__globals__[name] for name in names if name in value.__globals__]

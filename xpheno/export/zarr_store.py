@@ -133,7 +133,7 @@ class _Writer:
         self.outline = self.evidence.digest(
             [
                 VERSION,
-                [*held.items()],
+                held,
                 self.chunkings,
                 self.dataset.coords.to_dataset(),
                 dataset.attrs,
@@ -219,7 +219,7 @@ class _Writer:
         done, marks, tasks = self.staging.names("done"), set(), {}
         lazy = {str(k): v.data for k, v in self.dataset.variables.items() if v.chunks is not None}
         label = f"write-{self.staging.run}"
-        for number, (name, array) in enumerate(lazy.items()):
+        for number, (name, array) in enumerate(sorted(lazy.items())):
             for at in np.ndindex(*array.numblocks):
                 marks.add(mark := ".".join(map(str, (number, *at))))
                 if mark not in done:
