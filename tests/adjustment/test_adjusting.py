@@ -12,6 +12,7 @@ from xpheno.adjustment import climates, tasks
 from xpheno.export.evidence import Evidence
 
 xsdba = pytest.importorskip("xsdba")
+pytestmark = pytest.mark.filterwarnings("ignore:keys will default")  # xsdba's use of jsonpickle
 METHODS = pytest.mark.parametrize("method", ["qdm", "shift"])
 PERIOD, TRAINING, LATER = (2001, 2010), slice("2001", "2010"), slice("2011", "2020")
 ALL = weather([44, 46], (2001, 2020), lon=[6, 8, 10])
@@ -197,20 +198,6 @@ def test_an_adjusted_run_is_recognised_until_its_observations_change(tmp_path):
     assert (first := job()) == job()
     biased(TRUTH).to_netcdf(tmp_path / "observed.nc")
     assert job() != first
-
-
-def test_a_run_that_the_user_adjusted_with_xsdba_is_recognised(tmp_path):
-    TRUTH.to_netcdf(tmp_path / "in.nc")
-
-    def job(kelvin):
-        ref = xr.open_dataset(tmp_path / "in.nc", chunks={"lat": 1}).tasmin
-        sim = ref.copy(data=ref.data + kelvin)
-        mapping = xsdba.QuantileDeltaMapping.train(ref, sim, group="time.month")
-        evidence = Evidence(mapping.adjust(sim).to_dataset(name="tasmin").pheno.senescence(TPMP))
-        assert not evidence.doubts
-        return evidence.steps
-
-    assert job(2) == job(2) != job(3)
 
 
 @pytest.mark.parametrize(

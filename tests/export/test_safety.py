@@ -257,3 +257,22 @@ def test_every_kind_of_work_is_recognised_again_and_told_from_the_others(tmp_pat
         return [own.steps for own in found]
 
     assert (first := digests()) == digests() and len(set(first)) == len(first)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_run_adjusted_by_xsdba_resumes_in_whatever_order_it_returns(tmp_path, failing_writes):
+    xsdba = pytest.importorskip("xsdba")
+    path, out = save(CLIMATE, tmp_path / "in.nc"), tmp_path / "out.zarr"
+
+    def maps(kelvin, *order):
+        sim = xr.open_dataset(path, chunks={"lat": 1, "lon": 1}).tasmin
+        scaling = xsdba.Scaling.train(sim.copy(data=sim.data + kelvin), sim, group="time")
+        return scaling.adjust(sim).transpose(*order).to_dataset(name="tasmin").pheno.senescence(CDD)
+
+    interrupted(maps(2, "time", "lat", "lon"), out, failing_writes)
+    for kelvin in (3, 2.5):
+        with pytest.raises(FileExistsError, match="steps between"):
+            maps(kelvin, "lon", "time", "lat").pheno.to_zarr(out)
+    maps(2, "lon", "time", "lat").pheno.to_zarr(out)
+    assert 99 - failing_writes[0] == 8 - 5
+    xr.testing.assert_equal(xr.open_zarr(out), warmer(2).pheno.senescence(CDD))

@@ -32,6 +32,7 @@ from xpheno.files import View
 
 _PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks
+_OF_LAYOUT = re.compile(r"^[0-7]$|transpose|^'(axes|numpy)'$")
 _DATA_FILES = (".nc", ".nc4", ".h5", ".hdf5", ".zarr", ".grib", ".grb", ".tif", ".npy")
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
@@ -80,6 +81,10 @@ def _state(url: str, options: Mapping[str, object]) -> str | None:
     return _short(repr(marks)) if marks and all(own for _, own in marks) else None
 
 
+class _Digest(str):
+    """Text that stands for a value, and is not one itself."""
+
+
 class Evidence:
     """`inputs` may not be written to; `steps` is a digest; `doubts` name what it cannot cover."""
 
@@ -88,6 +93,7 @@ class Evidence:
         self.doubts: set[str] = set()
         self._read: dict[str, Mapping[str, object]] = {}  # with the options that open each
         self._tasks: dict[object, str] = {}
+        self._values: set[str] = set()  # all that the steps are made of, wherever it stands
         self._seen: dict[int, tuple[str, object]] = {}  # the object keeps its id its own
         if graph := dataset.__dask_graph__():
             wanted = list(flatten(dataset.__dask_keys__()))
@@ -101,6 +107,10 @@ class Evidence:
             }
         )
         self.inputs |= set(self._read)
+        # xsdba orders dimensions anew in each process, so that equal work has other steps.
+        shuffles = any(value.startswith("'xsdba") for value in self._values)
+        kept = sorted(value for value in self._values if not _OF_LAYOUT.search(value))
+        self.ingredients = _short(repr(kept)) if shuffles else None
 
     def states(self) -> dict[str, str | None]:
         """Of all that the tasks read, as it is at this moment."""
@@ -120,12 +130,17 @@ class Evidence:
             self._tasks[key] = self.digest(tasks[key])
 
     def digest(self, value: object) -> str:
+        if isinstance(value, _Digest):
+            return value
         if type(value) in _PLAIN:
-            return repr(value)
+            self._values.add(text := repr(value))
+            return _Digest(text)
         if isinstance(value, str):
             if value.endswith(_DATA_FILES) and os.path.exists(value):
                 self._read[os.path.abspath(value)] = {}
-            return "id" if len(value) == 36 and _RANDOM_ID.fullmatch(value) else repr(value)
+            text = "id" if len(value) == 36 and _RANDOM_ID.fullmatch(value) else repr(value)
+            self._values.add(text)
+            return _Digest(text)
         if id(value) not in self._seen:
             self._seen[id(value)] = "itself", value
             try:
@@ -134,7 +149,7 @@ class Evidence:
             except Exception:  # whatever an unknown object raises when it is taken apart
                 self.doubts.add(text := f"a {type(value).__name__} object")
             self._seen[id(value)] = text if len(text) < 64 else _short(text), value
-        return self._seen[id(value)][0]
+        return _Digest(self._seen[id(value)][0])
 
     def _parts(self, value: Any) -> Sequence[object]:
         if isinstance(value, tuple | list):
@@ -143,7 +158,7 @@ class Evidence:
             value, dict | MappingProxyType
         ):  # a history has time stamps, and changes no value
             pairs = [p for p in value.items() if p[0] != "history" or not isinstance(p[1], str)]
-            return sorted(f"{self.digest(key)}:{self.digest(item)}" for key, item in pairs)
+            return sorted(_Digest(f"{self.digest(key)}:{self.digest(item)}") for key, item in pairs)
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
         if isinstance(value, TaskRef | Alias):
@@ -165,7 +180,10 @@ class Evidence:
                 self._read[value.filename] = {}
             if value.dtype.kind in "OT":
                 return value.shape, [v if isinstance(v, str) else repr(v) for v in value.flat]
-            return [tokenize(value if np.ma.isMA(value) else np.ascontiguousarray(value))]
+            content = tokenize(value if np.ma.isMA(value) else np.ascontiguousarray(value))
+            is_map = value.dtype.kind == "f" and value.size <= 2**18  # such as a tile's latitudes
+            self._values.add(tokenize(np.sort(value, None)) if is_map else content)
+            return [_Digest(content)]
         if isinstance(value, View):
             files = [stretch.stored.file for stretch in value.stretches]
             self._read |= {file.path: file.options or {} for file in files if file}

@@ -24,7 +24,7 @@ from xpheno.projection import MAPS_FORMAT_VERSION
 
 ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
 _CHUNK_VALUES = 2**20
-_CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
+CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Chunking:
                 str((a + b) // side) for a, b, side in zip(origin, start, self.shape, strict=True)
             ]
             key = ".".join(index) if self.zarr_format == 2 else "/".join(["c", *index])
-            yield f"{self.name}/{key}", _CODEC.encode(chunk)
+            yield f"{self.name}/{key}", CODEC.encode(chunk)
 
 
 def chunked(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[str, Chunking]]:
@@ -81,7 +81,7 @@ def skeleton(
         if variable.chunks is not None:  # so that xarray need not optimise the graphs
             empty = da.empty(variable.shape, chunks=-1, dtype=chunkings[str(name)].dtype)
             hollow[name] = variable.copy(data=empty)
-    codec = _CODEC if zarr_format == 2 else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
+    codec = CODEC if zarr_format == 2 else BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
     encoding = {k: {"chunks": v.shape, "compressors": (codec,)} for k, v in chunkings.items()}
     files: dict[str, Any] = {}
     store: Any = zarr.storage.MemoryStore(files)

@@ -10,7 +10,8 @@ import os
 import posixpath
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -36,7 +37,7 @@ from xpheno.export.targets import (
     require_format,
     text_of,
 )
-from xpheno.export.zarr_layout import ROOT_FILES, Chunking, chunked, skeleton
+from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 
 _MARK = "xpheno_job"
 
@@ -81,6 +82,16 @@ def _write_block(
     for path, content in chunking.files(origin, np.asarray(block)):
         staging.write("store", path, content=content)
     staging.write("done", mark, content=b"")
+
+
+def _is_stored(
+    staging: _Staging, chunking: Chunking, origin: tuple[int, ...], mark: str, block: np.ndarray
+) -> bool:
+    return all(
+        CODEC.decode(content)
+        == CODEC.decode(staging.filesystem.cat_file(staging.at("store", path)))
+        for path, content in chunking.files(origin, np.asarray(block))
+    )
 
 
 def _remove(filesystem: AbstractFileSystem, path: str) -> None:
@@ -129,16 +140,12 @@ class _Writer:
         for output in (url, f"{self.target if self.local else url}.partial"):
             protect_inputs(output, self.evidence.inputs)
         self.dataset, self.chunkings = chunked(dataset, zarr_format)
-        held = {k: (dict(v.sizes), v.chunks, v.attrs) for k, v in self.dataset.variables.items()}
-        self.outline = self.evidence.digest(
-            [
-                VERSION,
-                held,
-                self.chunkings,
-                self.dataset.coords.to_dataset(),
-                dataset.attrs,
-            ]
-        )
+        ordered = self.dataset.coords.to_dataset().transpose(*sorted(dataset.coords.dims, key=str))
+        held = {
+            name: (dict(v.sizes), dict(v.chunksizes), v.dtype.str, v.attrs)
+            for name, v in self.dataset.variables.items()
+        }
+        self.outline = self.evidence.digest([VERSION, zarr_format, held, ordered, dataset.attrs])
         self.states = self.evidence.states()
 
     def check_target(self, overwrite: bool) -> None:
@@ -163,16 +170,29 @@ class _Writer:
         unknown = [path for path, state in self.states.items() if state is None]
         if unknown := unknown + sorted(self.evidence.doubts):
             return f"whose input cannot be shown to be the same, as it includes {some(unknown, 3)}"
-        if earlier.get("steps") != self.evidence.steps:
+        alike = (
+            self.evidence.ingredients and earlier.get("ingredients") == self.evidence.ingredients
+        )
+        if earlier.get("steps") != self.evidence.steps and not (
+            alike and self._sample_is_the_same()
+        ):
             return (
                 "with other inputs or parameters: values in memory, or steps between the files "
                 "and the result, differ or are random"
             )
         return None
 
+    def _order(self) -> dict[str, list[str]]:
+        return {str(k): list(map(str, v.dims)) for k, v in self.dataset.variables.items()}
+
+    def _order_as(self, dims: Mapping[str, list[str]]) -> None:
+        variables = {k: v.transpose(*dims[str(k)]) for k, v in self.dataset.variables.items()}
+        turned = {k: v for k, v in variables.items() if v.dims != self.dataset.variables[k].dims}
+        self.dataset, self.chunkings = chunked(self.dataset.assign(turned), self.zarr_format)
+
     def claim(self, overwrite: bool, resume: bool) -> None:
         """Takes over this job's unfinished work, or starts afresh."""
-        staging, earlier, keep = self.staging, {}, False
+        staging, earlier, keep, own_order = self.staging, {}, False, self._order()
         if self.local and staging.has("replaced") and not os.path.exists(self.target):
             os.rename(staging.at("replaced"), self.target)  # killed between the two renames
             self.check_target(overwrite)
@@ -190,6 +210,7 @@ class _Writer:
             objection: str | None = "with other inputs or parameters"
             way_on = "Repeat that call to finish it"
             if earlier[_MARK] == self.outline:
+                self._order_as(earlier["dims"])
                 objection = None if resume else self._objection(earlier)
                 way_on = "If you know that the values are the same, pass resume=True (--resume)"
             if objection and not overwrite:
@@ -198,9 +219,12 @@ class _Writer:
                     "To discard it and start again, pass overwrite=True (--overwrite)."
                 )
             keep = not objection
+            if objection and earlier[_MARK] == self.outline:
+                self._order_as(own_order)
         # Workers of an earlier run that are still alive lose their right to write first.
         self._clear("runs", *([] if keep else ["done", "store", "replaced"]))
         job = {_MARK: self.outline, "steps": self.evidence.steps, "inputs": self.states}
+        job |= {"ingredients": self.evidence.ingredients, "dims": self._order()}
         if job != earlier:
             staging.write("job.json", content=json.dumps(job).encode())
         files = skeleton(self.dataset, self.chunkings, self.zarr_format)
@@ -215,22 +239,39 @@ class _Writer:
             if self.staging.has(name):
                 _remove(self.filesystem, self.staging.at(name))
 
-    def write_blocks(self) -> None:
-        done, marks, tasks = self.staging.names("done"), set(), {}
+    def _blocks(self) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """The variable and place of each lazy block, by its mark."""
         lazy = {str(k): v.data for k, v in self.dataset.variables.items() if v.chunks is not None}
-        label = f"write-{self.staging.run}"
-        for number, (name, array) in enumerate(sorted(lazy.items())):
-            for at in np.ndindex(*array.numblocks):
-                marks.add(mark := ".".join(map(str, (number, *at))))
-                if mark not in done:
-                    key, block = (label, len(marks)), TaskRef((array.name, *at))
-                    origin = tuple(n * sizes[0] for n, sizes in zip(at, array.chunks, strict=True))
-                    tasks[key] = Task(
-                        key, _write_block, self.staging, self.chunkings[name], origin, mark, block
-                    )
-        if tasks:
-            graph = HighLevelGraph.from_collections(label, tasks, list(lazy.values()))  # type: ignore[arg-type]
-            run_tasks(graph, list(tasks), "Writing")
+        return {
+            ".".join(map(str, (number, *at))): (name, at)
+            for number, name in enumerate(sorted(lazy))
+            for at in np.ndindex(*lazy[name].numblocks)
+        }
+
+    def _run(
+        self, work: Callable[..., object], marks: Iterable[str], activity: str
+    ) -> list[object]:
+        label, blocks, arrays, tasks = f"write-{uuid.uuid4().hex}", self._blocks(), {}, {}
+        for number, mark in enumerate(marks):
+            name, at = blocks[mark]
+            array = arrays[name] = self.dataset.variables[name].data
+            origin = tuple(n * sizes[0] for n, sizes in zip(at, array.chunks, strict=True))
+            key, block = (label, number), TaskRef((array.name, *at))
+            tasks[key] = Task(key, work, self.staging, self.chunkings[name], origin, mark, block)
+        graph = HighLevelGraph.from_collections(label, tasks, list(arrays.values()))  # type: ignore[arg-type]
+        return run_tasks(graph, list(tasks), activity) if tasks else []
+
+    def _sample_is_the_same(self) -> bool:
+        """Computes the first and last finished block of each variable again."""
+        done, marks = self.staging.names("done"), defaultdict(list)
+        for mark, (name, _) in self._blocks().items():
+            marks[name] += [mark] * (mark in done)
+        sample = {mark for own in marks.values() for mark in own[:1] + own[-1:]}
+        return all(self._run(_is_stored, sample, "Checking"))
+
+    def write_blocks(self) -> None:
+        marks, done = self._blocks().keys(), self.staging.names("done")
+        self._run(_write_block, [mark for mark in marks if mark not in done], "Writing")
         if marks - self.staging.names("done") or not self.staging.has("runs", self.staging.run):
             raise _UnsharedError(self.staging.folder)
         if changed := _changed(self.states, self.evidence.states()):
