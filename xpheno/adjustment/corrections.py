@@ -16,7 +16,7 @@ QUANTILES = 50
 _BATCH = 96  # cells that xsdba gets at a time, as it makes many copies
 
 
-class Series(NamedTuple):
+class Dated(NamedTuple):
     values: np.ndarray  # (step, cell)
     months: np.ndarray  # 12 × year + month of each step
     days: np.ndarray
@@ -27,7 +27,7 @@ def _chances() -> np.ndarray:
     return np.random.default_rng(0).random(2**16)
 
 
-def _by_month(series: Series, cells: slice) -> tuple[np.ndarray, np.ndarray, tuple[object, ...]]:
+def _by_month(series: Dated, cells: slice) -> tuple[np.ndarray, np.ndarray, tuple[object, ...]]:
     """A row for each month and cell, padded with NaN, so that calendars need not agree.
 
     With it come a chance for each value, and the index that undoes the layout. Chances hang on
@@ -82,7 +82,7 @@ class _Batch:
 class QuantileDeltas:
     """xsdba's quantile delta mapping."""
 
-    def __init__(self, name: str, observed: Series, modelled: Series) -> None:
+    def __init__(self, name: str, observed: Dated, modelled: Dated) -> None:
         import xsdba
 
         self.name, self.batches = name, []
@@ -116,7 +116,7 @@ class QuantileDeltas:
             )
             self.batches.append(_Batch(cells, rows, mapping.ds, wetting))
 
-    def apply(self, series: Series, in_period: bool) -> None:
+    def apply(self, series: Dated, in_period: bool) -> None:
         """In place. Within the period a value's rank is known from training, and is not sought."""
         import xsdba
 
@@ -151,7 +151,7 @@ class QuantileDeltas:
 class MonthlyShift:
     """The difference, or ratio, of each month's means."""
 
-    def __init__(self, name: str, observed: Series, modelled: Series) -> None:
+    def __init__(self, name: str, observed: Dated, modelled: Dated) -> None:
         ref, hist = (
             np.stack([mean_of_known(s.values[s.months % 12 == month]) for month in range(12)])
             for s in (observed, modelled)
@@ -162,7 +162,7 @@ class MonthlyShift:
         else:
             self.amounts = ref - hist
 
-    def apply(self, series: Series, in_period: bool) -> None:
+    def apply(self, series: Dated, in_period: bool) -> None:
         operation = np.multiply if self.multiplied else np.add
         for values, month in zip(series.values, series.months, strict=True):
             operation(values, self.amounts[month % 12], out=values)

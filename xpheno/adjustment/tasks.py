@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from xpheno.adjustment.corrections import MonthlyShift, QuantileDeltas, Series, mean_of_known
+from xpheno.adjustment.corrections import MonthlyShift, QuantileDeltas, Dated, mean_of_known
 from xpheno.engine import Block
 from xpheno.files import slices
 
@@ -32,7 +32,7 @@ def _read(
     cells: int,
     convert: Callable[[np.ndarray], np.ndarray] = np.asarray,
     monthly: bool = False,
-) -> Series:
+) -> Dated:
     """`clock` has each day's month and number. Monthly means are taken as the days are read."""
     months, days = clock
     held, lengths = np.unique(months, return_counts=True)
@@ -41,13 +41,13 @@ def _read(
         for at, month in enumerate(slices(lengths.tolist())):
             slabs = [convert(block.read(name, s)) for s in block.slabs(month.start, month.stop)]
             values[at] = mean_of_known(np.concatenate(slabs))
-        return Series(values, held, held)
+        return Dated(values, held, held)
     for slab in block.slabs(0, days.size):
         values[slab] = convert(block.read(name, slab))
-    return Series(values, months, days)
+    return Dated(values, months, days)
 
 
-def _keep_common_months(both: Sequence[Series]) -> None:
+def _keep_common_months(both: Sequence[Dated]) -> None:
     """In place. Years that only one side has would pass their weather off as bias."""
     every = np.union1d(*(series.months for series in both))
     common = np.ones((every.size, both[0].values.shape[1]), bool)
@@ -96,7 +96,7 @@ def correct(
             values[slab] = block.read(name, slab)
     for values, correction in zip(fields, corrections, strict=True):
         if correction:
-            correction.apply(Series(values, *clock), in_period)
+            correction.apply(Dated(values, *clock), in_period)
     if len(fields) == 2:
         low, high = fields
         crossed = np.nonzero(low > high)

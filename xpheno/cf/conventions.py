@@ -115,7 +115,7 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
         alone = result.to_dataset(name=name).assign_attrs(history=result.attrs.get("history"))
         alone = with_conventions(alone, step, *origins)
         return alone[name].rename(result.name).assign_attrs(history=alone.attrs["history"])
-    dataset = result.copy()
+    dataset: xr.Dataset = result.copy()
     if mapping := _mapping(dataset, [own for own in origins[:1] if isinstance(own, xr.Dataset)]):
         dataset = dataset.drop_vars(mapping[0], errors="ignore").assign_coords(dict([mapping]))
     _describe_coordinates(dataset)

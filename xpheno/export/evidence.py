@@ -157,8 +157,8 @@ class Evidence:
         if isinstance(
             value, dict | MappingProxyType
         ):  # a history has time stamps, and changes no value
-            pairs = [p for p in value.items() if p[0] != "history" or not isinstance(p[1], str)]
-            return sorted(_Digest(f"{self.digest(key)}:{self.digest(item)}") for key, item in pairs)
+            kept = [p for p in value.items() if p[0] != "history" or not isinstance(p[1], str)]
+            return sorted(_Digest(f"{self.digest(key)}:{self.digest(item)}") for key, item in kept)
         if isinstance(value, set | frozenset):
             return sorted(map(self.digest, value))
         if isinstance(value, TaskRef | Alias):

@@ -223,7 +223,11 @@ class _Writer:
                 self._order_as(own_order)
         # Workers of an earlier run that are still alive lose their right to write first.
         self._clear("runs", *([] if keep else ["done", "store", "replaced"]))
-        job = {_MARK: self.outline, "steps": self.evidence.steps, "inputs": self.states}
+        job: dict[str, object] = {
+            _MARK: self.outline,
+            "steps": self.evidence.steps,
+            "inputs": self.states,
+        }
         job |= {"ingredients": self.evidence.ingredients, "dims": self._order()}
         if job != earlier:
             staging.write("job.json", content=json.dumps(job).encode())
@@ -263,7 +267,7 @@ class _Writer:
 
     def _sample_is_the_same(self) -> bool:
         """Computes the first and last finished block of each variable again."""
-        done, marks = self.staging.names("done"), defaultdict(list)
+        done, marks = self.staging.names("done"), defaultdict[str, list[str]](list)
         for mark, (name, _) in self._blocks().items():
             marks[name] += [mark] * (mark in done)
         sample = {mark for own in marks.values() for mark in own[:1] + own[-1:]}
