@@ -1,0 +1,185 @@
+"""The options that several commands share, so that they are alike in all."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+_LISTS = ("observations", "stations", "species", "phase", "parameters", "adjust_to")
+_PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period")
+
+
+def _pair(example: str, text: str) -> tuple[str, str]:
+    # A column's title may hold an equals sign, and so may a path.
+    name, _, value = text.rpartition("=") if example.endswith("doy") else text.partition("=")
+    if not name or not value:
+        raise ArgumentTypeError(f"takes NAME=VALUE, such as {example}, not {text!r}")
+    return name, value
+
+
+def pairs(parser: ArgumentParser, flag: str, metavar: str, about: str, example: str) -> None:
+    parser.add_argument(
+        flag,
+        action="append",
+        default=[],
+        type=partial(_pair, example),
+        metavar=metavar,
+        help=f"{about}, as in {example}; repeat it for more",
+    )
+
+
+def several(
+    parser: ArgumentParser, flag: str, metavar: str, about: str, required: bool = False
+) -> None:
+    parser.add_argument(
+        flag, action="append", nargs="+", metavar=metavar, help=about, required=required
+    )
+
+
+def flatten_lists(arguments: Namespace) -> None:
+    """In `--parameters oak climate.nc`, with no FILES before, the climate follows the one value."""
+    for name in _LISTS:
+        if groups := getattr(arguments, name, None):
+            for group in groups:
+                if not arguments.files and arguments.command != "inspect":
+                    arguments.files, group[1:] = group[1:], []
+            setattr(arguments, name, [value for group in groups for value in group])
+
+
+def split_periods(words: Sequence[str]) -> Iterator[str]:
+    """Years may also be given as 1981-2010, or as R's 1981:2010."""
+    for before, word in zip(["", *words], words, strict=False):
+        span = re.fullmatch(r"(\d+)[-:](\d+)", word) if before in _PERIODS else None
+        yield from span.groups() if span else [word]
+
+
+def years(parser: ArgumentParser, flag: str, about: str, required: bool = False) -> None:
+    parser.add_argument(
+        flag, nargs=2, type=int, metavar=("FIRST", "LAST"), help=about, required=required
+    )
+
+
+def flag(parser: ArgumentParser, name: str, about: str) -> None:
+    parser.add_argument(name, action="store_true", help=about)
+
+
+def section(parser: ArgumentParser, title: str) -> ArgumentParser:
+    return parser.add_argument_group(title)  # type: ignore[return-value]
+
+
+def output(parser: ArgumentParser, about: str, required: bool = False) -> ArgumentParser:
+    own = section(parser, "output")
+    own.add_argument(
+        "--output",
+        action="append",
+        default=[],
+        required=required,
+        metavar="PATH",
+        help=f"{about}; repeat it for several",
+    )
+    flag(own, "--overwrite", "replace an earlier output")
+    return own
+
+
+def cluster(parser: ArgumentParser) -> None:
+    where = section(parser, "where to run (threads by default)").add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="on N worker processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="on this dask cluster")
+
+
+def climate(parser: ArgumentParser) -> None:
+    own = section(parser, "climate")
+    own.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILES",
+        help="NetCDF, Zarr, GRIB or tables of station weather: files, patterns or folders",
+    )
+    pairs(own, "--set", "NAME=VALUE", "a further input: a number, CO2 pathway or file", "lai=4")
+    pairs(own, "--units", "NAME=UNITS", "the units of a column or variable", "tmin=degC")
+    pairs(own, "--field", "FIELD=VARIABLE", "which variable a field is", "tas=temp")
+    pairs(own, "--attribute", "VARIABLE:NAME=TEXT", "correct one", "orog:units=m")
+
+
+def observations(parser: ArgumentParser, required: bool = True) -> None:
+    own = section(parser, "observations")
+    several(own, "--observations", "FILE", "tables, or networks' files or folders", required)
+    several(own, "--species", "NAME", "the species to keep, or all")
+    several(own, "--phase", "PHASE", "colouring, fall, leaf_out or a code; two for LS50 and LS100")
+    several(own, "--stations", "FILE", "station lists, if they are not beside the observations")
+    pairs(own, "--column", "NAME=MEANING", "what a column holds, or none to ignore it", "EOS=doy")
+    own.add_argument("--crs", help="of projected coordinates, such as EPSG:21781")
+    own.add_argument("--encoding", help="of text that is not Unicode")
+    own.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    own.add_argument("--dayfirst", action=BooleanOptionalAction, help="how to read 01/02/2020")
+    flag(own, "--average", "take the mean of the trees at a site")
+    own.add_argument("--max-gap", type=float, metavar="DAYS", help="between visits; 14 by default")
+    flag(own, "--onset", "date visits by the first yes, not by 50 %%")
+    flag(own, "--provenance", "keep each date's kind and origin")
+
+
+def lapse_rate(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--lapse-rate", type=float, metavar="K_PER_KM", help="correct to the sites' elevation"
+    )
+
+
+def fitting(parser: ArgumentParser) -> None:
+    flag(parser, "--anchored", "fit the changes from year to year at each site; for projections")
+    parser.add_argument("--temperature", choices=["tasmin", "tas"], help="the one in the models")
+    pairs(parser, "--bounds", "NAME=LOW,HIGH", "a parameter's range, or its value", "t_base=10,35")
+    lapse_rate(parser)
+    parser.add_argument("--seed", type=int, default=0, help="of the search and the samples")
+
+
+def parameters(parser: ArgumentParser) -> None:
+    several(parser, "--parameters", "SET", "shipped sets, files, or a bootstrap's folder", True)
+    years(parser, "--reference", "the years behind anomalies")
+
+
+def predictions(parser: ArgumentParser) -> None:
+    parser.add_argument("--predictions", metavar="TABLE", help="save each predicted date")
+
+
+def places(parser: ArgumentParser, regions: bool) -> None:
+    own = section(parser, "places")
+    own.add_argument("--within", metavar="land|FILE", help="keep only land, or these polygons")
+    either = own.add_mutually_exclusive_group()
+    either.add_argument("--sites", metavar="TABLE", help="at these sites: site, lat and lon")
+    if regions:
+        either.add_argument("--regions", metavar="all|FILE", help="the mean of all, or of polygons")
+        own.add_argument("--label", metavar="COLUMN", help="the column that names the regions")
+    own.add_argument("--crs", help="of the sites' coordinates, if they are projected")
+
+
+def results(parser: ArgumentParser, required: bool) -> ArgumentParser:
+    own = output(parser, ".zarr, .nc, .tif, .csv, .xlsx, .png, .pdf or .svg", required)
+    own.add_argument("--zarr-format", type=int, choices=[2, 3], default=3, help="3 by default")
+    return own
+
+
+def summary(parser: ArgumentParser, required: bool = False) -> None:
+    """What is done with stored maps."""
+    parser.add_argument("maps", metavar="MAPS", help="a Zarr store or NetCDF file of xpheno's")
+    places(parser, regions=True)
+    own = section(parser, "runs")
+    pairs(own, "--select", "NAME=LABELS", "keep only some", "scenario=rcp45,rcp85")
+    flag(own, "--ensemble", "summarise over members and models")
+    own.add_argument("--quantiles", nargs="+", type=float, metavar="Q", help="0.05 0.5 0.95")
+    for name, default, about in [
+        ("--min-valid", 0.8, "mask where a smaller share has a value"),
+        ("--max-not-reached", 0.1, "mask where the date is not reached in a larger share"),
+    ]:
+        own.add_argument(
+            name, type=float, default=default, metavar="SHARE", help=f"{about}; {default}"
+        )
+    results(parser, required)
+    own = section(parser, "pictures")
+    own.add_argument("--col", metavar="DIMENSION", help="a column of panels for each")
+    own.add_argument("--row", metavar="DIMENSION", help="a row of panels for each")
+    own.add_argument("--col-wrap", type=int, metavar="N", help="at most N columns")
+    own.add_argument("--vmin", type=float, help="the low end of the scale")
+    own.add_argument("--vmax", type=float, help="the high end of the scale")
+    own.add_argument("--cmap", help="one of matplotlib's colour maps")
+    own.add_argument("--title")
+    cluster(parser)
