@@ -1,0 +1,219 @@
+"""Reads what the options name, and remembers every path, so that no output lands on one."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError, require_choice, some
+from xpheno.analysis import FACTORS, read_regions
+from xpheno.cf import aligned
+from xpheno.cf.series import by_year
+from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
+from xpheno.files import expand
+from xpheno.models import Parameters, shipped_sets
+from xpheno.observations import read_observations
+from xpheno.observations.downloads import data_files
+from xpheno.tables import read_sites
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+Data = xr.Dataset | xr.DataTree
+_READING = ("species", "phase", "crs", "dayfirst", "encoding", "sheet", "max_gap")
+_FLAGS = ("average", "onset", "provenance")
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_DECODING = re.compile(
+    "units|accumulated|grid_mapping|coordinates|scale_factor|add_offset|missing_value|valid_.*|_.*"
+)
+_SMALL_BYTES = 2**26  # of maps that are quicker to summarise in memory
+
+
+def _matches(patterns: list[str]) -> list[str]:
+    """R's system2 and Windows leave patterns as they are."""
+    paths = [os.path.expanduser(pattern) for pattern in patterns]
+    return [m for p in paths for m in ([] if os.path.exists(p) else sorted(glob.glob(p))) or [p]]
+
+
+def _are_tables(paths: list[str] | None) -> bool:
+    return paths is not None and all(file.format == "table" for file in expand(paths))
+
+
+def _edited(data: Data, variable: str, edit: Callable[[xr.Dataset], xr.Dataset]) -> Data:
+    """Each run that has the variable."""
+    runs = [n.dataset for n in data.subtree] if isinstance(data, xr.DataTree) else [data]
+    require_choice("variable", variable, {str(name): 0 for run in runs for name in run.variables})
+
+    def one(run: xr.Dataset) -> xr.Dataset:
+        return edit(run) if variable in run.variables else run
+
+    return data.map_over_datasets(one) if isinstance(data, xr.DataTree) else one(data)
+
+
+def _labelled(data: Data, variable: str, name: str, text: str) -> Data:
+    def label(run: xr.Dataset) -> xr.Dataset:
+        (run := run.copy()).variables[variable].attrs[name] = text
+        return run
+
+    return _edited(data, variable, label)
+
+
+def _as_field(data: Data, field: str, variable: str) -> Data:
+    """Without the attributes that speak against it."""
+    require_choice("field", field, DAILY_FIELDS)
+
+    def name(run: xr.Dataset) -> xr.Dataset:
+        own = run.variables[variable].copy(deep=False)
+        own.attrs = {k: v for k, v in own.attrs.items() if _DECODING.fullmatch(k)}
+        return run.drop_vars(variable).assign({field: own})
+
+    return _edited(data, variable, name)
+
+
+class Inputs:
+    def __init__(self, arguments: Namespace) -> None:
+        self.arguments = arguments
+        self.paths: list[str] = []
+
+    def _open(self, paths: list[str], is_table: bool = False, runs: bool = False) -> Data:
+        units = dict(self.arguments.units) if is_table else None
+        data = (open_runs if runs else open_climate)(paths, units=units)
+        self.paths += data.encoding["xpheno_inputs"]
+        return data
+
+    def _further(self, name: str, text: str) -> xr.DataArray:
+        """A number, a CO2 pathway, or a file with one variable or one of that name."""
+        try:
+            return xr.DataArray(float(text))
+        except ValueError:
+            if name == "co2" and not os.path.exists(os.path.expanduser(text)):
+                return co2(text)
+        fields = self._open([text])
+        assert isinstance(fields, xr.Dataset)
+        fields = by_year(fields).drop_vars("time_bnds", errors="ignore")
+        held = [str(key) for key, variable in fields.data_vars.items() if variable.ndim]
+        if name not in fields and len(held) != 1:
+            raise InputError(f"{text} has no variable {name}, but {some(held)}. Rename one.")
+        values = fields[name if name in fields else held[0]]
+        return values.rename(time=f"{name}_time") if "time" in values.dims else values
+
+    def climate(self, runs: bool = True) -> Data:
+        """With `runs`, a tree if the files hold several."""
+        given = self.arguments
+        is_table = bool(given.units) and _are_tables(given.files)
+        data = self._open(given.files, is_table, runs)
+        labels = [(*target.rpartition(":")[::2], text) for target, text in given.attribute]
+        if given.units and not is_table and not _are_tables(vars(given).get("adjust_to")):
+            labels += [(variable, "units", units) for variable, units in given.units]
+        for field, variable in given.field:
+            data = _as_field(data, field, variable)
+        renamed = {variable: field for field, variable in given.field}
+        for variable, name, text in labels:
+            if not variable:
+                raise InputError(f"--attribute takes VARIABLE:NAME=TEXT, not {name}={text}.")
+            data = _labelled(data, renamed.get(variable, variable), name, text)
+        for name, text in given.set:
+            require_choice("input", name, [*AUXILIARY, "elevation"])
+            # `assign` would blank a map whose coordinates differ in the last digit.
+            values = self._further(name, text)
+            grid = data if isinstance(data, xr.Dataset) else data.leaves[0].to_dataset()
+            places = [dim for dim in values.dims if dim in grid.dims and dim != "year"]
+            data = data.assign({name: aligned(name, values, grid, places)})
+        return data
+
+    def dataset(self) -> xr.Dataset:
+        """The climate as one record."""
+        data = self.climate(runs=False)
+        assert isinstance(data, xr.Dataset)
+        return data
+
+    def observed_weather(self) -> Data:
+        paths = self.arguments.adjust_to
+        return self._open(paths, bool(self.arguments.units) and _are_tables(paths))
+
+    def observations(self) -> pd.DataFrame:
+        given = vars(self.arguments)
+        sources, stations = _matches(given["observations"]), _matches(given["stations"] or [])
+        table = read_observations(
+            sources,
+            stations=stations or None,
+            columns={k: None if v.lower() == "none" else v for k, v in given["column"]},
+            **{name: given[name] for name in (*_READING, *_FLAGS) if given[name] is not None},
+        )
+        self.paths += [path for path in (*sources, *stations) if not os.path.isdir(path)]
+        for source in sources:
+            self.paths += [str(f.path) for one, lists in data_files(source) for f in (one, *lists)]
+        return table
+
+    def parameters(self, sources: list[str]) -> list[Parameters]:
+        """A folder stands for the JSON files in it, unless it is a Zarr store."""
+        found: list[str] = []
+        for source in _matches(sources):
+            if source in shipped_sets() and not os.path.isfile(source):
+                found.append(source)
+                continue
+            is_store = any(Path(source, name).exists() for name in (".zattrs", "zarr.json"))
+            inside = [] if is_store else sorted(Path(source).glob("[!.]*.json"))
+            own = [str(path) for path in sorted(inside, key=lambda p: p.stem != "fit")] or [source]
+            found += own
+            self.paths += own
+        return [Parameters.load(path) for path in found]
+
+    def sites(self) -> pd.DataFrame | None:
+        if self.arguments.sites is None:
+            if self.arguments.crs:
+                raise InputError("--crs is that of --sites. Polygons carry their own.")
+            return None
+        self.paths.append(self.arguments.sites)
+        return read_sites(self.arguments.sites, crs=self.arguments.crs)
+
+    def polygons(self, path: str, label: str | None = None) -> GeoDataFrame:
+        """Rows that share a label are one region."""
+        self.paths += [path, *(os.path.splitext(path)[0] + suffix for suffix in _SHAPEFILE)]
+        regions = read_regions(path, label)
+        if regions.index.is_unique:
+            return regions
+        shapes = regions.geometry.make_valid().to_frame("geometry")
+        return shapes.dissolve(level=0, sort=False, dropna=False)
+
+    def area(self) -> GeoDataFrame | str | None:
+        within = self.arguments.within
+        return within if within in (None, "land") else self.polygons(within)
+
+    def maps(self) -> xr.Dataset:
+        self.paths.append(self.arguments.maps)
+        return open_maps(self.arguments.maps)
+
+
+def open_maps(source: str) -> xr.Dataset:
+    """A Zarr store or a NetCDF file."""
+    path, is_url = os.path.expanduser(source).rstrip("/"), "://" in source
+    if not is_url and not os.path.exists(path):
+        if os.path.exists(f"{path}.partial"):
+            raise NoSuchFileError(f"{source} is unfinished. Repeat its xpheno project to resume.")
+        raise NoSuchFileError(f"There is no {source}. Make it with xpheno project.")
+    is_store = is_url or os.path.isdir(path)
+    try:
+        if is_store:
+            maps = xr.open_zarr(path, decode_timedelta=False)
+        else:
+            maps = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    except (OSError, ValueError, KeyError, ImportError) as error:
+        raise UnreadableFileError(
+            f"{source} does not open as Zarr or NetCDF ({error}). Give the .zarr or .nc that "
+            "xpheno project wrote."
+        ) from error
+    if maps.nbytes <= _SMALL_BYTES:
+        with maps:
+            return by_year(maps.load())
+    runs = {dim: 1 for dim in ("run", *FACTORS) if dim in maps.dims}
+    years = {dim: 10 for dim in ("time", "year") if dim in maps.dims}
+    return by_year(maps if is_store else maps.chunk(runs | years))

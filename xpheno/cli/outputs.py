@@ -1,0 +1,172 @@
+"""An output's suffix chooses its format. All are checked before the work, and written whole."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from xpheno._errors import InputError, OutputExistsError, import_extra
+from xpheno.cli.inputs import Inputs
+from xpheno.export import TABLE_SUFFIXES, check_file, protect_inputs, whole_file, write_table
+from xpheno.export.targets import local_path, refuse_existing, text_of
+from xpheno.models import Parameters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PACKERS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
+# The usual suffixes first; messages name those before the bar.
+_SUFFIXES = {
+    "zarr": ".zarr |",
+    "netcdf": ".nc |",
+    "geotiff": ".tif | .tiff",
+    "table": f"{' '.join(TABLE_SUFFIXES)} | .txt {' '.join(f'.csv{s}' for s in _PACKERS)}",
+    "picture": ".png .pdf .svg | .jpg .jpeg .eps",
+    "json": ".json |",
+}
+# `maps_rcp4.5` and `maps.v2` have no suffix.
+_SUFFIX = re.compile(r"(\.csv)?\.([a-z]+|(nc|h|hdf|he|grb|grib|bz)\d|7z)$")
+_IN_FOLDER = re.compile(r"fit\.json|bootstrap-\d+\.json|\.DS_Store")
+
+
+def _suffix(path: str) -> str:
+    found = _SUFFIX.search(PurePosixPath(path.replace(os.sep, "/")).name.lower()[1:])
+    whole = found[0] if found else ""
+    return whole if whole.removeprefix(".csv") in ("", *_PACKERS) else whole.removeprefix(".csv")
+
+
+def _format(option: str, path: str, formats: Sequence[str], plain: str | None) -> str:
+    suffix = _suffix(text_of(path))
+    found = next((name for name in formats if suffix in _SUFFIXES[name].split()), None)
+    if chosen := found if suffix else plain:
+        return chosen
+    *usual, last = (s for name in formats for s in _SUFFIXES[name].partition("|")[0].split())
+    raise InputError(f"{option} {path} must end in {', '.join(usual)} or {last}.")
+
+
+def _require_extras(path: str, kind: str) -> None:
+    if kind == "picture":
+        import_extra("matplotlib.pyplot", "plot", "A picture")
+    elif kind == "geotiff":
+        import_extra("rioxarray", "geotiff", "A GeoTIFF")
+    elif _suffix(path) == ".xlsx":
+        import_extra("openpyxl", "excel", "A workbook")
+
+
+def _place(path: str) -> Path:
+    """Links resolved; a URL stays as it is."""
+    local = local_path(text_of(path))
+    return Path(os.path.realpath(local) if local else path)
+
+
+class Outputs:
+    """`plain` is the format of a path without a suffix."""
+
+    def __init__(
+        self, arguments: Namespace, formats: Sequence[str], plain: str | None = None
+    ) -> None:
+        self.arguments, self.inputs = arguments, Inputs(arguments)
+        self.main = {path: _format("--output", path, formats, plain) for path in arguments.output}
+        self._every = [*self.main.items()]
+        for option in ("predictions", "response"):
+            if (path := vars(arguments).get(option)) is not None:
+                self._every.append((path, _format(f"--{option}", path, ["table"], None)))
+        for at, (path, kind) in enumerate(self._every):
+            _require_extras(path, kind)
+            for other, _ in self._every[:at]:
+                one, two = _place(path), _place(other)
+                if one.is_relative_to(two) or two.is_relative_to(one):
+                    raise InputError(f"The outputs {other} and {path} overlap. Rename one.")
+
+    def of(self, *formats: str) -> list[str]:
+        return [path for kind in formats for path, own in self.main.items() if own == kind]
+
+    def check(self) -> None:
+        """Call it once every input is open."""
+        for path, kind in self._every:
+            if kind in ("zarr", "folder"):
+                self._check_folder(path, kind)
+            else:
+                check_file(path, overwrite=self.arguments.overwrite, inputs=self.inputs.paths)
+            if local_path(path):
+                folder = next(parent for parent in _place(path).parents if parent.exists())
+                if not folder.is_dir() or not os.access(folder, os.W_OK):
+                    raise InputError(f"{path} cannot be written in {folder}. Choose another path.")
+
+    def _check_folder(self, path: str, kind: str) -> None:
+        target, is_local = _place(path), local_path(path) is not None
+        for own in (path, f"{target if is_local else text_of(path)}.partial"):
+            protect_inputs(own, self.inputs.paths)
+        if not is_local and self.arguments.command == "calibrate":
+            raise InputError(f"Parameters are not written to a URL. Write {path} to a disk.")
+        if not is_local or not target.exists():
+            return
+        names = os.listdir(target) if target.is_dir() else [""]
+        if kind == "folder" and not all(map(_IN_FOLDER.fullmatch, names)):
+            raise OutputExistsError(
+                f"{path} holds more than a bootstrap's sets, so it is never replaced. "
+                "Choose another path."
+            )
+        if names and not self.arguments.overwrite:
+            raise refuse_existing(path)
+
+    def _file(self, path: str, write: Callable[[Path], object]) -> None:
+        with whole_file(
+            path, overwrite=self.arguments.overwrite, inputs=self.inputs.paths
+        ) as draft:
+            write(draft)
+        print(f"Wrote {path}")
+
+    def table(self, table: pd.DataFrame, *paths: str | None) -> None:
+        def write(draft: Path) -> None:
+            suffix = draft.suffix.lower()
+            plain = draft.with_name(f"{draft.name}{'.xlsx' if suffix == '.xlsx' else '.csv'}")
+            write_table(table, plain)
+            if suffix not in _PACKERS:
+                plain.rename(draft)
+                return
+            packer = import_module(_PACKERS[suffix])
+            with plain.open("rb") as text, packer.open(draft, "wb") as packed:
+                shutil.copyfileobj(text, packed)
+
+        for path in filter(None, paths):
+            self._file(path, write)
+
+    def pictures(self, draw: Callable[[], Figure]) -> None:
+        if paths := self.of("picture"):
+            from matplotlib import pyplot
+
+            figure = draw()
+            for path in paths:
+                self._file(path, lambda draft: figure.savefig(draft, dpi=300))
+            pyplot.close(figure)
+
+    def parameters(self, fit: Parameters) -> None:
+        for path in self.of("json", "netcdf"):
+            self._file(path, fit.save)
+        for path in self.of("zarr"):
+            fit.save(path)
+            print(f"Wrote {path}")
+
+    def sets(self, fit: Parameters, samples: Sequence[Parameters]) -> None:
+        """The folder is filled beside its place, so that it never holds two runs' sets."""
+        for path in self.of("folder"):
+            (target := _place(path)).parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".xpheno-", dir=target.parent) as work:
+                fit.save(Path(work, "new", "fit.json"))
+                for number, sample in enumerate(samples, 1):
+                    sample.save(Path(work, "new", f"bootstrap-{number:04}.json"))
+                self._check_folder(path, "folder")  # the fits may have taken hours
+                if target.exists():
+                    target.rename(Path(work, "old"))
+                Path(work, "new").rename(target)
+            print(f"Wrote {path} (the fit and {len(samples)} bootstrap sets)")
