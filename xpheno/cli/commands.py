@@ -1,290 +1,186 @@
-"""The command line."""
+"""The commands with their options, and how one is run."""
 
-import argparse
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any, NoReturn
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import NoReturn
 
-import xarray as xr
+from xpheno._errors import PhenoError, suggestion
+from xpheno._version import VERSION
+from xpheno.cli import options
+from xpheno.cli.messages import say
 
-import xpheno
-from xpheno._errors import InputError, OutputExistsError, import_extra, require_choice
 
-
-class _Parser(argparse.ArgumentParser):
+class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"xpheno: error: {message} (see {self.prog} --help)\n")
 
 
-def _input(name: str, text: str) -> Any:
-    """A number, a CO2 pathway, or a NetCDF file with one variable or one of that name."""
-    try:
-        return xr.DataArray(float(text))
-    except ValueError:
-        if name == "co2" and not os.path.exists(text):
-            return xpheno.co2(text)
-    fields = xpheno.open_climate(text).drop_vars("time_bnds", errors="ignore")
-    candidates = [str(key) for key, variable in fields.data_vars.items() if variable.ndim]
-    if name not in fields and len(candidates) != 1:
-        raise InputError(f"{text} has no variable {name}, but {', '.join(candidates)}. Rename one.")
-    values = fields[name if name in fields else candidates[0]]
-    return values.rename(time=f"{name}_time") if "time" in values.dims else values
+def _inspect(parser: ArgumentParser) -> None:
+    options.climate(parser)
+    options.observations(parser, required=False)
+    options.output(parser, "the observations as they are read: .csv or .xlsx")
 
 
-def _on_grid_of(data: Any, name: str, values: xr.DataArray) -> xr.DataArray:
-    """`assign` would blank a map whose coordinates differ from the climate's in the last digit."""
-    from xpheno.cf import aligned
-
-    climate = data if isinstance(data, xr.Dataset) else data.leaves[0].to_dataset()
-    places = [dim for dim in values.dims if dim in climate.dims and dim != "year"]
-    return aligned(name, values, climate, places)
-
-
-def _with_inputs(data: Any, assignments: Sequence[str]) -> Any:
-    from xpheno.climate import AUXILIARY
-
-    for assignment in assignments:
-        name, equals, text = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set takes NAME=VALUE, such as lai=4, not {assignment!r}.")
-        require_choice("input", name, [*AUXILIARY, "elevation"])
-        data = data.assign({name: _on_grid_of(data, name, _input(name, text))})
-    return data
+def _calibrate(parser: ArgumentParser) -> None:
+    options.climate(parser)
+    options.observations(parser)
+    own = options.section(parser, "fit")
+    own.add_argument("--model", required=True, help="see xpheno models")
+    options.fitting(own)
+    own.add_argument("--name", help="the set's label in results; by default the model's name")
+    own.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples of the sites")
+    about = "the parameters (.json), a picture, or a folder for the sets of --bootstrap"
+    options.predictions(options.output(parser, about))
+    options.cluster(parser)
 
 
-@contextmanager
-def _cluster(arguments: argparse.Namespace) -> Iterator[None]:
-    if arguments.workers is None and arguments.scheduler is None:
-        yield
-        return
-    distributed = import_extra("distributed", "cluster", "--workers or --scheduler")
-    if arguments.scheduler:
-        try:
-            client = distributed.Client(arguments.scheduler, timeout=20)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"No dask scheduler answers at {arguments.scheduler} ({error})."
-            ) from error
-    elif arguments.workers < 1:
-        raise InputError(f"--workers must be at least 1, not {arguments.workers}.")
-    else:
-        client = distributed.Client(
-            n_workers=arguments.workers,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-        )
-    with client:
-        yield
-
-
-def _project(arguments: argparse.Namespace) -> None:
-    from xpheno.climate import open_runs
-
-    sets = [xpheno.Parameters.load(source) for source in arguments.parameters]
-    maps = _with_inputs(open_runs(arguments.files), arguments.set).pheno.senescence(
-        sets if len(sets) > 1 else sets[0],
-        reference=arguments.reference,
-        spring=xpheno.Parameters.load(arguments.spring) if arguments.spring else None,
-        details=arguments.details,
+def _compare(parser: ArgumentParser) -> None:
+    options.climate(parser)
+    options.observations(parser)
+    own = options.section(parser, "fits")
+    own.add_argument(
+        "--models", nargs="+", required=True, metavar="MODEL", help="see xpheno models"
     )
-    with _cluster(arguments):
-        maps.pheno.to_zarr(
-            arguments.output, overwrite=arguments.overwrite, zarr_format=arguments.zarr_format
-        )
-    status = xr.open_zarr(arguments.output)["status"]
-    shares = xr.Dataset(
-        {
-            meaning: (status == flag).mean()
-            for flag, meaning in enumerate(status.flag_meanings.split())
-        }
-    ).compute()
-    sizes = ", ".join(f"{dim} {size}" for dim, size in status.sizes.items())
-    print(
-        f"Wrote {arguments.output} ({sizes}): "
-        + ", ".join(f"{float(v):.1%} {k}" for k, v in shares.items())
+    own.add_argument("--folds", type=int, default=5, help="5 by default")
+    own.add_argument(
+        "--by",
+        choices=["site", "year", "forward"],
+        default="site",
+        help="hold out sites (the default), years, or the later years",
     )
+    options.fitting(own)
+    options.predictions(options.output(parser, "the scores (.csv, .xlsx) or a picture"))
+    options.cluster(parser)
 
 
-def _calibration_inputs(arguments: argparse.Namespace) -> tuple[xr.Dataset, Any, dict[str, Any]]:
-    if arguments.output and os.path.exists(arguments.output) and not arguments.overwrite:
-        raise OutputExistsError(f"{arguments.output} exists. To replace it, pass --overwrite.")
-    given = vars(arguments)
-    reading = {
-        name: given[name]
-        for name in ("species", "phase", "stations", "crs", "dayfirst", "encoding", "sheet")
-    }
-    observations = xpheno.read_observations(arguments.observations, **reading)
-    options = {name: given[name] for name in ("seed", "temperature", "lapse_rate")}
-    return _with_inputs(xpheno.open_climate(arguments.files), arguments.set), observations, options
+def _evaluate(parser: ArgumentParser) -> None:
+    options.climate(parser)
+    options.observations(parser)
+    own = options.section(parser, "sets")
+    options.parameters(own)
+    options.lapse_rate(own)
+    own = options.output(parser, "the scores (.csv, .xlsx) or a picture")
+    own.add_argument("--response", metavar="TABLE", help="save the response to warming")
+    options.predictions(own)
+    options.cluster(parser)
 
 
-def _calibrate(arguments: argparse.Namespace) -> None:
-    if arguments.output and Path(arguments.output).suffix not in (".json", ".nc", ".zarr"):
-        raise InputError(f"--output must be a .json file, not {arguments.output}.")
-    climate, observations, options = _calibration_inputs(arguments)
-    fit = climate.pheno.calibrate(observations, arguments.model, **options)
-    print(fit)
-    if arguments.output:
-        fit.parameters.save(arguments.output)
-        print(f"Wrote {arguments.output}")
-
-
-def _compare(arguments: argparse.Namespace) -> None:
-    climate, observations, options = _calibration_inputs(arguments)
-    table = climate.pheno.compare(
-        observations, arguments.models, folds=arguments.folds, by=arguments.by, **options
+def _project(parser: ArgumentParser) -> None:
+    options.climate(parser)
+    own = options.section(parser, "models")
+    options.parameters(own)
+    own.add_argument("--spring", metavar="SET", help="a spring model that gives leaf-out")
+    options.flag(own, "--details", "DP3's stages, cause and stressors")
+    own = options.section(parser, "bias adjustment")
+    options.several(own, "--adjust-to", "FILES", "observed weather, on any grid or at stations")
+    options.years(own, "--adjust-period", "the years to train on; by default --reference")
+    own.add_argument(
+        "--adjust-method",
+        choices=["qdm", "shift"],
+        help="quantile delta mapping (the default), or a shift of monthly means",
     )
-    print(table.reset_index().to_string(index=False, float_format="{:.2f}".format))
-    if arguments.output:
-        table.to_csv(arguments.output)
-        print(f"Wrote {arguments.output}")
+    options.places(parser, regions=False)
+    options.flag(
+        options.results(parser, required=True),
+        "--resume",
+        "keep an unfinished store's blocks, on your word that the input is the same",
+    )
+    options.cluster(parser)
 
 
-def _models(arguments: argparse.Namespace) -> None:
-    from xpheno.models import CATALOGUE, shipped_sets
-
-    print("Models")
-    for model in CATALOGUE.values():
-        print(f"  {model.name:<10} {' '.join(model.bounds):<30}  {model.citation}")
-    print("\nParameter sets")
-    for name in shipped_sets():
-        parameters = xpheno.Parameters.load(name)
-        print(f"  {name:<24} {parameters.model:<10} {parameters.provenance['description']}")
+def _change(parser: ArgumentParser) -> None:
+    options.years(parser, "--baseline", "the earlier period", required=True)
+    options.years(parser, "--future", "the later period", required=True)
+    options.summary(parser)
 
 
-def _demo(arguments: argparse.Namespace) -> None:
-    from xpheno.cli import demo
-
-    os.environ.setdefault("MPLBACKEND", "Agg")
-    print("\n".join(demo.run(Path(arguments.output))))
+def _trend(parser: ArgumentParser) -> None:
+    options.years(parser, "--period", "all years by default")
+    options.summary(parser)
 
 
-def _climate_options() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+def _plot(parser: ArgumentParser) -> None:
+    options.years(parser, "--period", "all years by default")
+    options.summary(parser, required=True)
+
+
+def _demo(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILES", help="NetCDF files, patterns, folders or Zarr stores"
+        "--output", default="xpheno-demo", metavar="FOLDER", help="xpheno-demo by default"
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="a further input: lai=4, co2=rcp85, pawc=pawc.nc",
-    )
-    parser.add_argument("--overwrite", action="store_true", help="replace the output")
-    return parser
 
 
-def _calibration_options() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False, parents=[_climate_options()])
-    parser.add_argument(
-        "--observations", required=True, metavar="FILE", help="a table, or PEP725 or DWD files"
-    )
-    for name, meaning in [
-        ("species", "the species to keep"),
-        ("phase", "the phase to keep: its code, or colouring, fall or leaf_out"),
-        ("stations", "the station list, if it is not beside the observations"),
-        ("crs", "the coordinates' reference system, such as EPSG:21781"),
-        ("encoding", "the text encoding of the observations"),
-        ("sheet", "the sheet of a workbook"),
-    ]:
-        parser.add_argument(f"--{name}", help=meaning)
-    parser.add_argument(
-        "--dayfirst", action=argparse.BooleanOptionalAction, help="how to read 01/02/2020"
-    )
-    parser.add_argument(
-        "--temperature", choices=["tasmin", "tas"], help="the temperature in the models"
-    )
-    parser.add_argument(
-        "--lapse-rate", type=float, metavar="K_PER_KM", help="correct to the sites' elevation"
-    )
-    parser.add_argument("--seed", type=int, default=0, help="of the search and the folds")
-    return parser
+# Each command is the function of its name in a module, which is imported only to run it.
+_COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
+    "inspect": ("listings", _inspect, "Show how a climate, or observations, are read."),
+    "compare": ("fitting", _compare, "Cross-validate models against the baselines."),
+    "calibrate": ("fitting", _calibrate, "Fit a model to observations."),
+    "evaluate": ("fitting", _evaluate, "Check parameters' scores and response to warming."),
+    "project": ("maps", _project, "Project a climate, or a folder of scenarios, to yearly dates."),
+    "change": ("maps", _change, "The shift in days between two periods of stored maps."),
+    "trend": ("maps", _trend, "The trend of stored maps, in days per decade."),
+    "plot": ("maps", _plot, "Draw stored maps or summaries, or save them in another format."),
+    "models": ("listings", lambda _: None, "List the models and the shipped parameter sets."),
+    "demo": ("demo", _demo, "Project a synthetic ensemble and draw its change; needs no download."),
+}
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> ArgumentParser:
     parser = _Parser(
         prog="xpheno", description="Maps of autumn leaf senescence from climate grids."
     )
-    parser.add_argument("--version", action="version", version=f"xpheno {xpheno.__version__}")
-    commands: Any = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(
-        run: Any, summary: str, *parents: argparse.ArgumentParser
-    ) -> argparse.ArgumentParser:
-        own = commands.add_parser(
-            run.__name__[1:], help=summary, description=summary, parents=parents, allow_abbrev=False
-        )
-        own.set_defaults(run=run)
-        return own
-
-    project = command(
-        _project, "Project a climate, or a folder of scenarios, to Zarr.", _climate_options()
-    )
-    project.add_argument(
-        "--parameters",
-        action="append",
-        required=True,
-        metavar="NAME_OR_FILE",
-        help="repeat it for several models",
-    )
-    project.add_argument(
-        "--output", required=True, metavar="OUT.zarr", help="a path or an fsspec URL"
-    )
-    project.add_argument(
-        "--reference", nargs=2, type=int, metavar=("FIRST", "LAST"), help="years behind anomalies"
-    )
-    project.add_argument(
-        "--spring", metavar="NAME_OR_FILE", help="a spring model that gives leaf-out"
-    )
-    project.add_argument("--details", action="store_true", help="DP3's stages, cause and stressors")
-    project.add_argument("--zarr-format", type=int, choices=[2, 3], default=3, help="3 by default")
-    where = project.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, metavar="N", help="run on N worker processes, not on threads"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
-
-    calibrate = command(_calibrate, "Fit a model to observations.", _calibration_options())
-    calibrate.add_argument("--model", required=True, help="see xpheno models")
-    calibrate.add_argument("--output", metavar="FILE.json", help="where to save the parameters")
-
-    compare = command(_compare, "Cross-validate models against Null.", _calibration_options())
-    compare.add_argument(
-        "--models", nargs="+", required=True, metavar="MODEL", help="see xpheno models"
-    )
-    compare.add_argument("--folds", type=int, default=5, help="5 by default")
-    compare.add_argument("--by", choices=["site", "year"], default="site", help="what is held out")
-    compare.add_argument("--output", metavar="FILE.csv", help="where to save the table")
-
-    command(_models, "List the models and the shipped parameter sets.")
-    demo = command(_demo, "Project a synthetic ensemble and draw its change; needs no download.")
-    demo.add_argument(
-        "--output", default="xpheno-demo", metavar="FOLDER", help="xpheno-demo by default"
-    )
+    parser.add_argument("--version", action="version", version=f"xpheno {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+    for name, (_, add_options, about) in _COMMANDS.items():
+        own = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        add_options(own)
+        own.set_defaults(parser=own)
+        # argparse would put the positional last, where an option with several values takes it.
+        first = "MAPS" if name in ("change", "trend", "plot") else "FILES"
+        own.usage = None if name in ("models", "demo") else f"xpheno {name} {first} [options]"
     return parser
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"xpheno: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+def _parsed(argv: Sequence[str] | None) -> Namespace:
+    words = options.split_periods(sys.argv[1:] if argv is None else argv)
+    arguments, unknown = _parser().parse_known_args(list(words))
+    if unknown:
+        flags = [f"--{name.replace('_', '-')}" for name in vars(arguments)]
+        hint = suggestion(unknown[0].partition("=")[0], flags) * unknown[0].startswith("-")
+        arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}.{hint}")
+    options.flatten_lists(arguments)
+    if vars(arguments).get("files") == [] and not (
+        arguments.command == "inspect" and arguments.observations
+    ):
+        arguments.parser.error("give the climate's FILES, right after the command")
+    return arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
+    arguments = _parsed(argv)
+    os.environ.setdefault("MPLBACKEND", "Agg")
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: _say("warning", message)
+        for category in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)  # those are for programmers
+        warnings.showwarning = lambda message, *_: say("warning", message, arguments)
         try:
-            arguments.run(arguments)
-        except (xpheno.PhenoError, OSError) as error:
-            assigns = "ds.assign(" in str(error)
-            _say("error", f"{error}{' Here, ds.assign is --set NAME=VALUE.' * assigns}")
+            module = import_module(f"xpheno.cli.{_COMMANDS[arguments.command][0]}")
+            getattr(module, arguments.command)(arguments)
+            sys.stdout.flush()
+        except BrokenPipeError:  # as in `xpheno models | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except (PhenoError, OSError) as error:
+            say("error", error, arguments)
+            return 1
+        except MemoryError:
+            say("error", "Out of memory. Take fewer runs or places, or write .zarr.", arguments)
             return 1
         except KeyboardInterrupt:
-            _say("interrupted", "a projection resumes when you repeat its command.")
+            say("interrupted", "a projection to Zarr resumes when you repeat it.", arguments)
             return 130
     return 0

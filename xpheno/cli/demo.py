@@ -1,13 +1,16 @@
 """A synthetic CORDEX-shaped ensemble, projected from start to finish."""
 
+from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xpheno._errors import OutputExistsError
 from xpheno.cf import DAY, Calendar, Grid
+from xpheno.export import whole_file
 from xpheno.models import Parameters
 
 LABEL = "Synthetic climate made by xpheno demo; not a real projection"
@@ -73,7 +76,7 @@ def synthetic_runs() -> xr.DataTree:
                 np.maximum(np.array(years) - _LAST_HISTORICAL_YEAR, 0) / 95 * by_2100 * sensitivity
             )
             label, lengths = f"synthetic-{scenario}-{member}", tuple(np.diff(starts).tolist())
-            tasks: dict[Any, Any] = {
+            tasks = {
                 (label, at, 0, 0): (
                     _year,
                     grid.lat.values,
@@ -98,24 +101,36 @@ def _is_own_store(store: Path) -> bool:
     return metadata.is_file() and LABEL in metadata.read_text(encoding="utf-8")
 
 
-def run(folder: Path) -> list[str]:
-    """Writes the maps and a figure, and returns what to tell the user."""
-    store, picture = folder / "senescence.zarr", folder / "change.png"
-    maps = synthetic_runs().pheno.senescence([Parameters.load(name) for name in _SETS])
-    maps.pheno.to_zarr(store, overwrite=_is_own_store(store))
-    change = xr.open_zarr(store, chunks=None).load().pheno.change(BASELINE, FUTURE)
-    lines = [f"{LABEL}.", "Mean shift of senescence, {}-{} to {}-{}:".format(*BASELINE, *FUTURE)]
-    for shift in change.pheno.regional_mean()["change"]:
-        lines.append(
-            f"  {shift['scenario'].item()}: {shift.mean():+.1f} days "
-            f"({shift.min():+.1f} to {shift.max():+.1f} "
-            f"over {len(_MEMBERS)} members and {len(_SETS)} models)"
+def _print_shifts(change: xr.Dataset) -> None:
+    print("Mean shift of senescence in days, {}-{} to {}-{},".format(*BASELINE, *FUTURE), end=" ")
+    print(f"with the range of {len(_MEMBERS)} members:")
+    shifts = change.pheno.regional_mean()["change"].to_series().groupby(["model", "scenario"])
+    width = max(map(len, _SETS)) + 2
+    for (model, scenario), own in shifts:
+        print(
+            f"  {model:<{width}}{scenario}: {own.mean():+5.1f} ({own.min():+.1f} to {own.max():+.1f})"
         )
-    lines.append(f"Maps:   {store}")
+
+
+def demo(arguments: Namespace) -> None:
+    store, picture = (Path(arguments.output, name) for name in ("senescence.zarr", "change.png"))
+    is_repeat = _is_own_store(store)
+    if picture.exists() and not is_repeat:
+        raise OutputExistsError(f"{picture} is not the demo's own. Choose another --output folder.")
+    print(f"{LABEL}.", flush=True)
+    maps = synthetic_runs().pheno.senescence(list(map(Parameters.load, _SETS)), reference=BASELINE)
+    with suppress(ImportError):  # the land mask comes with the extra that draws
+        maps = maps.pheno.within("land")
+    maps.pheno.to_zarr(store, overwrite=is_repeat)
+    change = xr.open_zarr(store, chunks=None).load().pheno.change(BASELINE, FUTURE)
+    _print_shifts(change)
+    print(f"Maps:   {store}")
     try:
-        figure = change.pheno.plot()
+        title = "Synthetic climate: a demonstration, not a projection"
+        figure = change.pheno.plot(col="model", row="scenario", title=title)
     except ImportError as error:
-        return [*lines, f"No figure: {error}"]
-    figure.suptitle("Synthetic climate: a demonstration, not a projection", fontsize=10)
-    figure.savefig(picture)
-    return [*lines, f"Figure: {picture}"]
+        print(f"No figure: {error}")
+        return
+    with whole_file(picture, overwrite=is_repeat) as draft:
+        figure.savefig(draft, dpi=300)
+    print(f"Figure: {picture}")

@@ -1,0 +1,85 @@
+"""calibrate, compare and evaluate: the commands that hold models against observations."""
+
+from argparse import Namespace
+
+from xpheno._errors import InputError
+from xpheno.calibration import Options, cross_validate
+from xpheno.cli.outputs import Outputs
+from xpheno.cli.running import scheduler
+from xpheno.models import Parameters, parameters_of, setting_of
+from xpheno.plot import plot_comparison
+
+
+def _bound(name: str, text: str) -> float | tuple[float, float]:
+    try:
+        if "," not in text:
+            return float(text)
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--bounds takes {name}=LOW,HIGH or {name}=VALUE, not {text!r}.") from None
+    return low, high
+
+
+def _options(arguments: Namespace) -> dict[str, object]:
+    names = ("seed", "temperature", "lapse_rate", "anchored")
+    bounds = {name: _bound(name, text) for name, text in arguments.bounds}
+    return {name: vars(arguments)[name] for name in names} | {"bounds": bounds or None}
+
+
+def _named(own: Parameters, name: str | None) -> Parameters:
+    """A bootstrap set keeps its number, by which an ensemble tells it from a model."""
+    label = name + own.name.removeprefix(own.model) if name else own.name
+    return parameters_of(setting_of(own), own.values, label, own.provenance)
+
+
+def calibrate(arguments: Namespace) -> None:
+    samples, options = arguments.bootstrap, _options(arguments)
+    formats = ("json", "netcdf", "zarr", "picture")
+    outputs = Outputs(arguments, formats, None if samples is None else "folder")
+    if samples is not None and (samples < 1 or not outputs.of("folder")):
+        raise InputError(
+            "--bootstrap takes a number from 1 up, and a folder for its sets: "
+            "--bootstrap 100 --output beech/."
+        )
+    observations, climate = outputs.inputs.observations(), outputs.inputs.dataset()
+    outputs.check()
+    with scheduler(arguments):
+        fit = climate.pheno.calibrate(observations, arguments.model, **options)
+        print(fit, flush=True)
+        outputs.parameters(whole := _named(fit.parameters, arguments.name))
+        outputs.table(fit.predictions, arguments.predictions)
+        outputs.pictures(fit.plot)
+        if samples:
+            sets = fit.bootstrap(samples, seed=arguments.seed)
+            outputs.sets(whole, [_named(own, arguments.name) for own in sets])
+
+
+def compare(arguments: Namespace) -> None:
+    outputs = Outputs(arguments, ("table", "picture"), "table")
+    options = Options.of(**_options(arguments))
+    observations, climate = outputs.inputs.observations(), outputs.inputs.dataset()
+    outputs.check()
+    with scheduler(arguments):
+        scores, predictions = cross_validate(
+            climate, observations, arguments.models, options, arguments.folds, arguments.by
+        )
+    print(scores.reset_index().to_string(index=False, float_format="{:.2f}".format))
+    outputs.table(scores, *outputs.of("table"))
+    outputs.table(predictions, arguments.predictions)
+    outputs.pictures(lambda: plot_comparison(scores))
+
+
+def evaluate(arguments: Namespace) -> None:
+    outputs = Outputs(arguments, ("table", "picture"))
+    sets = outputs.inputs.parameters(arguments.parameters)
+    observations, climate = outputs.inputs.observations(), outputs.inputs.dataset()
+    outputs.check()
+    with scheduler(arguments):
+        check = climate.pheno.evaluate(
+            observations, sets, reference=arguments.reference, lapse_rate=arguments.lapse_rate
+        )
+    print(check)
+    outputs.table(check.scores, *outputs.of("table"))
+    outputs.table(check.response, arguments.response)
+    outputs.table(check.predictions, arguments.predictions)
+    outputs.pictures(check.plot)
