@@ -35,7 +35,8 @@ TILE = 1024
 def _named_apart(function: Function) -> Function:
     """LLVM finds code by name, and closures of one name may come from different processes."""
     if "<locals>" in function.__qualname__:
-        function.__qualname__ += f"_{fingerprint(function)}"
+        scope = function.__qualname__.rpartition(".")[0]
+        function.__qualname__ = f"{scope}.{function.__name__.strip('<>')}_{fingerprint(function)}"
     return function
 
 
