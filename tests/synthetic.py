@@ -26,6 +26,7 @@ UNITS = {
 } | dict.fromkeys(("rsds", "rss", "rls"), "W m-2")
 INPUTS = {"lai": 4, "co2": 400, "pawc": 0.15, "leaf_out": 120, "mean_senescence": 285}
 TPMP = xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
+SOLSTICE = xpheno.Parameters("Solstice", t_base=25, l_base=13.4, c=480, b1=-0.08, anchored=True)
 _LIU = {"t_base": 24.3, "l_base": 13.7, "x": 1.3, "y": 0.6}
 _ZANI = {"l_base": 13.4, "a": 0.03, "b": 110}
 VALUES = {
