@@ -140,8 +140,11 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
             variable.attrs["ancillary_variables"] = " ".join(held)
     if inputs := inputs_of(result, *origins):
         # Coordinates keep their encoding through arithmetic, `where` and loading.
-        for part in (dataset, *dataset.coords.variables.values()):
-            part.encoding[_INPUTS] = inputs
+        for encoding in (
+            dataset.encoding,
+            *(v.encoding for v in dataset.coords.variables.values()),
+        ):
+            encoding[_INPUTS] = inputs
     lines = [dataset.attrs.get("history"), f"xpheno {VERSION}: {step}"]
     dataset.attrs.update(Conventions="CF-1.11", history="\n".join(map(str, filter(None, lines))))
     dataset.attrs.setdefault("title", step.partition("(")[0].replace("_", " ").capitalize())

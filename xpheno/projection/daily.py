@@ -176,9 +176,8 @@ def daily_dataset(climate: Climate) -> xr.Dataset:
         for group in groups
         for array in daily_drivers(climate, [Daily(name) for name in group], "daily()")
     }
-    attrs = dict(climate.dataset.attrs)
-    if derived := climate.attrs(names).get("derived_inputs"):
-        attrs["derived_inputs"] = derived
+    attrs, stated = dict(climate.dataset.attrs), climate.attrs(names)
+    attrs |= {key: stated[key] for key in ("climate_fields", "derived_inputs") if key in stated}
     for array in fields.values():
         del array.attrs["history"]  # the dataset has it
     daily = xr.Dataset({name: fields[name] for name in names}, attrs=attrs)
