@@ -8,7 +8,7 @@ import xarray as xr
 
 from xpheno.accessor.adjustment import AdjustmentMethods
 from xpheno.accessor.calibration import CalibrationMethods
-from xpheno.accessor.drivers import DriverMethods
+from xpheno.accessor.drivers import DriverMethods, InspectionMethods
 from xpheno.accessor.projection import ProjectionMethods
 from xpheno.accessor.results import ResultMethods, SiteMethods
 from xpheno.accessor.storage import StorageMethods
@@ -27,5 +27,5 @@ class DatasetAccessor(
 
 
 @xr.register_datatree_accessor("pheno")
-class TreeAccessor(AdjustmentMethods, ProjectionMethods, SiteMethods):
+class TreeAccessor(AdjustmentMethods, InspectionMethods, ProjectionMethods, SiteMethods):
     """Adjustment and projection of every run in a tree of `/scenario/member`."""

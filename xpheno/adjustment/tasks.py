@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from xpheno.adjustment.corrections import MonthlyShift, QuantileDeltas, Dated, mean_of_known
+from xpheno.adjustment.corrections import Dated, MonthlyShift, QuantileDeltas, mean_of_known
 from xpheno.engine import Block
 from xpheno.files import slices
 

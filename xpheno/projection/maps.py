@@ -93,6 +93,13 @@ def model_labels(sets: Sequence[Parameters]) -> list[str]:
     return labels
 
 
+def _fit_name(parameters: Parameters) -> str:
+    """The same for a fit and its bootstrap sets, which share one vote in an ensemble."""
+    if "bootstrap" not in parameters.provenance:
+        return parameters.name
+    return parameters.name.rpartition(" bootstrap ")[0] or parameters.model
+
+
 def _record(parameters: Parameters) -> dict[str, object]:
     values = {name: describe_value(value) for name, value in parameters.values.items()}
     return {**document_of(parameters), "values": values}
@@ -155,7 +162,7 @@ def date_maps(
     models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
     maps = Projection(runs, job, jobs_of, models, reference).dataset(Run.dates, variables)
     if axes:
-        votes = [p.model if "bootstrap" in p.provenance else p.name for p in sets]
+        votes = [_fit_name(p) for p in sets]
         maps.coords["model_name"] = (
             "model",
             np.array(votes, object),
@@ -176,11 +183,18 @@ def leaf_out_map(runs: Runs, given: object) -> xr.DataArray:
     attrs = {
         key: value for key, value in maps["leaf_out"].attrs.items() if key != "ancillary_variables"
     }
-    kept = ("model", "parameters", "xpheno_version", "climate_calendar")
+    kept = (
+        "model",
+        "parameters",
+        "xpheno_version",
+        "climate_calendar",
+        "history",
+        "bias_adjustment",
+    )
     return (
         maps["leaf_out"]
         .drop_attrs(deep=False)
-        .assign_attrs(attrs, **{key: maps.attrs[key] for key in kept})
+        .assign_attrs(attrs, **{key: maps.attrs[key] for key in kept if key in maps.attrs})
     )
 
 
