@@ -5,19 +5,21 @@ from typing import Protocol
 
 import numpy as np
 
-from xpheno.climate import Decoding, coefficients
+from xpheno.climate import TEMPERATURES, UNCHANGED, Decoding, coefficients
 from xpheno.drivers import photosynthesis
 from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import day_length_change, tan_declination
+from xpheno.drivers.daylength import day_length_change, kernel_day_length, tan_declination
 from xpheno.drivers.growing_season_index import gsi, vpd
 from xpheno.kernels import f32
 
+_CROWD = 5  # readers, from which on it pays to prepare what each would work out on its way
 _PHOTOSYNTHESIS = ("tas", "rsds", "lai", "co2")
 _INPUTS = {
     "vpd": ("tasmin", "tasmax"),
     "gsi": ("tasmin", "tasmax", "tas"),
     "photosynthesis": _PHOTOSYNTHESIS,
     "limited_photosynthesis": (*_PHOTOSYNTHESIS, "rss", "rls", "mrso", "pawc", "soil_depth"),
+    "day_length": (),
     "day_length_change": (),
 }
 
@@ -31,12 +33,19 @@ class Daily:
     leaf: str = "broadleaf"
     respiration: str = "daytime"
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # the constants take far longer
+
     @classmethod
     def named(cls, name: str, temperature: str, leaf: str, constants: Constants) -> "Daily":
         """With only the choices that it depends on, so that equal drivers are shared."""
         if name not in _INPUTS:
             return cls(temperature if name == "temperature" else name)
         return cls(name, constants, leaf if "photosynthesis" in name else "broadleaf")
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.name in TEMPERATURES
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -55,10 +64,18 @@ class Fields(Protocol):
 
 class Slab:
     def __init__(
-        self, fields: Fields, days: slice, solar_day: np.ndarray, tan_lat: np.ndarray
+        self,
+        fields: Fields,
+        days: slice,
+        solar_day: np.ndarray,
+        tan_lat: np.ndarray,
+        readers: int = 1,
     ) -> None:
         self.fields, self.days, self.solar_day, self.tan_lat = fields, days, solar_day, tan_lat
         self._known: dict[Daily | str, np.ndarray] = {}
+        self.is_crowded = readers >= _CROWD
+        self._stacks: dict[tuple[Daily, ...], np.ndarray] = {}
+        self._land: dict[Daily, np.ndarray] = {}
         self._stored: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def __getitem__(self, daily: Daily) -> np.ndarray:
@@ -74,6 +91,23 @@ class Slab:
             self._stored[name] = values, coefficients(decoding)
         return self._stored[name]
 
+    def stacked(self, dailies: tuple[Daily, ...]) -> np.ndarray:
+        """(driver, day, cell)."""
+        if dailies not in self._stacks:
+            self._stacks[dailies] = np.array([self[daily] for daily in dailies])
+        return self._stacks[dailies]
+
+    def has_data(self, daily: Daily) -> np.ndarray:
+        """Tells land from sea, by the first and the middle day."""
+        if daily not in self._land:
+            values, how = (
+                self.stored(daily.name) if daily.is_temperature else (self[daily], UNCHANGED)
+            )
+            (scale, offset, _, low, high, _), rows = how, values[:: max(len(values) // 2, 1)][:2]
+            inside = (rows >= (low - offset) / scale) & (rows <= (high - offset) / scale)
+            self._land[daily] = inside.any(axis=0)
+        return self._land[daily]
+
     def _field(self, name: str) -> np.ndarray:
         return self[Daily(name)]
 
@@ -86,6 +120,8 @@ class Slab:
             return self.fields.read(name, self.days)
         if name == "vpd":
             return vpd(self._field("tasmin"), self._field("tasmax"), c)
+        if name == "day_length":
+            return kernel_day_length(tan_declination(self.solar_day), self.tan_lat)
         if name == "day_length_change":
             return day_length_change(self.solar_day, self.tan_lat)
         tas, sun = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xpheno.kernels import ONE, ZERO, Real, at_least, f32, inline, kernel, polynomial
+from xpheno.kernels import ONE, ZERO, Real, at_least, compiled, f32, inline, kernel, polynomial
 
 SOLSTICE = 172
 _WHOLE_DAY = f32(24)
@@ -50,6 +50,21 @@ def _change(today: np.ndarray, yesterday: np.ndarray, tan_lat: np.ndarray, out: 
 def day_length(solar_day: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
     out = np.empty((solar_day.size, tan_lat.size), f32)
     _day_length(tan_declination(solar_day), tan_lat, out)
+    return out
+
+
+@compiled
+def _in_float32(tan_dec: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
+    for day in range(tan_dec.size):
+        row, sun = out[day], -tan_dec[day]
+        for i in range(tan_lat.size):
+            row[i] = hours_of(tan_lat[i] * sun)
+
+
+def kernel_day_length(tan_dec: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
+    """To the last bit as the models' kernels work it out."""
+    out = np.empty((tan_dec.size, tan_lat.size), f32)
+    _in_float32(tan_dec.astype(f32), tan_lat.astype(f32), out)
     return out
 
 

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.drivers import NEVER, Sky, Slab
+from xpheno.drivers import NEVER, Daily, Sky, Slab
 from xpheno.models.costs import Candidates, Cost, Sample
 from xpheno.models.records import MISSING, Bounds, Dates, Record
 from xpheno.models.settings import Setting
-from xpheno.models.sweep import has_data
 
 _MIDSUMMER = 165  # of the season, generously
 
@@ -27,7 +26,7 @@ class _OneDate:
         self.next_day = sky.season.index_after(setting.model.after_day)
 
     def advance(self, slab: Slab) -> None:
-        self.land |= has_data(*slab.stored(self.temperature))
+        self.land |= slab.has_data(Daily(self.temperature))
         self.next_day = NEVER if self.land.all() else slab.days.stop
 
     def result(self) -> Dates:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import LEAFY_SEASON_AFTER, Sky, Slab, hours_of
+from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Sky, Slab
 from xpheno.kernels import Numbers, Real, compiled, f32, interleaved, to_fixed_tuple, unrolled
 from xpheno.models.costs import DAYS, Candidates, Cost, Sample, day_numbers, padded, whole_until_gap
 from xpheno.models.profile import LEFT_OUT, best_threshold
@@ -21,15 +21,6 @@ if TYPE_CHECKING:
     from xpheno.models.threshold_model import ThresholdModel
 
 _LEAFY_UNTIL = 328  # the index of a day on which a leafy-season driver must be known
-
-
-@compiled
-def _day_lengths(z: np.ndarray) -> np.ndarray:
-    hours = np.empty_like(z)
-    for day in range(len(z)):
-        for i in range(z.shape[1]):
-            hours[day, i] = hours_of(z[day, i])
-    return hours
 
 
 @cache
@@ -116,7 +107,10 @@ class SumCost(Cost):
         def series_of(sky: Sky, year: Slab, rows: np.ndarray) -> np.ndarray:
             z = np.outer(-sky.tan_dec.astype(f32), sky.tan_lat32)
             return np.array(
-                [padded(v)[start:] for v in (z, _day_lengths(z), *(year[f] for f in fields))]
+                [
+                    padded(v)[start:]
+                    for v in (z, year[Daily("day_length")], *(year[f] for f in fields))
+                ]
             )
 
         series = sample.collect(series_of)

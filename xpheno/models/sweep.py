@@ -24,20 +24,23 @@ Rows = tuple[np.ndarray, ...]
 
 
 @cache
-def date_kernel(step: Step, has_maps: bool) -> Kernel:
-    """Without maps, the parameters stay in registers."""
-    rate = step.function
-    rows_of = unrolled("stored, day, low", "stored[{}, day, low:]", step.fields)
-    weather_of = unrolled(
-        "rows, i, how", "physical(rows[{}][i], how)", step.fields, physical=physical
-    )
+def date_kernel(step: Step, has_maps: bool, prepared: bool = False) -> Kernel:
+    """Without maps, the parameters stay in registers.
+
+    `prepared` fields are converted already and followed by day length, as many sets share them.
+    """
+    rate, count = step.function, step.fields
+    rows_of = unrolled("stored, day, low", "stored[{}, day, low:]", count + prepared)
+    value = "rows[{}][i]" if prepared else "physical(rows[{}][i], how)"
+    weather_of = unrolled("rows, i, how", value, count, physical=physical)
+    hours = f"return rows[{count}][i]" if prepared else "return hours_of(z)"
+    day_length = generated("rows, i, z", hours, hours_of=hours_of)
     any_missing = generated(
-        "v", "return " + " | ".join(f"(v[{k}] != v[{k}])" for k in range(step.fields))
+        "v", "return " + " | ".join(f"(v[{k}] != v[{k}])" for k in range(count))
     )
-    numbers_of = unrolled(
-        "numbers, low", "numbers[{}, low:]" if has_maps else "numbers[{}, 0]", step.numbers
-    )
-    own_of = unrolled("numbers, i", "numbers[{}][i]" if has_maps else "numbers[{}]", step.numbers)
+    of_tile, of_cell = ("[{}, low:]", "[{}][i]") if has_maps else ("[{}, 0]", "[{}]")
+    numbers_of = unrolled("numbers, low", f"numbers{of_tile}", step.numbers)
+    own_of = unrolled("numbers, i", f"numbers{of_cell}", step.numbers)
 
     @interleaved
     def add_day(
@@ -45,9 +48,8 @@ def date_kernel(step: Step, has_maps: bool) -> Kernel:
     ) -> None:
         (sun, place, date), (latitude, limit, total, result) = day, state
         weather, z, so_far = weather_of(rows, i, how), latitude[i] * sun, total[i]
-        today, matters, counts = rate(
-            weather, z, hours_of(z), place, so_far > NOT_BEGUN, own_of(numbers, i)
-        )
+        begun, own = so_far > NOT_BEGUN, own_of(numbers, i)
+        today, matters, counts = rate(weather, z, day_length(rows, i, z), place, begun, own)
         so_far = add_rate(so_far, counts, today)
         found = date if so_far >= limit[i] else OPEN
         found = MISSING if matters & (any_missing(weather) | (today != today)) else found
@@ -111,8 +113,7 @@ class DateSweep:
         z_limit: float,
     ) -> None:
         season, cells = sky.season, sky.tan_lat.size
-        self.kernel = date_kernel(step, numbers.shape[1] > 1)
-        self.fields, self.sky, self.numbers = fields, sky, numbers
+        self.step, self.fields, self.sky, self.numbers = step, tuple(fields), sky, numbers
         # Dividing the threshold by a day's weight is multiplying every rate by it.
         limit = np.maximum(threshold, NOT_BEGUN / 2) / season.calendar.day_weight
         self.thresholds = for_tiles(round_up(limit), cells)
@@ -134,14 +135,16 @@ class DateSweep:
 
     def _weather(self, slab: Slab) -> tuple[np.ndarray, np.ndarray]:
         """(field, day, cell), and how the kernel converts it."""
-        if len(self.fields) == 1 and self.fields[0].name.startswith("tas"):
+        if slab.is_crowded:
+            return slab.stacked((*self.fields, Daily("day_length"))), UNCHANGED
+        if len(self.fields) == 1 and self.fields[0].is_temperature:
             stored, decoding = slab.stored(self.fields[0].name)
             return stored[None], decoding
-        return np.array([slab[field] for field in self.fields]), UNCHANGED
+        return slab.stacked(self.fields), UNCHANGED
 
     def advance(self, slab: Slab) -> None:
         stored, decoding = self._weather(slab)
-        self.kernel(
+        date_kernel(self.step, self.numbers.shape[1] > 1, slab.is_crowded)(
             stored,
             decoding,
             self.calendar[:, slab.days],
@@ -154,17 +157,10 @@ class DateSweep:
             self.results,
         )
         if not self.sea_is_known:
-            self.has_data |= has_data(stored[0], decoding)
+            self.has_data |= slab.has_data(self.fields[0])
             self.sea_is_known = bool((self.has_data | (self.results != OPEN)).all())
 
     def result(self) -> Dates:
         unfinished = np.flatnonzero(self.results == OPEN)
         self.results[unfinished] = np.where(self.has_data[unfinished], NOT_REACHED, MISSING)
         return Dates(self.results)
-
-
-def has_data(stored: np.ndarray, decoding: np.ndarray) -> np.ndarray:
-    """Tells land from sea, by the first and the middle day of a slab."""
-    scale, offset, _, low, high, _ = decoding
-    rows = stored[:: max(len(stored) // 2, 1)][:2]
-    return ((rows >= (low - offset) / scale) & (rows <= (high - offset) / scale)).any(axis=0)
