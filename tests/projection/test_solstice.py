@@ -12,21 +12,24 @@ REFERENCE = (2002, 2005)
 RAW = xpheno.Parameters("Solstice", **SOLSTICE.values)
 
 
-@pytest.mark.parametrize("calendar", ["standard", "360_day"])
-def test_solstice_against_a_plain_reading(calendar):
+@pytest.mark.parametrize(("calendar", "b2"), [("standard", 0), ("360_day", 0), ("noleap", 0.05)])
+def test_solstice_against_a_plain_reading(calendar, b2):
     ds = weather([-50, -42, 44, 47, 52, 60], (2001, 2007), calendar)[["tas"]]
-    maps = ds.pheno.senescence(RAW, reference=REFERENCE)
+    p = xpheno.Parameters("Solstice2", b2=b2, **RAW.values) if b2 else RAW
+    maps = ds.pheno.senescence(p, reference=REFERENCE)
     drivers = ds.pheno.seasonal_drivers(
         "early_temperature_anomaly", reference=REFERENCE, temperature="tas"
     )
     for site in ds.site.values:
         years = {y: v for y, v in reference.years_of(ds.sel(site=site)).items() if y > 2001}
         early = {y: v.weather["tas"][abs(v.position - 131.5) < 41].mean() for y, v in years.items()}
+        late = {y: v.weather["tas"][227:273].mean() for y, v in years.items()}
         for y, year in years.items():
+            later = late[y] - np.mean([late[k] for k in range(2002, 2006)])
             anomaly = early[y] - np.mean([early[k] for k in range(2002, 2006)])
             counts = (year.position > 173) & (year.hours < 13.4)
             sums = year.weight * np.cumsum(counts * np.maximum(25 - year.weather["tas"], 0))
-            expected = year.dates[sums >= 480 * np.exp(-0.08 * anomaly)][0]
+            expected = year.dates[sums >= 480 * np.exp(-0.08 * anomaly + b2 * later)][0]
             assert maps.senescence.sel(site=site, year=y) == expected
             assert drivers.early_temperature_anomaly.sel(site=site, year=y) == pytest.approx(
                 anomaly, abs=1e-4

@@ -130,7 +130,7 @@ def _checked_response(
             warn(
                 f"A kelvin more {season} moves the dates of {fit} by {own:+.2f} days, "
                 f"but the observed ones by {value:+.2f} ({low:+.2f} to {high:+.2f}), so its "
-                "projected change is suspect. Try anchored=True, and the Solstice model."
+                "projected change is suspect. Try anchored=True, and the Solstice models."
             )
     return found
 

@@ -171,6 +171,9 @@ SEASONAL = {
     "early_temperature": Seasonal(
         "mean temperature from April to the solstice", "degC", _TEMPERATURE, (91, 172)
     ),
+    "late_summer_temperature": Seasonal(
+        "mean temperature from mid-August to September", "degC", _TEMPERATURE, (228, 273)
+    ),
     "lpi": Seasonal("low precipitation index", "1", _RAIN, LEAFY, _ShareInDrySpells),
     "lpi_za20": Seasonal(
         "days under 2 mm in the driest 90", "1", _RAIN, GROWING, _DaysInDriestWindows

@@ -148,6 +148,25 @@ _MODELS = [
         citation="xpheno's formulation of the finding of Zohner et al. (2023)",
         temperature="tas",
     ),
+    ThresholdModel(
+        name="Solstice2",
+        rate=CHILL,
+        threshold=Threshold(
+            lambda c, b1, early, b2, late: c * np.exp(b1 * early + b2 * late),
+            ("c", "b1", "early_temperature_anomaly", "b2", "late_summer_temperature_anomaly"),
+            "c",
+        ),
+        # Records of one region cannot tell t_base and l_base from c, and free ones validate worse.
+        bounds={
+            "t_base": (30, 30),
+            "l_base": (13, 13),
+            "c": (10, 3000),
+            "b1": (-0.3, 0.1),
+            "b2": (-0.1, 0.15),
+        },
+        citation="xpheno's formulation of the finding of Zohner et al. (2023)",
+        temperature="tas",
+    ),
 ]
 CATALOGUE: dict[str, Record] = {model.name: model for model in _MODELS}
 
