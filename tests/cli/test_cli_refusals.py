@@ -76,6 +76,10 @@ def test_bad_input_names_its_fix(refused):
         ("trend m.nc --regions obs.csv", "--sites"),
         ("trend m.nc --title Beech", "--output"),
         ("plot m.nc --period 1990 2002 --output p.png", "2001 to 2006"),
+        ("trend m.nc --period 2006:2001", "--period 2001 2006"),
+        ("plot m.nc --vmin 300 --vmax 200 --output p.png", "--vmin must lie below --vmax"),
+        (f"{PROJECT} --output nowhere://o.zarr", "cannot be reached"),
+        (f"{FIT} --column doy=EOS", "--column EOS=doy"),
         ("frobnicate", "invalid choice"),
     ]:
         refused(line, message)

@@ -153,6 +153,10 @@ def _parsed(argv: Sequence[str] | None) -> Namespace:
         hint = suggestion(unknown[0].partition("=")[0], flags) * unknown[0].startswith("-")
         arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}.{hint}")
     options.flatten_lists(arguments)
+    for flag in options.PERIODS:
+        first, last = vars(arguments).get(flag[2:].replace("-", "_")) or (0, 0)
+        if first > last:
+            arguments.parser.error(f"the earlier year comes first: {flag} {last} {first}")
     if vars(arguments).get("files") == [] and not (
         arguments.command == "inspect" and arguments.observations
     ):

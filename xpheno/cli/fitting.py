@@ -57,11 +57,12 @@ def calibrate(arguments: Namespace) -> None:
 def compare(arguments: Namespace) -> None:
     outputs = Outputs(arguments, ("table", "picture"), "table")
     options = Options.of(**_options(arguments))
+    models = [name for word in arguments.models for name in word.split(",") if name]
     observations, climate = outputs.inputs.observations(), outputs.inputs.dataset()
     outputs.check()
     with scheduler(arguments):
         scores, predictions = cross_validate(
-            climate, observations, arguments.models, options, arguments.folds, arguments.by
+            climate, observations, models, options, arguments.folds, arguments.by
         )
     print(scores.reset_index().to_string(index=False, float_format="{:.2f}".format))
     outputs.table(scores, *outputs.of("table"))

@@ -126,6 +126,8 @@ def _summarise(arguments: Namespace, step: Callable[..., xr.Dataset]) -> None:
         raise InputError("The options of a picture need one: add --output FILE.png.")
     polygons = None if regions in (None, "all") else inputs.polygons(regions, arguments.label)
     maps, sites, area = inputs.maps(), inputs.sites(), inputs.area()
+    if "region" in maps.dims and (sites is not None or area is not None):
+        raise InputError(f"{arguments.maps} holds regional means. Take places from the maps.")
     outputs.check()
     with scheduler(arguments):
         for name, text in arguments.select:
@@ -162,7 +164,7 @@ def plot(arguments: Namespace) -> None:
             return maps
         first, last = arguments.period
         years = maps["year"].values if "year" in maps.dims else np.array([])
-        if first > last or not np.isin([first, last], years).all():
+        if not np.isin([first, last], years).all():
             held = f"hold {years.min()} to {years.max()}" if years.size else "have no years"
             raise InputError(f"--period is {first} to {last}, but the maps {held}.")
         return maps.isel(year=(years >= first) & (years <= last))

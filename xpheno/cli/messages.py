@@ -36,6 +36,7 @@ def _attribute(match: re.Match[str]) -> str:
 
 _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"\w+=True \((--[\w-]+)\)", r"\1"),
+    (r"columns maps the table's names to ours: ", "The column's own name comes first: columns="),
     (r"read_observations\(\.\.\., (\w+=(?:\{.*?\})?)\)", r"\1"),
     (rf"(columns=|units=|(?<=with )|(?<=or ))(\{{{_ENTRY}(?:, {_ENTRY})*\}})", _mapping),
     (r"\bcolumns=", "--column"),
@@ -56,7 +57,9 @@ _RULES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"Give polygons as a GeoDataFrame.*", "The file holds no polygons. Points go to --sites."),
     (r"Lower min_share, or check", "Check"),
     (r"Give a mask that keeps one", "Keep one with --within"),
-    (r"Give both vmin and vmax", "Give both --vmin and --vmax"),
+    (r"\b(vmin|vmax)\b(?= (must|and) |[.,])", r"--\1"),
+    (r"Write one with Parameters\.save", "Write one with xpheno calibrate"),
+    (r"np\.float64\((.*?)\)", r"\1"),
     (r"\bto_geotiff needs", "A GeoTIFF needs"),
     (r"Check the URL and storage_options", "Check the URL"),
     (r" For a model of your own, give the xpheno\.Model itself\.", ""),

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 _LISTS = ("observations", "stations", "species", "phase", "parameters", "adjust_to")
-_PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period")
+PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period")
 
 
 def _pair(example: str, text: str) -> tuple[str, str]:
@@ -49,7 +49,7 @@ def flatten_lists(arguments: Namespace) -> None:
 def split_periods(words: Sequence[str]) -> Iterator[str]:
     """Years may also be given as 1981-2010, or as R's 1981:2010."""
     for before, word in zip(["", *words], words, strict=False):
-        span = re.fullmatch(r"(\d+)[-:](\d+)", word) if before in _PERIODS else None
+        span = re.fullmatch(r"(\d+)[-:](\d+)", word) if before in PERIODS else None
         yield from span.groups() if span else [word]
 
 

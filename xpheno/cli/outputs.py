@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
+import fsspec
 import pandas as pd
 
 from xpheno._errors import InputError, OutputExistsError, import_extra
@@ -108,6 +109,11 @@ class Outputs:
             protect_inputs(own, self.inputs.paths)
         if not is_local and self.arguments.command == "calibrate":
             raise InputError(f"Parameters are not written to a URL. Write {path} to a disk.")
+        if not is_local:
+            try:
+                fsspec.get_filesystem_class(fsspec.core.split_protocol(path.split("::")[-1])[0])
+            except (ValueError, ImportError) as error:
+                raise InputError(f"{path} cannot be reached: {error}") from error
         if not is_local or not target.exists():
             return
         names = os.listdir(target) if target.is_dir() else [""]

@@ -18,7 +18,11 @@ LOG_SECONDS = 30.0
 
 def _logging() -> Callback:
     """Bars need a terminal, which R's console and a batch job's log are not."""
-    last = time.monotonic()
+    last = 0.0
+
+    def start(_graph: object) -> None:
+        nonlocal last
+        last = time.monotonic()
 
     def log(
         _key: object, _value: object, _graph: object, state: Mapping[str, Sized], *_: object
@@ -29,7 +33,7 @@ def _logging() -> Callback:
             print(f"xpheno: {done:,} of {done + sum(left):,} tasks done", file=sys.stderr)
             last = time.monotonic()
 
-    return Callback(posttask=log)
+    return Callback(start=start, posttask=log)
 
 
 @contextmanager
