@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -24,17 +25,15 @@ def blocks_of(page):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name
-)
-def test_the_manual_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("climate").mkdir()
+@pytest.fixture(scope="module")
+def manual_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("manual")
+    (folder / "climate").mkdir()
     ds = weather([44, 46, 48, 50], (2001, 2010), lon=[6, 8, 10]).assign(
         elevation=(("lat", "lon"), np.full((4, 3), 400))
     )
     for name in UNITS:
-        ds[[name, "elevation"]].to_netcdf(f"climate/{name}_day.nc")
+        ds[[name, "elevation"]].to_netcdf(folder / f"climate/{name}_day.nc")
     cells = (
         ds.stack(site=["lat", "lon"]).reset_index("site").assign_coords(site=list("abcdefghijkl"))
     )
@@ -44,8 +43,19 @@ def test_the_manual_runs(page, tmp_path, monkeypatch):
         dates + random.integers(-4, 5, dates.shape),
         leaf_out=dates * 0 + random.integers(110, 130, dates.shape),
     )
-    obs.assign(elevation=obs.site.map(ord) ** 2 % 500).to_csv("beech.csv", index=False)
-    write_ensemble("cordex", (2001, 2005), (2006, 2015), UNITS)
+    obs.assign(elevation=obs.site.map(ord) ** 2 % 500).to_csv(folder / "beech.csv", index=False)
+    write_ensemble(folder / "cordex", (2001, 2005), (2006, 2015), UNITS)
+    return folder
+
+
+# The tutorial has files of its own, in cli/test_tutorial.py.
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks_of(page) and page.stem != "tutorial"],
+    ids=lambda page: page.name,
+)
+def test_the_manual_runs(page, manual_files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(manual_files, tmp_path / "copy"))
     names = {}
     for block in blocks_of(page):
         exec(compile(block, page.name, "exec"), names)
