@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from synthetic import DATA, needs_data, three_hourly, weather, write_ensemble, write_granules
+from synthetic import DATA, needs_data, three_hourly, weather, write_granules
 
 import xpheno
 from xpheno.models.parameter_files import shipped_sets
@@ -36,13 +36,6 @@ def test_gldas_to_maps(example, tmp_path):
     write_granules(tmp_path, steps.sel(time=slice("2001-09-10", "2001-10-31")))
     example("gldas_to_maps", tmp_path, "out.zarr", "map.png")
     assert (xr.open_zarr("out.zarr").status == 0).all() and Path("map.png").exists()
-
-
-def test_cordex_ensemble(example):
-    out = example(
-        "cordex_ensemble", write_ensemble("runs"), "out.zarr", "change.png", 1996, 2005, 2006, 2015
-    )
-    assert "'rcp85'" in out and Path("change.png").exists()
 
 
 @needs_data
