@@ -107,9 +107,8 @@ def _print_shifts(change: xr.Dataset) -> None:
     shifts = change.pheno.regional_mean()["change"].to_series().groupby(["model", "scenario"])
     width = max(map(len, _SETS)) + 2
     for (model, scenario), own in shifts:
-        print(
-            f"  {model:<{width}}{scenario}: {own.mean():+5.1f} ({own.min():+.1f} to {own.max():+.1f})"
-        )
+        spread = f"{own.min():+.1f} to {own.max():+.1f}"
+        print(f"  {model:<{width}}{scenario}: {own.mean():+5.1f} ({spread})")
 
 
 def demo(arguments: Namespace) -> None:
