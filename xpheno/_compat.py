@@ -3,6 +3,7 @@
 A release may remove such a name, so they are looked up here alone, and only when needed.
 """
 
+import copy
 import importlib
 import inspect
 import operator
@@ -17,6 +18,7 @@ import numpy as np
 import xarray as xr
 
 if TYPE_CHECKING:
+    import zarr
     from dask._task_spec import GraphNode
     from dask.typing import Key
 
@@ -24,6 +26,14 @@ Foreign: TypeAlias = Any  # another library's private object, whose type may cha
 _OWN_LOCK = threading.Lock()
 _SELECTIONS = ("LazilyIndexedArray", "LazilyVectorizedIndexedArray")
 _PASSING_ON = ("MemoryCachedArray", "CopyOnWriteArray", "NativeEndiannessArray")
+_HANDLE, _DECODING = "ImplicitToExplicitIndexingAdapter", "_ElementwiseFunctionArray"
+_DASK_STEPS = {
+    "read": ("dask.array.core", "getter"),
+    "astype": ("dask.array.chunk", "astype"),
+    "take": ("dask.array._shuffle", "_getitem"),
+    "shuffle": ("dask.array._shuffle", "concatenate_arrays"),
+    "concatenate": ("dask.array.core", "concatenate_shaped"),
+}
 
 
 def private(module: str, name: str) -> Foreign:
@@ -51,9 +61,9 @@ def decode_values(raw: np.ndarray, attrs: Mapping[str, object]) -> np.ndarray:
     return xr.decode_cf(xr.Dataset({"values": encoded}))["values"].values
 
 
-def _wrappers(variable: xr.Variable) -> list[Foreign]:
-    """What xarray has put around a variable's values, from the outside in."""
-    layers: list[Foreign] = [getattr(variable, "_data", None)]
+def _wrappers(lazy: object) -> list[Foreign]:
+    """What xarray has put around the values of a variable or a handle, from the outside in."""
+    layers: list[Foreign] = [getattr(lazy, "_data", lazy)]
     while not isinstance(layers[-1], xr.backends.BackendArray) and hasattr(layers[-1], "array"):
         layers.append(layers[-1].array)
     return layers
@@ -90,7 +100,7 @@ def provenance(variable: xr.Variable) -> tuple[str, str, str] | None:
         for layer in layers:
             if (kind := type(layer).__name__) in _SELECTIONS:
                 steps.append((kind, layer.key.tuple))
-            elif kind == "_ElementwiseFunctionArray" and isinstance(layer.func, partial):
+            elif kind == _DECODING and isinstance(layer.func, partial):
                 arguments = sorted((k, repr(v)) for k, v in layer.func.keywords.items())
                 steps.append((layer.func.func.__name__, repr(layer.func.args), arguments))
             elif kind not in _PASSING_ON:
@@ -99,6 +109,83 @@ def provenance(variable: xr.Variable) -> tuple[str, str, str] | None:
         if "://" in path or os.path.exists(path):
             return path, inside, tokenize(name, steps)
     return None
+
+
+def backend_of(handle: object) -> Foreign:
+    """What a handle that xarray gave dask reads, axis for axis; None if that is not certain."""
+    *layers, backend = _wrappers(handle)
+    with suppress(AttributeError):
+        for layer in layers:
+            if (kind := type(layer).__name__) == _SELECTIONS[0]:
+                if not all(isinstance(pick, slice) for pick in layer.key.tuple):
+                    return None
+            elif kind not in (_HANDLE, _DECODING, *_PASSING_ON):
+                return None
+        if type(handle).__name__ == _HANDLE and backend.dtype.kind in "fiub":
+            return backend if isinstance(backend, xr.backends.BackendArray) else None
+    return None
+
+
+def with_backend(lazy: Foreign, swap: Callable[[Foreign], object]) -> Foreign:
+    """A copy of a variable or a handle that reads `swap(backend)`, if there is such a thing."""
+    *layers, backend = _wrappers(lazy)
+    known = (_HANDLE, _DECODING, *_SELECTIONS, *_PASSING_ON)
+    if layers and all(type(layer).__name__ in known for layer in layers):
+        with suppress(AttributeError):
+            if (inner := swap(backend)) is not None:
+                for layer in map(copy.copy, reversed(layers)):
+                    layer.array, inner = inner, layer
+                return xr.Variable(lazy.dims, inner) if isinstance(lazy, xr.Variable) else inner
+    return lazy
+
+
+def zarr_array_of(backend: Foreign) -> "zarr.Array | None":
+    """If it lies in a folder of this machine."""
+    if type(backend) is not private("xarray.backends.zarr", "ZarrArrayWrapper"):
+        return None
+    import zarr
+
+    array = getattr(backend, "_array", None)
+    return array if type(getattr(array, "store", None)) is zarr.storage.LocalStore else None
+
+
+def local_netcdf(backend: Foreign) -> tuple[str, str] | None:
+    """The file and the variable in it, whichever library reads them."""
+    with suppress(AttributeError, TypeError, IndexError):
+        path = os.fspath(backend.datastore._manager._args[0])
+        if isinstance(path, str) and os.path.isfile(path):
+            group = getattr(backend.datastore, "_group", None) or ""
+            return path, f"{group}/{backend.variable_name}"
+    return None
+
+
+def read_only_netcdf(backend: Foreign) -> tuple[str, str] | None:
+    """The same, if netCDF4 reads it from disk in the usual way."""
+    if type(backend) is not private("xarray.backends.netCDF4_", "NetCDF4ArrayWrapper"):
+        return None
+    manager = backend.datastore._manager
+    unusual = any(manager._kwargs.get(key) for key in ("diskless", "memory", "parallel"))
+    is_usual = manager._opener is private("netCDF4", "Dataset") and manager._mode == "r"
+    return local_netcdf(backend) if is_usual and not unusual else None
+
+
+def is_open(backend: Foreign) -> bool:
+    """Whether xarray holds the file open. If unsure, it does."""
+    with suppress(AttributeError):
+        return backend.datastore._manager._key in backend.datastore._manager._cache
+    return True
+
+
+def netcdf_extension() -> str:
+    """The compiled module through which netCDF4's own HDF5 is found."""
+    return private("netCDF4", "_netCDF4").__file__
+
+
+def dask_step(function: object) -> str | None:
+    """What one of dask's own tasks does. With None, dask computes its chunk."""
+    if is_slicing(function):
+        return "slice"
+    return next((kind for kind, at in _DASK_STEPS.items() if function is private(*at)), None)
 
 
 def is_slicing(function: object) -> bool:

@@ -232,8 +232,8 @@ def test_long_series_are_read_once_for_all_years(tmp_path, monkeypatch):
     assert len(reads) == 2
     ds.chunk(time=-1, lon=2).to_zarr(tmp_path / "in.zarr", zarr_format=2)
 
-    read = OpenedVariable.read
-    monkeypatch.setattr(OpenedVariable, "read", lambda *args: reads.append(1) or read(*args))
+    read = OpenedVariable.values
+    monkeypatch.setattr(OpenedVariable, "values", lambda *args: reads.append(1) or read(*args))
     xr.testing.assert_equal(
         xpheno.open_climate(tmp_path / "in.zarr").pheno.senescence(TPMP).compute(), expected
     )

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import deflate
 import h5py
@@ -24,8 +24,10 @@ from xpheno.files import hdf5
 from xpheno.files.formats import damaged, unreadable
 from xpheno.files.hdf5 import Attrs
 from xpheno.files.paths import InputFile
-from xpheno.files.views import FileSeries
 from xpheno.kernels import kernel
+
+if TYPE_CHECKING:
+    from xpheno.files.views import FileSeries
 
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 
@@ -87,18 +89,20 @@ def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[m
         yield held[first - start : first - start + length]
 
 
-def _inflate_into(
-    out: np.ndarray, stream: BinaryIO, index: hdf5.ChunkIndex, key: tuple[slice, ...]
+def inflate_into(
+    out: np.ndarray,
+    stream: BinaryIO,
+    index: hdf5.ChunkIndex,
+    key: tuple[slice, ...],
+    decode: bool = True,
 ) -> None:
     """A KeyError means that some of the values were never written."""
     if any(part.stop > size for part, size in zip(key, index.extent, strict=True)):
         raise KeyError(key)
-    fill = (
-        _only_fill(index.attrs)
-        if index.shuffled and index.dtype == out.dtype == np.dtype("<f4")
-        else None
-    )
-    raw = out if fill is not None else np.empty(out.shape, index.dtype)
+    fill = None
+    if index.shuffled and index.dtype == out.dtype == np.dtype("<f4"):
+        fill = _only_fill(index.attrs) if decode else np.float32(np.nan)
+    raw = out if fill is not None or not decode else np.empty(out.shape, index.dtype)
     shape, size = index.shape, math.prod(index.shape) * index.dtype.itemsize
     starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
     origins = list(itertools.product(*starts))
@@ -125,7 +129,7 @@ def _inflate_into(
             chunk = np.empty(shape, np.float32)
             _unshuffle(data.reshape(4, -1), fill.view(np.uint32), chunk.reshape(-1).view(np.uint32))
         target[...] = chunk[tuple(slice(low - at, high - at) for low, high, at, _ in spans)]
-    if fill is None:
+    if raw is not out:
         _decode_into(out, raw, index.attrs)
 
 
@@ -167,7 +171,7 @@ class NetCDFVariable:
     def __repr__(self) -> str:
         return f"NetCDFVariable({self.file!r}, {self.name!r}, {self.dims})"
 
-    def read(self, series: FileSeries, key: tuple[slice, ...], out: np.ndarray) -> None:
+    def read(self, series: "FileSeries", key: tuple[slice, ...], out: np.ndarray) -> None:
         """Fills `out` with decoded values; the slices run forwards in steps of one."""
         path, attrs, broken = self.file.local(), None, False
         with suppress(OSError, RuntimeError, LookupError, ValueError):
@@ -175,7 +179,7 @@ class NetCDFVariable:
             if index:
                 try:
                     with open(path, "rb", buffering=0) as stream:
-                        _inflate_into(out, stream, index, key)
+                        inflate_into(out, stream, index, key)
                     attrs = index.attrs
                 except (KeyError, deflate.DeflateError) as error:
                     broken = isinstance(error, deflate.DeflateError)

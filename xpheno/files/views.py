@@ -6,18 +6,17 @@ place of the chunk and reads it a few days at a time, so memory does not depend 
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.cf import conversion
+from xpheno.files.direct import read_directly
 from xpheno.files.formats import unreadable
+from xpheno.files.netcdf import NetCDFVariable
 from xpheno.files.paths import InputFile
-
-if TYPE_CHECKING:
-    from xpheno.files.netcdf import NetCDFVariable
 
 _USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)
 
@@ -57,25 +56,32 @@ class OpenedVariable:
     variable: xr.Variable = field(repr=False, compare=False)
 
     def read(self, series: FileSeries, key: tuple[slice, ...], out: np.ndarray) -> None:
+        out[...] = self.values(series, key)
+
+    def values(self, series: FileSeries, key: tuple[slice, ...]) -> np.ndarray:
         where = self.file or "the dataset"
         try:
-            part = self.variable.isel(dict(zip(self.dims, key, strict=True))).compute()
+            part = (
+                read_directly(self.variable).isel(dict(zip(self.dims, key, strict=True))).compute()
+            )
         except MemoryError:
             raise
         except Exception as error:  # each codec has errors of its own
             raise unreadable(where, f"{series.name}: {error}") from error
         values = part.transpose(..., *self.dims).values
-        first, *others = values if values.ndim > out.ndim else [values]
-        out[...] = first
+        first, *others = values if values.ndim > len(key) else [values]
+        units = self.variable.attrs.get("units")
+        out = first.astype(series.dtype, order="C", copy=bool(others) or units != series.units)
         for other in others:
             np.copyto(out, other, where=np.isnan(out))
-        series.convert_from(self.variable.attrs.get("units"), out, where)
+        series.convert_from(units, out, where)
+        return out
 
 
 class Stretch(NamedTuple):
     """Consecutive steps of one file."""
 
-    stored: "NetCDFVariable | OpenedVariable"
+    stored: NetCDFVariable | OpenedVariable
     start: int  # in the file
     length: int
     at: int  # in the view
@@ -119,17 +125,23 @@ class View:
             return np.empty(self.shape, self.series.dtype)
         parts = [range(p, p + 1) if isinstance(p, int) else p for p in self.index]
         box = [slice(min(p[0], p[-1]), max(p[0], p[-1]) + 1) for p in parts]
-        values = np.empty([side.stop - side.start for side in box], self.series.dtype)
+        within = (0 if isinstance(p, int) else slice(None, None, p.step) for p in self.index)
+        return self._values(box)[tuple(within)]
+
+    def _values(self, box: list[slice]) -> np.ndarray:
         time = self.series.time_axis
+        for stored, start, length, _ in self.stretches[:1]:
+            if isinstance(stored, OpenedVariable) and length == box[time].stop:  # spares a copy
+                box[time] = slice(start, start + length)
+                return stored.values(self.series, tuple(box))
+        values = np.empty([side.stop - side.start for side in box], self.series.dtype)
         if sum(stretch.length for stretch in self.stretches) < values.shape[time]:
             values[...] = np.nan
         for stored, start, length, at in self.stretches:
             box[time] = slice(start, start + length)
             out = values[(slice(None),) * time + (slice(at, at + length),)]
             stored.read(self.series, tuple(box), out)
-        return values[
-            tuple(0 if isinstance(p, int) else slice(None, None, p.step) for p in self.index)
-        ]
+        return values
 
 
 def clip(stretches: Iterable[Stretch], start: int, stop: int) -> tuple[Stretch, ...]:
