@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno.climate.quantities import Quantity
-from xpheno.files import streams
+from xpheno.files import is_read_by_day
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class Source:
     @property
     def is_held_by_dask(self) -> bool:
         """Whether this is weather whose chunks tasks get whole, in place of views to stream."""
-        return (
-            self.days is not None and bool(self.variable.chunks) and not streams(self.variable.data)
-        )
+        if self.days is None or not self.variable.chunks:
+            return False
+        return not is_read_by_day(self.variable.data, self.variable.dims.index(self.lead))
 
     @property
     def days_per_chunk(self) -> int:

@@ -21,7 +21,7 @@ from xpheno.climate import (
     clean,
     without_fills,
 )
-from xpheno.files import View
+from xpheno.files import Unread, View
 
 SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
@@ -64,7 +64,7 @@ class Block:
         shape: tuple[int, ...],
         fields: Mapping[str, Field],
         mosaics: Mapping[str, Mosaic],
-        chunks: Sequence[np.ndarray],
+        chunks: Sequence[np.ndarray | Unread],
         cells: Cells = slice(None),
     ) -> None:
         self.start, self.shape, self.fields, self.mosaics = start, shape, fields, mosaics
@@ -216,7 +216,9 @@ class Block:
                 assert view
                 values = view.read()
             else:
-                values = np.asanyarray(np.asanyarray(self.chunks[data])[tuple(key)])
+                chunk = self.chunks[data]
+                chunk = chunk if isinstance(chunk, Unread) else np.asanyarray(chunk)
+                values = np.asanyarray(chunk[tuple(key)])
             values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
             parts.append(
                 ((slice(first - low, last - low), *place[1:]), values.transpose(order)[widen])

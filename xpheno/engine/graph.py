@@ -5,6 +5,7 @@ share, is therefore done once, and a later run of the same job is recognised.
 """
 
 import itertools
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +25,18 @@ from xpheno.climate import Climate, Source
 from xpheno.drivers import tan_latitude
 from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
 from xpheno.engine.running import run_tasks
-from xpheno.files import View, even_lengths, slices, token, trace
+from xpheno.files import (
+    Formula,
+    Formulas,
+    Key,
+    View,
+    even_lengths,
+    slices,
+    token,
+    trace,
+    unread_chunk,
+    whole_chunk,
+)
 
 Tile = tuple[slice, ...]
 
@@ -35,9 +47,10 @@ class Call:
 
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    stands_for: Key | None = None  # a chunk of dask's, which then names it
 
     def __repr__(self) -> str:
-        return f"{self.function.__name__}{self.arguments!r}"
+        return f"{self.function.__name__}{self.stands_for or self.arguments!r}"
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Call:
@@ -112,6 +125,45 @@ def _overlaps(edges: Sequence[int], span: slice) -> list[tuple[int, slice, slice
     return found
 
 
+def _cells_per_chunk(source: Source) -> int:
+    """0 unless it is weather in dask's chunks."""
+    if source.days is None or source.variable.chunks is None:
+        return 0
+    sides = zip(source.variable.dims, source.variable.chunks, strict=True)
+    return math.prod(max(sizes) for dim, sizes in sides if dim != source.lead)
+
+
+def _chunks(
+    formulas: Formulas, edges: Sequence[Sequence[int]], spans: Sequence[slice]
+) -> list[tuple[View | Formula | Key, Tile, Tile]]:
+    """What gives each chunk that the spans touch, the part of it, and that part's place."""
+    array, days = formulas.array, formulas.days
+    chunks: list[tuple[View | Formula | Key, Tile, Tile]] = []
+    runs: dict[tuple[int, ...], tuple[int, Formula]] = {}  # by the chunk that would go on with it
+    for parts in itertools.product(*map(_overlaps, edges, spans)):
+        at, cut, place = zip(*parts, strict=True) if parts else ((), (), ())
+        found = trace(array, key := (array.name, *at))
+        formula = None if isinstance(found, View) else formulas.in_slabs(key)
+        chunks.append((formula or found, cut, place))
+        if formula and days is not None and array.chunks[days][at[days]] == 1:
+            number, run = runs.pop(at, (0, None))
+            if run and (longer := run.with_next_step(formula)):
+                chunks.pop()
+                cut, place = (
+                    (
+                        *sides[:days],
+                        slice(sides[days].start, sides[days].stop + 1),
+                        *sides[days + 1 :],
+                    )
+                    for sides in chunks[number][1:]
+                )
+                chunks[number] = (formula := longer), cut, place
+            else:
+                number = len(chunks) - 1
+            runs[*at[:days], at[days] + 1, *at[days + 1 :]] = number, formula
+    return chunks
+
+
 class Graph:
     """If it is not `lazy`, the arrays are computed at once and come back in memory."""
 
@@ -121,6 +173,8 @@ class Graph:
         self._upstream: dict[str, Any] = {}
         self._cuts: dict[str, tuple[TaskRef, Any]] = {}
         self._edges: dict[str, list[list[int]]] = {}
+        self._formulas: dict[tuple[str, int | None], Formulas] = {}
+        self._layers_used: set[str] = set()
 
     def data(self, value: Any) -> TaskRef:
         """A value that tasks share, stored in the graph once."""
@@ -155,9 +209,14 @@ class Graph:
         """A block of `days`, numbered from `start`, of the season `year` if it is one."""
         names, mosaics = list(names), {}
         chunks: list[Any] = []
-        for name, source in climate.sources_of(names).items():
+        sources = climate.sources_of(names)
+        cells = {name: _cells_per_chunk(source) for name, source in sources.items()}
+        finest = min(filter(None, cells.values()), default=0)
+        for name, source in sources.items():
             rows = source.rows(np.array([year]) if source.by_season else days)
-            mosaics[name] = self._mosaic(source, rows, grid.dims, tile, chunks)
+            # Where another variable sets much smaller tiles, each of them would read this one.
+            by_day = 0 < cells[name] <= 2 * finest
+            mosaics[name] = self._mosaic(source, rows, grid.dims, tile, chunks, by_day)
         fields = {name: climate.fields[name] for name in names}
         return call(Block, start, shape_of(tile), fields, mosaics, chunks)
 
@@ -168,6 +227,7 @@ class Graph:
         dims: Sequence[Hashable],
         tile: Tile,
         chunks: list[Any],
+        by_day: bool,
     ) -> Mosaic:
         own, all_dims = source.variable.dims, (source.lead, *dims)
         axes = tuple(own.index(dim) if dim in own else None for dim in all_dims)
@@ -175,8 +235,9 @@ class Graph:
         if (rows >= 0).any():
             low = int(rows[rows >= 0].min())
             spans = dict(zip(all_dims, (slice(low, int(rows.max()) + 1), *tile), strict=True))
+            days = axes[0] if by_day else None
             for data, cut, places in self._pieces(
-                source.variable.data, [spans[dim] for dim in own]
+                source.variable.data, [spans[dim] for dim in own], days
             ):
                 if not isinstance(data, View):
                     chunks.append(data)
@@ -187,7 +248,9 @@ class Graph:
             rows = np.where(rows >= 0, rows - low, -1)
         return Mosaic(source.decoding, tuple(pieces), axes, pack_rows(rows), rows.shape[1])
 
-    def _pieces(self, array: Any, spans: list[slice]) -> Iterable[tuple[Any, Tile, Tile]]:
+    def _pieces(
+        self, array: Any, spans: list[slice], days: int | None
+    ) -> Iterable[tuple[Any, Tile, Tile]]:
         if not dask.is_dask_collection(array):
             if (key := f"{id(array)}{spans}") not in self._cuts:
                 # The array is kept so that its id stays its own.
@@ -197,20 +260,35 @@ class Graph:
             return
         if array.name not in self._edges:
             self._edges[array.name] = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
-        for parts in itertools.product(*map(_overlaps, self._edges[array.name], spans)):
-            numbers, cut, place = zip(*parts, strict=True) if parts else ((), (), ())
-            found = trace(array, (array.name, *numbers))
+        if (formulas := self._formulas.get((array.name, days))) is None:
+            formulas = self._formulas[array.name, days] = Formulas(array, days)
+        for found, cut, place in _chunks(formulas, self._edges[array.name], spans):
             if isinstance(found, View):
                 # Cut now, so that the task names only the files it reads.
                 yield found.select(cut), tuple(slice(0, side) for side in shape_of(cut)), place
+            elif isinstance(found, Formula):
+                yield self._call(unread_chunk, found, formulas), cut, place
             else:
-                self._upstream[array.name] = array
-                yield TaskRef(found), cut, place
+                yield self._whole(formulas.as_stored(found) or found, formulas), cut, place
+
+    def _call(self, function: Callable[..., object], formula: Formula, of: Formulas) -> Call:
+        given = [self._whole(chunk, of) for chunk in formula.given]
+        return Call(function, (tuple(formula.operations), given), formula.key)
+
+    def _whole(self, chunk: Key | Formula, of: Formulas) -> TaskRef:
+        if isinstance(chunk, Formula):
+            return self.task("read", self._call(whole_chunk, chunk, of))
+        self._upstream[of.array.name] = of.array
+        self._layers_used.add(str(chunk[0]))
+        return TaskRef(chunk)
 
     def _layers(self) -> tuple[str, HighLevelGraph]:
         name = f"xpheno-{token(list(self.tasks), list(self._upstream))}"
         upstream = list(self._upstream.values())
-        return name, HighLevelGraph.from_collections(name, dict(self.tasks), upstream)
+        graph = HighLevelGraph.from_collections(name, dict(self.tasks), upstream)
+        # Dask would fuse away a layer, such as a mask's, that only the next one seems to use.
+        used = {*graph.dependencies[name], *(self._layers_used & graph.layers.keys())}
+        return name, HighLevelGraph(graph.layers, {**graph.dependencies, name: used})
 
     def results(self, tasks: Sequence[TaskRef], activity: str) -> list[Any]:
         """Computes tasks now."""
