@@ -118,6 +118,31 @@ def five_years(root):
     return _once(root / "five-years", write)
 
 
+def four_years(root):
+    def write(folder):
+        chunks = [_deflated(day) for day in one_year("tasmin")]
+        for year in range(2001, 2005):
+            write_eur11(folder, "tasmin", range(year, year + 1), chunks)
+
+    return _once(root / "four-years", write)
+
+
+def zarr_stores(root):
+    """The four years as `to_zarr` stores them by default, for each chunking."""
+    layouts = {"days": (1, *SHAPE), "months": (30, *SHAPE), "tiles of a year": (365, 103, 106)}
+
+    def write(folder):
+        with xr.open_mfdataset(
+            sorted(four_years(root).glob("*.nc")), data_vars="minimal", chunks={"time": -1}
+        ) as opened:
+            ds = opened.load().drop_encoding()
+        for label, chunks in layouts.items():
+            ds.to_zarr(folder / f"{label}.zarr", encoding={"tasmin": {"chunks": chunks}})
+
+    folder = _once(root / "zarr-stores", write)
+    return {label: folder / f"{label}.zarr" for label in layouts}
+
+
 def thirty_years_of_tasmin(root):
     def write(folder):
         write_eur11(

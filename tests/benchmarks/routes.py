@@ -1,0 +1,75 @@
+"""The ways in which people open and edit their data, each beside release 1.0.0."""
+
+import files
+from measuring import beside_release, faster, in_new_process, report
+
+_ROUTES = """
+import sys, tempfile, time, warnings
+from pathlib import Path
+import dask, xarray as xr, xpheno
+from synthetic import TPMP
+warnings.simplefilter("ignore", FutureWarning)  # of open_mfdataset's defaults
+dask.config.set(num_workers=2)
+paths = sorted(Path(sys.argv[1]).glob("*.nc"))
+
+def masked(ds):
+    return ds.where((ds.lat > 36) & (ds.lon < 40))
+
+def warmed(ds):
+    return ds.assign(tasmin=(ds.tasmin + 2).assign_attrs(ds.tasmin.attrs))
+
+for route in sys.argv[2:]:
+    times = []
+    for _ in range(3):  # the first compiles
+        with tempfile.TemporaryDirectory() as out:
+            start = time.perf_counter()
+            eval(route).pheno.senescence(TPMP).pheno.to_zarr(out + "/out.zarr")
+            times.append(time.perf_counter() - start)
+    print(min(times))
+"""
+ROUTES = {
+    "xpheno.open_climate(paths)": None,
+    "xr.open_mfdataset(paths)": 1.6,
+    "masked(xpheno.open_climate(paths))": 2,
+    "warmed(xpheno.open_climate(paths))": 1.5,
+    "masked(warmed(xr.open_mfdataset(paths, chunks={'time': 366})))": None,
+}
+
+
+def routes(root):
+    times = beside_release(root, _ROUTES, files.four_years(root), *ROUTES)
+    for (route, target), (ours, theirs) in zip(ROUTES.items(), times, strict=True):
+        faster(f"four years, two cores, against 1.0.0: `{route}`", ours, theirs, target)
+
+
+_ZARR = """
+import sys, tempfile, xarray as xr, xpheno
+from benchmarks.measuring import in_turns, seconds
+from synthetic import TPMP
+store = sys.argv[1]
+
+def project(opener):
+    with tempfile.TemporaryDirectory() as out:
+        opener(store).pheno.senescence(TPMP).pheno.to_zarr(out + "/out.zarr")
+
+def read():
+    with xr.open_zarr(store, chunks=None) as ds:
+        for year in range(0, ds.sizes["time"], 365):
+            ds.tasmin[year : year + 365].load()
+
+works = read, lambda: project(xpheno.open_climate), lambda: project(xr.open_zarr)
+print(*in_turns(*(lambda work=work: seconds(work, 1) for work in works), rounds=3))
+"""
+
+
+def zarr_input(root):
+    for label, store in files.zarr_stores(root).items():
+        reading, *times = in_new_process(_ZARR, store)
+        for opener, ours in zip(("open_climate", "xr.open_zarr"), times, strict=True):
+            report(
+                f"Zarr in {label}, by {opener}, one core: share of xarray's read",
+                ours / reading,
+                "",
+                at_most=0.6,
+                detail=f"{ours:.3g} s against {reading:.3g} s",
+            )
