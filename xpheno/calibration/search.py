@@ -11,6 +11,7 @@ import numpy as np
 from xpheno._errors import InputError, require_choice
 from xpheno.calibration.space import Space
 from xpheno.engine import progress
+from xpheno.kernels import compiled
 from xpheno.models import COARSE, FINE, Cost
 
 Point = dict[str, float]  # a value for every parameter
@@ -74,6 +75,32 @@ class Search:
         return {name: float(value[0]) for name, value in space.values(names, point[None]).items()}
 
 
+@compiled
+def _trials(
+    points: np.ndarray,
+    ranking: np.ndarray,
+    leaders: np.ndarray,
+    first: np.ndarray,
+    apart: np.ndarray,
+    reach: np.ndarray,
+    crossover: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+) -> np.ndarray:
+    """Each point, moved towards one of its island's best and along two others' difference."""
+    trials, (islands, size, dims) = np.empty_like(points), points.shape
+    for island in range(islands):
+        own = points[island]
+        for at in range(size):
+            leader, one = ranking[island, leaders[island, at]], first[island, at]
+            other = (one + apart[island, at]) % size
+            for k in range(dims):
+                pull = own[leader, k] - own[at, k] + own[one, k] - own[other, k]
+                step = reach[island, at] * pull if crossover[island, at, k] < 0.9 else 0.0
+                trials[island, at, k] = min(max(own[at, k] + step, low[k]), high[k])
+    return trials
+
+
 class _Evolution:
     """Differential evolution on islands, of which the worse half is dropped round by round.
 
@@ -86,7 +113,9 @@ class _Evolution:
     ) -> None:
         self.whole_cost, self.cost, self.random, self.effort = cost, cost, random, effort
         self.space, self.names = space, [name for name in space.free if name not in cost.profiled]
-        self.low, self.high = np.array([self.space.bounds[n] for n in self.names]).reshape(-1, 2).T
+        self.low, self.high = (
+            np.array([space.bounds[n] for n in self.names], float).reshape(-1, 2).T.copy()
+        )
         self.choices = [at for at, n in enumerate(self.names) if n in space.model.choices]
         self.dims = len(self.names) - len(self.choices)
         if (rows := cost.observed.shape[-1]) > _SCOUTING_ROWS:
@@ -124,28 +153,28 @@ class _Evolution:
         return np.take_along_axis(points, best[..., None], 1), np.take_along_axis(rmse, best, 1)
 
     def _evolve(self, points: np.ndarray, rmse: np.ndarray, generations: float) -> None:
-        islands, size, _ = points.shape
-        island, random = np.arange(islands)[:, None], self.random
+        size, shape, random = rmse.shape[1], rmse.shape, self.random
         for _ in range(math.ceil(generations)):
-            leaders = np.argsort(rmse, axis=1, kind="stable")[
-                island, random.integers(max(size // 4, 2), size=rmse.shape)
-            ]
-            first = random.integers(size, size=rmse.shape)
-            second = (first + random.integers(1, size, size=rmse.shape)) % size
-            pull = points[island, leaders] - points + points[island, first] - points[island, second]
-            step = random.uniform(0.4, 1.0, (islands, size, 1)) * pull
-            trial = np.clip(
-                points + step * (random.random(points.shape) < 0.9), self.low, self.high
+            leaders = random.integers(max(size // 4, 2), size=shape)
+            first, apart = random.integers(size, size=shape), random.integers(1, size, size=shape)
+            draws = (
+                leaders,
+                first,
+                apart,
+                random.uniform(0.4, 1.0, shape),
+                random.random(points.shape),
             )
+            trial = _trials(points, rmse.argsort(kind="stable"), *draws, self.low, self.high)
             trial_rmse = self._rmse(trial)
             better = trial_rmse <= rmse  # equal too, to drift across plateaus
-            points[better], rmse[better] = trial[better], trial_rmse[better]
+            np.copyto(points, trial, where=better[..., None])
+            np.copyto(rmse, trial_rmse, where=better)
 
     def run(self, starts: Sequence[Point]) -> list[Point]:
         points = np.empty((1, 1, 0))
         with progress("Searching", "candidate") as self.bar:
             if self.names:
-                points, rmse = self._settle(starts)
+                points, rmse = map(np.ascontiguousarray, self._settle(starts))
                 generations = 5 + self.dims**2 / 1.5 if self.dims else 0
                 generations = min(generations, 40) * min(self.effort, 1)
                 while len(points) > 1:

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,22 @@ class Space:
     def free(self) -> list[str]:
         return [name for name, (low, high) in self.bounds.items() if low < high]
 
+    @cached_property
+    def _ends(self) -> np.ndarray:
+        return np.array(list(self.bounds.values()), float).T[..., None]
+
+    @cached_property
+    def _rows(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.bounds)}
+
     def values(self, names: Iterable[str], points: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter at each of the (candidate, name) points; others at their upper bound."""
-        values = {
-            name: np.full(len(points), float(high)) for name, (_, high) in self.bounds.items()
-        }
-        for name, column in zip(names, points.T, strict=True):
-            column = np.clip(column, *self.bounds[name])
-            values[name] = np.rint(column) if name in self.model.integers else column
+        low, high = self._ends
+        table, given = np.empty((high.size, len(points))), [self._rows[name] for name in names]
+        table[:], table[given] = high, points.T
+        values = dict(zip(self.bounds, np.minimum(np.maximum(table, low), high), strict=True))
+        for name in self.model.integers:
+            values[name] = np.rint(values[name])
         for name, base in self.model.above.items():
             values[name] = (
                 values[name] + values[base]

@@ -18,9 +18,9 @@ def tan_declination(solar_day: np.ndarray | float) -> np.ndarray:
     return np.tan(np.radians(23.45) * np.sin(2 * np.pi * (284 + solar_day) / 365))
 
 
-def z_of_hours(hours: np.ndarray) -> np.ndarray:
+def z_of_hours(hours: np.ndarray | float) -> np.ndarray:
     """The limit that makes `z > limit` mean `L < hours`, free of the error of any polynomial."""
-    return np.where(hours > 24, -np.inf, np.cos(np.pi * hours / 24))
+    return np.where(hours > 24, -np.inf, np.cos(np.pi * np.minimum(hours, 24) / 24))
 
 
 @inline

@@ -104,5 +104,9 @@ class Cost(ABC):
         edges = np.append(edges, order.size) if edges.size else edges
         return days, self.observed, np.searchsorted(days[:-1], self.observed), order, edges
 
+    @cached_property
+    def _count(self) -> int:
+        return int(np.isfinite(self.observed).sum())
+
     def root_mean(self, squares: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(squares, 0) / np.isfinite(self.observed).sum())
+        return np.sqrt(np.maximum(squares, 0) / self._count)

@@ -13,12 +13,11 @@ import numba
 import numpy as np
 
 from xpheno._errors import InputError, InputTypeError, require_choice, suggestion
-from xpheno.drivers import SEASONAL, SEASONAL_NAMES
+from xpheno.drivers import SEASONAL, SEASONAL_NAMES, z_of_hours
 from xpheno.kernels import ZERO, Real, fingerprint, inline
 from xpheno.models.catalogue import is_taken, model_named
 from xpheno.models.freezing import frozen
 from xpheno.models.rate import FIELDS, Formula, Rate, Start, arguments_of
-from xpheno.models.rates import z_limit
 from xpheno.models.records import Bounds, Record, Values
 from xpheno.models.threshold_model import CONSTANT, Threshold, ThresholdModel
 from xpheno.models.zero_rate import zero_above
@@ -38,7 +37,7 @@ def _limits(rate: Formula, values: Values) -> Values:
         for name, v in values.items()
         if name in arguments_of(rate)
     }
-    return {"z_limit": z_limit(zero_above(rate, **ranges))}
+    return {"z_limit": z_of_hours(zero_above(rate, **ranges))}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -62,7 +62,10 @@ class Rate:
         own = {**values, **self.derived(values)}
         of_rule, of_formula = _numbers(self.formula, self.start.rule)
         rows = [limits[name] for name in of_rule] + [own[name] for name in of_formula]
-        return np.array(np.broadcast_arrays(*rows), f32).reshape(len(rows), -1)
+        numbers = np.empty((len(rows), max(getattr(row, "size", 1) for row in rows)), f32)
+        for at, row in enumerate(rows):
+            numbers[at] = row
+        return numbers
 
     def step(self, values: Values) -> "Step":
         formula = self.shortcut[0] if self.shortcut and self.shortcut[1](values) else self.formula

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xpheno.drivers import Value, z_of_hours
+from xpheno.drivers import z_of_hours
 from xpheno.kernels import (
     LOG2_E,
     ONE,
@@ -22,14 +22,11 @@ from xpheno.models.records import Values
 _TINY = f32(1e-30)
 
 
-def z_limit(l_base: Value) -> np.ndarray:
-    with np.errstate(invalid="ignore"):
-        return z_of_hours(np.asarray(l_base))
-
-
 def _cold_and_short(values: Values) -> Values:
-    t_base, l_base = (values.get(name, np.inf) for name in ("t_base", "l_base"))
-    return {"t_limit": round_up(t_base), "z_limit": z_limit(l_base)}
+    return {
+        "t_limit": round_up(values["t_base"]) if "t_base" in values else np.inf,
+        "z_limit": z_of_hours(values["l_base"]) if "l_base" in values else -np.inf,
+    }
 
 
 @inline
@@ -83,8 +80,9 @@ def _monotonic_whole(
 
 
 def _has_whole_exponents(values: Values) -> bool:
-    x_y = np.append(values["x"], values["y"])
-    return bool(((x_y == 0) | (x_y == 1) | (x_y == 2) | np.isnan(x_y)).all())
+    return not any(
+        ((e % 1 > 0) | (e > 2)).any() for e in map(np.asarray, (values["x"], values["y"]))
+    )
 
 
 def _monotonic_rate(slope: float, offset: float) -> Rate:

@@ -163,9 +163,10 @@ class SumCost(Cost):
 
     def _thresholds(self, values: Candidates, level: str | None) -> tuple[np.ndarray, np.ndarray]:
         """Each threshold at level 0, and how it rises with the level, as (candidate or 1, row)."""
-        threshold, drivers, n = self.model.threshold, self._drivers(values), self.anchors.size
+        threshold, n = self.model.threshold, self.anchors.size
         if threshold.is_the_level:
             return np.zeros((1, n), f32), np.ones((1, n), f32)
+        drivers = self._drivers(values)
         columns = {name: values[name][:, None] for name in threshold.arguments if name in values}
         at_0, at_1 = (
             threshold({**columns, level or "": end}, drivers) + np.zeros((1, n))
@@ -176,33 +177,30 @@ class SumCost(Cost):
             return shifts.astype(f32), np.fmax(at_1 - at_0, 1e-9).astype(f32)
 
     def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
-        rate, level = self.model.rate, self.model.threshold.level
+        rate, level, days = self.model.rate, self.model.threshold.level, self.targets[0]
         given: Values = {**self.model.fixed, **values}
-        count, (days, *_), limits = (
+        count, limits, step = (
             len(next(iter(values.values()))),
-            self.targets,
             rate.start.limits(given),
+            rate.step(given),
         )
-        starts = np.maximum(
-            np.searchsorted(self._shortest_so_far, f32(limits.get("z_limit", -np.inf)), "right"),
-            np.searchsorted(days, limits.get("t0", 0)) + np.zeros(count, int),
-        )
-        numbers, levels = (
-            np.empty((count, (step := rate.step(given)).numbers), f32),
+        numbers, levels, starts = (
+            np.empty((count, step.numbers), f32),
             np.zeros((count, 2)),
+            np.empty(count, int),
         )
         numbers[:] = rate.numbers(given, limits).T
+        if "t0" in limits:
+            starts[:] = days[:-2].searchsorted(limits["t0"])
+        else:
+            starts[:] = self._shortest_so_far[:-1].searchsorted(f32(limits["z_limit"]), "right")
         if level:
             levels[:] = self.bounds[level] if bins else values[level][:, None]
+        thresholds = self._thresholds(values, level)
         squares, best = _sum_costs(step, rate.may_fall)(
-            self.series,
-            self.targets,
-            numbers,
-            np.minimum(starts, days.size - 2),
-            *self._thresholds(values, level),
-            levels / self.weight,
-            bins,
+            self.series, self.targets, numbers, starts, *thresholds, levels / self.weight, bins
         )
         if bins and level:
-            values = {**values, level: np.clip(best * self.weight, *self.bounds[level])}
+            low, high = self.bounds[level]
+            values = {**values, level: np.minimum(np.maximum(best * self.weight, low), high)}
         return self.root_mean(squares), values
