@@ -11,7 +11,8 @@ import xpheno
 
 # PIA+ and PIA- are absent: the weather has no radiation or soil water.
 MODELS = """Null CDD DM1 DM2 DM1_Za20 DM2_Za20 TPMt TPMp SIAM TDM1 TDM2 PDM1 PDM2 TPDM1 TPDM2
-SIAM_Za20 TDM_Za20 PDM_Za20 TPDM_Za20 PIA_GSI DP3 TT PTT M1"""
+SIAM_Za20 TDM_Za20 PDM_Za20 TPDM_Za20 PIA_GSI DP3 TT PTT M1 Solstice2"""
+ANCHORED = ("Solstice2",)
 CREDIT = (
     "Fitted to dates from the PhenoCam Network at deciduous sites in North America, with Daymet "
     "weather, as compiled in the R package phenor (Hufkens et al. 2018)."
@@ -29,11 +30,15 @@ obs = xpheno.read_observations(arguments.observations)
 print("| model | n | fitted | Null | new sites | Null | new years | Null | on a bound |")
 print("|---|---|---|---|---|---|---|---|---|")
 for model in arguments.models:
+    anchored = model in ANCHORED
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", xpheno.PhenoWarning)
-        fit = ds.pheno.calibrate(obs, model, seed=0)
+        fit = ds.pheno.calibrate(obs, model, seed=0, anchored=anchored)
         notes = [str(warning.message) for warning in caught]
-        held_out = {by: ds.pheno.compare(obs, [model], by=by).loc[model] for by in ("site", "year")}
+        held_out = {
+            by: ds.pheno.compare(obs, [model], by=by, anchored=anchored).loc[model]
+            for by in ("site", "year")
+        }
     pairs = [(s["rmse"], s["null_rmse"]) for s in (fit.scores, *held_out.values())]
     provenance = {
         **fit.parameters.provenance,
@@ -41,11 +46,13 @@ for model in arguments.models:
         "credit": CREDIT,
         "warnings": notes,
         "cross_validation": {
-            f"5 folds by {by}": row.round(3).to_dict() for by, row in held_out.items()
+            f"5 folds by {by}": row.dropna().round(3).to_dict() for by, row in held_out.items()
         },
     }
     name = f"phenocam-{model}"
-    shipped = xpheno.Parameters(model, **fit.parameters.values, name=name, provenance=provenance)
+    shipped = xpheno.Parameters(
+        model, **fit.parameters.values, name=name, anchored=anchored, provenance=provenance
+    )
     shipped.save(arguments.folder / f"{name}.json")
     scores = " | ".join(f"{score:.2f}" for pair in pairs for score in pair)
     bound = "yes" if any("on a bound" in note for note in notes) else ""

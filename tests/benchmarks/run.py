@@ -8,9 +8,13 @@ from pathlib import Path
 
 def main():
     sys.path.insert(0, str(Path(__file__).parents[1]))
+    import adjusting
     import fitting
     import kernels
     import pipelines
+    import release
+    import routes
+    import tables
 
     parts = [kernels.models, kernels.drivers, kernels.vectors]
     parts += [pipelines.reading, pipelines.cores, pipelines.long_series, pipelines.gldas]
@@ -21,6 +25,8 @@ def main():
         fitting.calibration,
         fitting.many_sites,
     ]
+    parts += [routes.routes, routes.zarr_input, release.kernels_beside_release, release.own_model]
+    parts += [release.fits_beside_release, tables.observations, adjusting.adjustment]
     named = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(named)}; all by default")
