@@ -1,5 +1,8 @@
 """Anchored fits, their validation, and the response to warming."""
 
+import runpy
+from pathlib import Path
+
 import dask
 import numpy as np
 import pandas as pd
@@ -216,3 +219,14 @@ def test_the_swiss_sets_respond_as_the_records_do(name, observed):
     np.testing.assert_allclose(check.response.observed[:2], observed, atol=0.006)
     np.testing.assert_allclose(check.response.modelled[:2], observed, atol=0.7)
     assert (check.scores.year_signal < 0.75 * check.scores.site_mean_year_signal).all()
+
+
+@needs_data
+def test_the_script_remakes_the_swiss_sets(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["swiss_sets.py", str(DATA / "swiss"), str(tmp_path)])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples/swiss_sets.py"))
+    for name in ("swiss-beech", "swiss-chestnut", "swiss-larch"):
+        remade, shipped = map(xpheno.Parameters.load, (tmp_path / f"{name}.json", name))
+        assert dict(remade.values) == pytest.approx(dict(shipped.values), rel=0.05, abs=0.005)
+        scores = remade.provenance["cross_validation"]["year"]
+        assert scores["year_signal"] <= 0.75 * scores["site_mean_year_signal"]

@@ -147,3 +147,24 @@ def test_files_of_format_1_still_open(name):
     np.testing.assert_equal(
         np.asarray(p.values["b0"]), 24 if name.endswith("json") else [24, np.nan]
     )
+
+
+def test_files_of_format_2_still_open():
+    folder = Path(__file__).parents[1] / "formats" / "2"
+    values = {"t_base": 25, "l_base": 13.4, "c": 480, "b1": -0.08}
+    assert Parameters.load(folder / "anchored.json") == Parameters(
+        "Solstice", anchored=True, **values
+    )
+    mine = xpheno.Model("Mine", lambda tas: 21 - tas, bounds={"c": (1, 900)})
+    with pytest.warns(xpheno.PhenoWarning, match="another 'Mine'"):
+        assert Parameters.load(folder / "own-model.json", model=mine) == Parameters(mine, c=300)
+
+
+def test_a_plain_set_is_written_in_the_format_that_1_0_reads(tmp_path):
+    TPMP.save(tmp_path / "p.json")
+    assert json.loads((tmp_path / "p.json").read_text())["format_version"] == 1
+
+
+def test_a_name_stays_text_in_a_notebook():
+    html = Parameters("CDD", t_base=20, c=1, name="<b>", provenance={"source": "<i>"})._repr_html_()
+    assert "&lt;b&gt; (CDD)" in html and "&lt;i&gt;" in html and "t_base" in html
