@@ -183,6 +183,8 @@ def test_evaluate_takes_anomalies_from_reference_years_without_dates():
     maps = DS.pheno.senescence(raw, reference=(2001, 2006)).sel(year=slice(2011, None))
     rows = DS.pheno.evaluate(late, raw, reference=(2001, 2006)).predictions
     assert rows.predicted.tolist() == observe(DS, maps.senescence).doy.tolist()
+    with pytest.raises(xpheno.PhenoError, match="reference years 1999, 2000"):
+        DS.pheno.evaluate(late, raw, reference=(1999, 2006))
 
 
 def test_evaluate_says_what_it_cannot_give():
@@ -191,6 +193,7 @@ def test_evaluate_says_what_it_cannot_give():
     assert check.scores.rmse["CDD"] == pytest.approx(fit.scores["rmse"])
     texts = [axes.texts[0].get_text() for axes in check.plot().axes]
     assert "5 sites" in texts[0] and "10 years" in texts[1] and "10 years" in repr(check)
+    assert DS.pheno.evaluate(OBS[:1], SOLSTICE).scores.site_mean_rmse.isna().all()
 
 
 def test_extrapolation_covers_the_thresholds_driver():

@@ -130,9 +130,11 @@ def _problem(
     problem = Problem(data, setting.model, options, np.ones(len(data), bool), spring)
     if reference:
         problem.anomaly_rows = data.table["year"].between(*reference).to_numpy()
-        if not (data.table["reason"][problem.anomaly_rows] == "").any():
+        held = set(data.table["year"][data.table["reason"] == ""])
+        if absent := sorted(set(range(reference[0], reference[1] + 1)) - held):
             raise InputError(
-                "The climate has no weather in the reference years. Choose years within it."
+                f"The sites have no weather in the reference years {some(absent)}. Choose other "
+                "years, or leave out reference to take each site's observed years."
             )
     report_unusable(problem, given)
     return problem, values

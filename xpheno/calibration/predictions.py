@@ -50,14 +50,16 @@ class Predictions:
         observed, days, data = problem.observed[:, rows], self.days, problem.data
         offsets = sum(np.unique(data.places[rows & (o == o)]).size for o in self.offsets)
         free = groups * len(problem.space.free) + offsets
-        null = scores(self.null[:, rows], observed, groups * len(observed))
+        # A lone row has no others to give it a baseline.
+        compared = np.where(np.isnan(self.null[:, rows]), np.nan, observed)
+        null = scores(self.null[:, rows], compared, groups * len(observed))
         return {
             **scores(days[:, rows], observed, free),
             **{f"null_{name}": value for name, value in null.items()},
             "n": int(np.isfinite(observed).sum()),
             "k": free,
             "not_reached": int((np.isnan(self.raw[:, rows]) & np.isfinite(observed)).sum()),
-            "site_mean_rmse": scores(self.site_mean[:, rows], observed, 0)["rmse"],
+            "site_mean_rmse": scores(self.site_mean[:, rows], compared, 0)["rmse"],
             "year_signal": year_signal(data, rows, days[0] - problem.observed[0]),
             "site_mean_year_signal": year_signal(
                 data, rows, self.site_mean[0] - problem.observed[0]

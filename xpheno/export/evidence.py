@@ -29,6 +29,7 @@ from xpheno._compat import as_tasks
 from xpheno.cf.conventions import inputs_of
 from xpheno.export.targets import local_path
 from xpheno.files import View
+from xpheno.kernels import names_in
 
 _PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks
@@ -47,13 +48,6 @@ def _is_library(module: str | None) -> bool:
     file = getattr(sys.modules.get(package), "__file__", None) or ""
     installed = file.startswith(_INSTALLED) or "site-packages" in file
     return package != "__main__" and (installed or package in ("xpheno", *sys.stdlib_module_names))
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)
 
 
 def _files_under(path: str) -> Iterator[tuple[str, int, int]]:
@@ -231,7 +225,7 @@ class Evidence:
                 *(v for k, v in own.items() if k[0] != "_" or isinstance(v, FunctionType)),
             ]
         if not _is_library(value.__globals__.get("__name__")):
-            names = sorted(set(_names_in(value.__code__)))
+            names = sorted(set(names_in(value.__code__)))
             used = [value.__globals__[name] for name in names if name in value.__globals__]
             modules = [m for m in used if isinstance(m, ModuleType) and not _is_library(m.__name__)]
             parts = [value.__code__, used, [vars(m).get(name) for m in modules for name in names]]

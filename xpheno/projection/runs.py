@@ -36,7 +36,7 @@ class Run:
     ) -> None:
         self.years, self.job, self.jobs, self.graph = years, job, jobs, years.graph
         self.anchors = "mean_senescence" in years.names and any(s.anchored for s in job.settings)
-        self.anomalies = [driver.name for driver in job.drivers if driver.is_anomaly]
+        self.anomalies = [d.name.removesuffix("_anomaly") for d in job.drivers if d.is_anomaly]
         self._warn_of_a_cut_season()
         self.reference = (
             self._reference_years(reference) if self.anchors or self.anomalies else range(0)
@@ -71,7 +71,7 @@ class Run:
             )
         if reference is None:
             raise InputError(
-                f"{some(dict.fromkeys(self.anomalies))} needs reference years: give "
+                f"The anomaly of {some(dict.fromkeys(self.anomalies))} needs reference years: give "
                 f"reference=(first, last) within {held}, best those of the calibration. Centring "
                 "a warming century on its own mean would change the answer."
             )
