@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError, require_choice, some
-from xpheno.analysis import FACTORS, read_regions
+from xpheno._errors import InputError, require_choice, some
+from xpheno.analysis import read_regions
 from xpheno.cf import aligned
 from xpheno.cf.series import by_year
+from xpheno.cli.running import computed
+from xpheno.cli.stored import open_maps
 from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets
@@ -190,30 +192,5 @@ class Inputs:
 
     def maps(self) -> xr.Dataset:
         self.paths.append(self.arguments.maps)
-        return open_maps(self.arguments.maps)
-
-
-def open_maps(source: str) -> xr.Dataset:
-    """A Zarr store or a NetCDF file."""
-    path, is_url = os.path.expanduser(source).rstrip("/"), "://" in source
-    if not is_url and not os.path.exists(path):
-        if os.path.exists(f"{path}.partial"):
-            raise NoSuchFileError(f"{source} is unfinished. Repeat its xpheno project to resume.")
-        raise NoSuchFileError(f"There is no {source}. Make it with xpheno project.")
-    is_store = is_url or os.path.isdir(path)
-    try:
-        if is_store:
-            maps = xr.open_zarr(path, decode_timedelta=False)
-        else:
-            maps = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError, KeyError, ImportError) as error:
-        raise UnreadableFileError(
-            f"{source} does not open as Zarr or NetCDF ({error}). Give the .zarr or .nc that "
-            "xpheno project wrote."
-        ) from error
-    if maps.nbytes <= _SMALL_BYTES:
-        with maps:
-            return by_year(maps.load())
-    runs = {dim: 1 for dim in ("run", *FACTORS) if dim in maps.dims}
-    years = {dim: 10 for dim in ("time", "year") if dim in maps.dims}
-    return by_year(maps if is_store else maps.chunk(runs | years))
+        maps = open_maps(self.arguments.maps)
+        return computed(maps) if maps.nbytes <= _SMALL_BYTES else maps

@@ -9,9 +9,9 @@ import xarray as xr
 from xpheno._errors import InputError, require_choice
 from xpheno.analysis import FACTORS, tidy
 from xpheno.analysis.tidying import _MOST_ROWS
-from xpheno.cli.inputs import open_maps
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.running import computed, scheduler
+from xpheno.cli.stored import open_maps
 
 _FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture")
 _STYLE = ("col", "row", "col_wrap", "vmin", "vmax", "cmap", "title")
