@@ -11,7 +11,7 @@ from synthetic import POLE
 import xpheno
 
 WARMING = {"rcp45": 2.0, "rcp85": 4.0}  # K in autumn, on otherwise the same weather
-SOLSTICE = xpheno.Parameters("Solstice", t_base=23.5, l_base=13.5, c=450, b1=-0.05)
+SOLSTICE = xpheno.Parameters("Solstice2", t_base=30, l_base=13, c=700, b1=-0.05, b2=0)
 
 
 def _temperature(years, length, lat, seed):

@@ -179,5 +179,5 @@ def test_demo_needs_only_the_plot_extra(ok, monkeypatch):
     maps = xr.open_zarr("xpheno-demo/senescence.zarr")
     assert [maps.sizes[dim] for dim in ("scenario", "member", "model")] == [2, 3, 3]
     assert 0.1 < (maps.status[0, 0, 0, 0] == 2).mean() < 0.6  # the sea
-    assert "Synthetic" in out and "rcp85" in out
+    assert "Synthetic" in out and re.search(r"swiss-beech +rcp85: +[+-]\d", out)
     assert Path("xpheno-demo/change.png").read_bytes().startswith(b"\x89PNG")

@@ -31,10 +31,10 @@ def run_in_shell(page):
 
 
 def mean_date(warming):
-    """By the dates' own model in a mean year at 52° N, where days are under 13.5 h from day 241."""
-    days = np.arange(241, 365)
+    """By the dates' own model in a mean year at 52° N, where days are under 13 h from day 247."""
+    days = np.arange(247, 365)
     tas = 9 - 9 * np.cos(2 * np.pi * (days / 365 - 0.04)) + warming
-    return np.interp(450, np.cumsum(23.5 - tas), days)
+    return np.interp(700, np.cumsum(30 - tas), days)
 
 
 def test_the_study(tmp_path, monkeypatch):

@@ -15,7 +15,7 @@ from xpheno.models import Parameters
 
 LABEL = "Synthetic climate made by xpheno demo; not a real projection"
 BASELINE, FUTURE = (1981, 2010), (2071, 2100)
-_SETS = ("delpierre2009-broadleaf", "delpierre2009-oak", "phenocam-TPMp")
+_SETS = ("swiss-beech", "swiss-larch", "swiss-chestnut")
 _LAST_HISTORICAL_YEAR = 2005
 _WARMING = {"rcp45": 2.0, "rcp85": 4.5}  # K by 2100
 _MEMBERS = {
@@ -26,7 +26,7 @@ _MEMBERS = {
 
 
 def _europe() -> xr.Dataset:
-    """Most of EURO-CORDEX's rotated domain, coarsened."""
+    """The middle of EURO-CORDEX's rotated domain, around the home of the Swiss sets."""
     pole = {
         "grid_mapping_name": "rotated_latitude_longitude",
         "grid_north_pole_latitude": 39.25,
@@ -35,12 +35,12 @@ def _europe() -> xr.Dataset:
     coords = {
         "rlat": (
             "rlat",
-            np.arange(-10, 18, 0.66),
+            np.arange(-9, 6.5, 0.22),
             {"standard_name": "grid_latitude", "units": "degrees"},
         ),
         "rlon": (
             "rlon",
-            np.arange(-18, 14, 0.66),
+            np.arange(-15.5, 2, 0.22),
             {"standard_name": "grid_longitude", "units": "degrees"},
         ),
         "rotated_pole": ((), 0, pole),
@@ -89,7 +89,7 @@ def synthetic_runs() -> xr.DataTree:
             }
             tas = da.Array(tasks, label, (lengths, *zip(grid.lat.shape, strict=True)), np.float32)
             attrs, dims = {"units": "K", "grid_mapping": "rotated_pole"}, ("time", "rlat", "rlon")
-            fields = {"tas": (dims, tas, attrs), "tasmin": (dims, tas - 4, attrs)}
+            fields = {"tas": (dims, tas, attrs)}
             nodes[f"{scenario}/{member}"] = xr.Dataset(
                 fields, {**grid.coords, "time": time}, {"title": LABEL}
             )
