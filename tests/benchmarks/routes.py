@@ -7,7 +7,7 @@ _ROUTES = """
 import sys, tempfile, time, warnings
 from pathlib import Path
 import dask, xarray as xr, xpheno
-from synthetic import TPMP
+TPMP = xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
 warnings.simplefilter("ignore", FutureWarning)  # of open_mfdataset's defaults
 dask.config.set(num_workers=2)
 paths = sorted(Path(sys.argv[1]).glob("*.nc"))
