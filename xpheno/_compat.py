@@ -149,8 +149,7 @@ def zarr_array_of(backend: Foreign) -> "zarr.Array | None":
     return array if type(getattr(array, "store", None)) is zarr.storage.LocalStore else None
 
 
-def local_netcdf(backend: Foreign) -> tuple[str, str] | None:
-    """The file and the variable in it, whichever library reads them."""
+def _local_netcdf(backend: Foreign) -> tuple[str, str] | None:
     with suppress(AttributeError, TypeError, IndexError):
         path = os.fspath(backend.datastore._manager._args[0])
         if isinstance(path, str) and os.path.isfile(path):
@@ -159,14 +158,28 @@ def local_netcdf(backend: Foreign) -> tuple[str, str] | None:
     return None
 
 
+def netcdf_chunks(backend: Foreign) -> tuple[int, ...] | None:
+    """Of a local file, whichever library reads it. Without chunks, a step of the first axis."""
+    stores = xr.backends.NetCDF4DataStore, xr.backends.H5NetCDFStore, xr.backends.ScipyDataStore
+    with suppress(AttributeError, TypeError, LookupError, OSError):
+        if type(backend.datastore) in stores and _local_netcdf(backend):
+            chunks = None
+            if hasattr(backend, "get_array"):
+                with backend.datastore.lock:
+                    stored = backend.get_array(needs_lock=False)
+                    chunks = stored.chunking() if hasattr(stored, "chunking") else stored.chunks
+            return tuple(chunks) if isinstance(chunks, list | tuple) else (1, *backend.shape[1:])
+    return None
+
+
 def read_only_netcdf(backend: Foreign) -> tuple[str, str] | None:
-    """The same, if netCDF4 reads it from disk in the usual way."""
+    """The file and the variable in it, if netCDF4 reads it from disk in the usual way."""
     if type(backend) is not private("xarray.backends.netCDF4_", "NetCDF4ArrayWrapper"):
         return None
     manager = backend.datastore._manager
     unusual = any(manager._kwargs.get(key) for key in ("diskless", "memory", "parallel"))
     is_usual = manager._opener is private("netCDF4", "Dataset") and manager._mode == "r"
-    return local_netcdf(backend) if is_usual and not unusual else None
+    return _local_netcdf(backend) if is_usual and not unusual else None
 
 
 def is_open(backend: Foreign) -> bool:

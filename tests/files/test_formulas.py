@@ -199,6 +199,15 @@ def test_other_steps_are_left_to_dask(root, edit):
     assert not is_read_by_day(OTHERS[edit](OPENED["two files"](root).tasmin).data, 0)
 
 
+@pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
+@pytest.mark.parametrize(("file", "by_day"), [("packed.nc", True), ("series.nc", False)])
+def test_long_series_are_not_read_day_by_day(root, engine, file, by_day):
+    pytest.importorskip({"netcdf4": "netCDF4"}.get(engine, engine))
+    with xr.open_dataset(root / file, engine=engine, chunks={"time": -1}) as opened:
+        assert is_read_by_day(opened.tasmin.data, 0) == by_day
+        assert_dates_of_its_values(opened.tasmin)
+
+
 def test_a_variable_is_not_read_again_for_each_tile_of_another(root, inflated):
     whole, tiled = (OPENED[opened](root).tasmin for opened in ("two files", "zarr"))
     both = xr.Dataset({"tasmin": whole, "tasmax": tiled.chunk(time=-1, lat=1)})

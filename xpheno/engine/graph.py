@@ -127,10 +127,9 @@ def _overlaps(edges: Sequence[int], span: slice) -> list[tuple[int, slice, slice
 
 def _cells_per_chunk(source: Source) -> int:
     """0 unless it is weather in dask's chunks."""
-    if source.days is None or source.variable.chunks is None:
+    if source.days is None or not (sides := getattr(source.variable.data, "chunksize", ())):
         return 0
-    sides = zip(source.variable.dims, source.variable.chunks, strict=True)
-    return math.prod(max(sizes) for dim, sizes in sides if dim != source.lead)
+    return math.prod(sides) // max(sides[source.variable.dims.index(source.lead)], 1)
 
 
 def _chunks(

@@ -11,7 +11,6 @@ from contextlib import suppress
 from functools import cache, lru_cache, partial
 
 import deflate
-import h5py
 import netCDF4
 import numpy as np
 import xarray as xr
@@ -26,10 +25,10 @@ _ID, _ALL_FILES, _FILE_OBJECT = ctypes.c_int64, 0x1F, 1
 
 
 @cache
-def _hdf5_library() -> ctypes.CDLL | None:
+def _hdf5_library() -> ctypes.PyDLL | None:
     """The one that netCDF4 calls, which need not be h5py's."""
     with suppress(OSError, AttributeError, TypeError):
-        library = ctypes.CDLL(_compat.netcdf_extension())
+        library = ctypes.PyDLL(_compat.netcdf_extension())
         version = tuple(map(int, netCDF4.__hdf5libversion__.split(".")[:2]))
         if version >= (1, 10) and library.H5Fget_vfd_handle:  # from then on, ids have 64 bits
             return library
@@ -119,10 +118,4 @@ def grain_of(handle: object) -> tuple[int, ...] | None:
         return None
     if (array := _compat.zarr_array_of(backend)) is not None:
         return array.chunks
-    if not (place := _compat.local_netcdf(backend)):
-        return None
-    with suppress(OSError, KeyError), hdf5.opened(place[0]) as root:
-        creation = hdf5.variable_in(root, place[1]).get_create_plist()
-        if creation.get_layout() == h5py.h5d.CHUNKED:
-            return creation.get_chunk()
-    return (1, *backend.shape[1:])
+    return _compat.netcdf_chunks(backend)

@@ -70,5 +70,6 @@ def read(array: "zarr.Array", key: tuple[slice, ...]) -> np.ndarray | None:
             continue
         spare = np.empty(shape, values.dtype) if spare is None else spare
         _decode_into(spare, path, codec, fill)
-        target[...] = spare[tuple(inside)]
+        row = f"V{target.shape[-1] * values.itemsize}"  # short rows are copied faster as one item
+        target.view(row)[...] = spare[tuple(inside)].view(row)
     return values
