@@ -15,6 +15,8 @@ from dask.threaded import get as on_threads
 from dask.typing import Key
 from tqdm import tqdm
 
+from xpheno.engine.ordering import links_first
+
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -57,7 +59,10 @@ def run_tasks(
     with tqdm(desc=activity, total=len(wanted), unit=unit, disable=None, leave=False) as bar:
         if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
             return _on_cluster(client, tasks, keys, bar)
-        with Callback(posttask=lambda key, *_: key in wanted and bar.update()):
+        with (
+            Callback(posttask=lambda key, *_: key in wanted and bar.update()),
+            links_first(FROM_CHAIN),
+        ):
             return list(scheduler(tasks, list(keys)))
 
 
