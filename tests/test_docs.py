@@ -99,5 +99,6 @@ def test_docstring_examples(name, tmp_path, monkeypatch):
     test = doctest.DocTestParser().get_doctest(
         public_objects()[name].__doc__, names, name, None, None
     )
-    assert test.examples or name.startswith(("Fit.", "Parameters."))  # their class has the example
+    # A member's example is that of its class, or of the method that returns one.
+    assert test.examples or name.startswith(("Evaluation.", "Fit.", "Model.", "Parameters."))
     assert doctest.DocTestRunner().run(test).failed == 0

@@ -64,11 +64,13 @@ def test_the_script_remakes_a_shipped_set(example):
 @pytest.mark.parametrize("name", [name for name in shipped_sets() if name.startswith("phenocam")])
 def test_shipped_sets_score_as_they_and_the_manual_say(name):
     p = xpheno.Parameters.load(name)
-    fit = xr.load_dataset(PHENOCAM[0]).pheno.calibrate(
-        xpheno.read_observations(PHENOCAM[1]), p.model, bounds=dict(p.values)
-    )
+    ds, obs = xr.load_dataset(PHENOCAM[0]), xpheno.read_observations(PHENOCAM[1])
+    if p.anchored:  # evaluate would take each offset from the site's other years
+        rmse = ds.pheno.calibrate(obs, p.model, bounds=dict(p.values), anchored=True).scores["rmse"]
+    else:
+        rmse = ds.pheno.evaluate(obs, p).scores["rmse"].item()
     stated = p.provenance
-    assert fit.scores["rmse"] == pytest.approx(stated["scores"]["rmse"], abs=0.01)
+    assert rmse == pytest.approx(stated["scores"]["rmse"], abs=0.01)
     assert "PhenoCam" in stated["credit"] and stated["climate"]["range"]
     scores = [stated["scores"], *stated["cross_validation"].values()]
     manual = (Path(__file__).parents[1] / "docs/parameter-sets.md").read_text(encoding="utf-8")

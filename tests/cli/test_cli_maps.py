@@ -173,8 +173,8 @@ def test_models(ok):
 def test_demo_needs_only_the_plot_extra(ok, monkeypatch):
     for module in ("geopandas", "shapely", "cartopy", "rioxarray", "xsdba"):
         monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.setattr(demo, "BASELINE", (2001, 2005))  # to be quick
-    monkeypatch.setattr(demo, "FUTURE", (2011, 2015))
+    monkeypatch.setattr(demo, "BASELINE", (2001, 2002))  # to be quick
+    monkeypatch.setattr(demo, "FUTURE", (2006, 2007))
     out = ok("demo")
     maps = xr.open_zarr("xpheno-demo/senescence.zarr")
     assert [maps.sizes[dim] for dim in ("scenario", "member", "model")] == [2, 3, 3]

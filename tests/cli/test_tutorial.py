@@ -13,15 +13,23 @@ from study_files import WARMING, write_study
 from xpheno.cli import main
 
 DOCS = Path(__file__).parents[2] / "docs"
+# Fewer samples and years, and the adjustment that needs no compiling.
+QUICKER = {
+    r"(bootstrap[( ])100": r"\g<1>2",
+    "1981": "2001",
+    "2071": "2091",
+    r"adjust\(observed,": 'adjust(observed, method="shift",',
+    "--adjust-period": "--adjust-method shift --adjust-period",
+}
 pytestmark = pytest.mark.filterwarnings("ignore::xpheno.PhenoWarning")
 
 
 def code_of(page, language):
-    """With two bootstrap samples in place of a hundred, and periods of ten years."""
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
-    code = code.replace("1981", "2001").replace("2071", "2091")
-    return re.sub(r"(bootstrap[( ])100", r"\g<1>2", code)
+    for pattern, quicker in QUICKER.items():
+        code = re.sub(pattern, quicker, code)
+    return code
 
 
 def run_in_shell(page):
