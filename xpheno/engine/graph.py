@@ -5,8 +5,6 @@ share, is therefore done once, and a later run of the same job is recognised.
 """
 
 import itertools
-import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,6 +22,7 @@ from xpheno.cf import Grid, on_grid
 from xpheno.climate import Climate, Source
 from xpheno.drivers import tan_latitude
 from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
+from xpheno.engine.pieces import Tile, cells_per_chunk, chunks_touched
 from xpheno.engine.running import run_tasks
 from xpheno.files import (
     Formula,
@@ -33,12 +32,9 @@ from xpheno.files import (
     even_lengths,
     slices,
     token,
-    trace,
     unread_chunk,
     whole_chunk,
 )
-
-Tile = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -114,55 +110,6 @@ def _nothing(result: Any) -> np.ndarray:
     return np.zeros(1, np.float32)
 
 
-def _overlaps(edges: Sequence[int], span: slice) -> list[tuple[int, slice, slice]]:
-    """Number, part of the chunk and part of the span, for each chunk that a span touches."""
-    found = []
-    for number in range(bisect_right(edges, span.start) - 1, bisect_left(edges, span.stop)):
-        low, high = max(edges[number], span.start), min(edges[number + 1], span.stop)
-        if low < high:
-            cut = slice(low - edges[number], high - edges[number])
-            found.append((number, cut, slice(low - span.start, high - span.start)))
-    return found
-
-
-def _cells_per_chunk(source: Source) -> int:
-    """0 unless it is weather in dask's chunks."""
-    if source.days is None or not (sides := getattr(source.variable.data, "chunksize", ())):
-        return 0
-    return math.prod(sides) // max(sides[source.variable.dims.index(source.lead)], 1)
-
-
-def _chunks(
-    formulas: Formulas, edges: Sequence[Sequence[int]], spans: Sequence[slice]
-) -> list[tuple[View | Formula | Key, Tile, Tile]]:
-    """What gives each chunk that the spans touch, the part of it, and that part's place."""
-    array, days = formulas.array, formulas.days
-    chunks: list[tuple[View | Formula | Key, Tile, Tile]] = []
-    runs: dict[tuple[int, ...], tuple[int, Formula]] = {}  # by the chunk that would go on with it
-    for parts in itertools.product(*map(_overlaps, edges, spans)):
-        at, cut, place = zip(*parts, strict=True) if parts else ((), (), ())
-        found = trace(array, key := (array.name, *at))
-        formula = None if isinstance(found, View) else formulas.in_slabs(key)
-        chunks.append((formula or found, cut, place))
-        if formula and days is not None and array.chunks[days][at[days]] == 1:
-            number, run = runs.pop(at, (0, None))
-            if run and (longer := run.with_next_step(formula)):
-                chunks.pop()
-                cut, place = (
-                    (
-                        *sides[:days],
-                        slice(sides[days].start, sides[days].stop + 1),
-                        *sides[days + 1 :],
-                    )
-                    for sides in chunks[number][1:]
-                )
-                chunks[number] = (formula := longer), cut, place
-            else:
-                number = len(chunks) - 1
-            runs[*at[:days], at[days] + 1, *at[days + 1 :]] = number, formula
-    return chunks
-
-
 class Graph:
     """If it is not `lazy`, the arrays are computed at once and come back in memory."""
 
@@ -209,7 +156,7 @@ class Graph:
         names, mosaics = list(names), {}
         chunks: list[Any] = []
         sources = climate.sources_of(names)
-        cells = {name: _cells_per_chunk(source) for name, source in sources.items()}
+        cells = {name: cells_per_chunk(source) for name, source in sources.items()}
         finest = min(filter(None, cells.values()), default=0)
         for name, source in sources.items():
             rows = source.rows(np.array([year]) if source.by_season else days)
@@ -261,7 +208,7 @@ class Graph:
             self._edges[array.name] = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
         if (formulas := self._formulas.get((array.name, days))) is None:
             formulas = self._formulas[array.name, days] = Formulas(array, days)
-        for found, cut, place in _chunks(formulas, self._edges[array.name], spans):
+        for found, cut, place in chunks_touched(formulas, self._edges[array.name], spans):
             if isinstance(found, View):
                 # Cut now, so that the task names only the files it reads.
                 yield found.select(cut), tuple(slice(0, side) for side in shape_of(cut)), place

@@ -69,7 +69,7 @@ def _is_pick(pick: object) -> bool:
     return pick is None or type(pick) in (slice, int)
 
 
-class _Search:
+class _FormulaSearch:
     """`days` is the axis of a chunk along which it will be read in slabs; None for a map."""
 
     def __init__(self, formulas: "Formulas") -> None:
@@ -239,7 +239,7 @@ class Formulas:
 
     def search(self, key: Key, days: int | None) -> Formula | None:
         if (key, days) not in self._found:
-            self._found[key, days] = _Search(self).formula(key, days)
+            self._found[key, days] = _FormulaSearch(self).formula(key, days)
         return self._found[key, days]
 
     def _tiles_read_apart(self) -> bool:
