@@ -78,6 +78,8 @@ def _grain_lengths(
 def _tile(series: FileSeries, grain: Sequence[int], steps: int) -> list[int]:
     """Whole stored chunks in space, as many as fit in one dask chunk of `steps`."""
     tile = [steps if axis == series.time_axis else side for axis, side in enumerate(grain)]
+    if math.prod(grain) * np.dtype(series.dtype).itemsize >= CHUNK_BYTES // 32:
+        return tile  # joining such chunks would cost a copy, and spare few tasks
     for axis in reversed(range(len(tile))):
         if axis != series.time_axis:
             fit = CHUNK_BYTES // 2 // (math.prod(tile) * np.dtype(series.dtype).itemsize)
