@@ -66,7 +66,7 @@ class _Stressors:
         return values
 
 
-class _Follower:
+class _LeafFollower:
     def __init__(
         self,
         formulation: Formulation,
@@ -145,8 +145,8 @@ class LeafModel(Record):
         leaf_out: np.ndarray,
         drivers: Sequence[np.ndarray],
         details: bool,
-    ) -> _Follower:
-        return _Follower(self.formulation, setting, sky, leaf_out, details)
+    ) -> _LeafFollower:
+        return _LeafFollower(self.formulation, setting, sky, leaf_out, details)
 
     def cost(self, sample: Sample, bounds: Bounds) -> LeafCost:
         weight = sample.season.calendar.day_weight

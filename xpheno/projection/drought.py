@@ -63,7 +63,7 @@ def _standard(
 
 
 @dataclass(frozen=True)
-class _Stretch:
+class _MeierDays:
     """Days of the "meier2025" method, numbered from the record's first."""
 
     start: int
@@ -74,7 +74,7 @@ class _Stretch:
 
 
 def _meier(
-    block: Block, year_ago: Block, stretch: _Stretch, states: tuple[np.ndarray, ...]
+    block: Block, year_ago: Block, stretch: _MeierDays, states: tuple[np.ndarray, ...]
 ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
     state, saturation, first_year = (part.copy() for part in states)
     spin_up = stretch.averaged is not None
@@ -171,7 +171,7 @@ class _Chains:
         years = np.unique(calendar.year_and_day(self.days)[0]).tolist()
         return call(_annual, totals, float(np.mean([calendar.year_length(year) for year in years])))
 
-    def _meier_step(self, tile: Tile, stretch: _Stretch, state: Call | TaskRef) -> Call:
+    def _meier_step(self, tile: Tile, stretch: _MeierDays, state: Call | TaskRef) -> Call:
         days = self.days[stretch.start : stretch.stop]
         purpose = "index" if stretch.averaged is None else "spin-up"
         year_ago = self._block(purpose, ["pr", "tas"], tile, days - kbdi.RAIN_WINDOW)
@@ -186,7 +186,7 @@ class _Chains:
         averaged[: count // 2] = False
         state: Call | TaskRef = call(_meier_blank, cells)
         for span in slices(even_lengths(count, self.lengths[0])):
-            stretch = _Stretch(
+            stretch = _MeierDays(
                 span.start, span.stop, self.interception, averaged[span].tobytes(), count // 2
             )
             state = self.graph.task(
@@ -199,7 +199,7 @@ class _Chains:
         for span in slices(self.lengths):
             if "tas" in self.names:
                 step = self._meier_step(
-                    tile, _Stretch(span.start, span.stop, self.interception), state
+                    tile, _MeierDays(span.start, span.stop, self.interception), state
                 )
             else:
                 block = self._block("index", self.names, tile, self.days[span])
