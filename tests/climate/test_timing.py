@@ -223,3 +223,36 @@ def test_gaps_in_most_years_are_explained():
         ds.sel(time=ds.time.dt.dayofweek < 5).pheno.senescence(TPMP)
     ds.drop_sel(time=["2002-08-01"]).pheno.senescence(TPMP)
     ds.sel(time=ds.time.dt.month > 5).pheno.senescence(TPMP)
+
+
+def test_dates_of_stations_are_no_time_axis():
+    ds = series("tasmin", LOW, "degC").drop_indexes("lat").rename_dims(lat="station")
+    assert_days(
+        ds.assign_coords(start=("station", DAYS[:2]), end=("station", DAYS[-2:])), tasmin=LOW
+    )
+    rows = (
+        ds.drop_indexes("time").rename_dims(time="row").assign_coords(sent=("row", DAYS.shift(1)))
+    )
+    assert_days(rows, tasmin=LOW)
+    with pytest.raises(xpheno.PhenoError, match="could each be the time axis"):
+        rows.rename(time="read").pheno.daily()
+
+
+@pytest.mark.parametrize("dates", [DAYS.date, DAYS.to_period(), DAYS.tz_localize("Asia/Tokyo")])
+def test_dates_from_pandas(dates):
+    assert_days(series("tasmin", LOW, "degC", dates), tasmin=LOW)
+
+
+def test_hours_across_the_end_of_summer_time():
+    hours = pd.date_range("2003-10-24 23:00", periods=72, freq="h", tz="UTC")
+    ds = series("tas", np.repeat(LOW[:3], 24), "degC", hours.tz_convert("Europe/Zurich"))
+    np.testing.assert_allclose(ds.pheno.daily().tas[:, 0], LOW[:3])
+
+
+def test_attributes_that_xarray_cannot_decode():
+    ds = series("tasmin", LOW * 10, "degC", scale_factor="0.1")
+    assert_days(ds.assign(age=("lat", [30, 80], {"units": "years since planting"})), tasmin=LOW)
+    with pytest.raises(xpheno.PhenoError, match="not monthly"):
+        ds.assign_coords(
+            time=("time", range(10), {"units": "months since 2003-01-01"})
+        ).pheno.daily()

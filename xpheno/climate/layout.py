@@ -1,27 +1,67 @@
 """Brings a Dataset to one plain layout: decoded, with dates along a dimension."""
 
+import datetime
+from collections.abc import Hashable
+from contextlib import suppress
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xpheno._compat import is_in_memory
-from xpheno.cf import ABSOLUTE_TIME, Calendar, conversion, decode_seconds, holds_dates, small_values
+from xpheno._errors import InputError
+from xpheno.cf import (
+    ABSOLUTE_TIME,
+    Calendar,
+    conversion,
+    decode_seconds,
+    holds_dates,
+    small_values,
+    time_dims,
+)
 from xpheno.climate.evidence import file_evidence
 from xpheno.climate.totals import RUNNING
 
 _UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 
 
+def _counts_dates(name: object, variable: xr.Variable) -> bool:
+    """Not so "years since planting", which matters only on an axis called time."""
+    if " since " not in (units := str(variable.attrs.get("units"))):
+        return False
+    attrs = {key: variable.attrs[key] for key in ("units", "calendar") if key in variable.attrs}
+    try:
+        xr.decode_cf(xr.Dataset({"start": ((), 0, attrs)}))
+    except ValueError as error:
+        if name == "time":
+            raise InputError(
+                f"The time units {units!r} or their calendar cannot be read. xpheno needs daily "
+                "or sub-daily data, not monthly, with units such as 'days since 1950-01-01'."
+            ) from error
+        return False
+    return True
+
+
 def _decoded(dataset: xr.Dataset) -> xr.Dataset:
     """What was opened with decoding off, and the dates of `cdo -a`, which xarray leaves."""
-    if any(
-        _UNDECODED & variable.attrs.keys() or " since " in str(variable.attrs.get("units"))
-        for variable in dataset.variables.values()
-    ):
+    dated = {str(name): _counts_dates(name, held) for name, held in dataset.variables.items()}
+    if any(dated.values()) or any(_UNDECODED & v.attrs.keys() for v in dataset.variables.values()):
         dataset = dataset.copy()
         for variable in dataset.variables.values():
             for key in _UNDECODED & variable.attrs.keys():
                 variable.encoding.pop(key, None)
+                if isinstance(variable.attrs[key], str):  # as GDAL's metadata are
+                    with suppress(ValueError):
+                        variable.attrs[key] = float(variable.attrs[key])
+        others = {
+            name: variable
+            for name, variable in dataset.variables.items()
+            if " since " in str(variable.attrs.get("units")) and not dated[str(name)]
+        }
+        units = {name: variable.attrs.pop("units") for name, variable in others.items()}
         dataset = xr.decode_cf(dataset, decode_timedelta=False, decode_coords=False)
+        for name, own in units.items():
+            dataset.variables[name].attrs["units"] = own
     for name, time in dataset.coords.items():
         if time.attrs.get("units") == ABSOLUTE_TIME:
             calendar = Calendar.named(time.attrs.get("calendar", "standard"))
@@ -108,15 +148,45 @@ def _with_file_evidence(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
+def _time_among(dataset: xr.Dataset, dated: list[Hashable]) -> Hashable:
+    called = [n for n in dated if "time" in (n, dataset[n].attrs.get("standard_name"))]
+    first, *others = called or dated
+    if others := [
+        name for name in others if not dataset[name].variable.equals(dataset[first].variable)
+    ]:
+        raise InputError(
+            f"{first!r} and {others[0]!r} could each be the time axis. Choose with "
+            f"ds.swap_dims({{{dataset[first].dims[0]!r}: {first!r}}})."
+        )
+    return first
+
+
+def _plain_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """For the kinds of dates that tables bring from pandas."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype == object and index.size and all(type(d) is datetime.date for d in index):
+        return pd.DatetimeIndex(index)
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        return None
+    local, utc = index.tz_localize(None), index.tz_convert(None)
+    # Summer time would repeat an hour in autumn and skip one in spring.
+    return local if local.normalize().is_unique else utc + (local - utc).min()
+
+
 def plain_layout(dataset: xr.Dataset) -> xr.Dataset:
     dataset = _one_version(_along_valid_time(_with_file_evidence(_decoded(dataset))))
     for dim in set(dataset.dims) & set(dataset.indexes):
         index = dataset.indexes[dim]
         if index.nlevels > 1:  # a stacked grid, whose index no file can hold
             dataset = dataset.reset_index(dim)
-        elif getattr(index, "tz", None):
-            dataset = dataset.assign_coords({dim: index.tz_localize(None)})
-    for name, coord in dataset.coords.items():
-        if coord.ndim == 1 and coord.dims[0] not in dataset.coords and holds_dates(coord):
-            dataset = dataset.swap_dims({coord.dims[0]: name})
+        elif (dates := _plain_dates(index)) is not None:
+            dataset = dataset.assign_coords({dim: dates})
+    # The dates at which stations opened are no time axis of variables that have one.
+    bare = [dim for dim in dataset.dims if dim not in dataset.coords]
+    for dim in sorted(bare, key=lambda dim: "time" not in str(dim).lower()):
+        dated = [k for k, v in dataset.coords.items() if v.dims == (dim,) and holds_dates(v)]
+        along = [v for v in dataset.data_vars.variables.values() if dim in v.dims]
+        if dated and not any(time_dims(dataset, variable) for variable in along):
+            dataset = dataset.swap_dims({dim: _time_among(dataset, dated)})
     return dataset
