@@ -256,3 +256,30 @@ def test_attributes_that_xarray_cannot_decode():
         ds.assign_coords(
             time=("time", range(10), {"units": "months since 2003-01-01"})
         ).pheno.daily()
+
+
+def test_daily_totals_that_a_user_made_from_era5():
+    assert_days(series("pr", RAIN, "mm", GRIB_cfVarName="tp", GRIB_stepType="accum"), pr=RAIN)
+    with pytest.raises(xpheno.PhenoError, match="accumulated amount"):
+        series("pr", RAIN / 1000, "m", GRIB_cfVarName="tp").pheno.daily()
+
+
+@pytest.mark.parametrize("hours", [3, 120])
+def test_bounds_that_are_no_day(hours):
+    def bounded(name, values, units, method):
+        noon = DAYS + pd.Timedelta("12h")
+        ds = series(name, values, units, noon, cell_methods=f"time: {method}")
+        ds.time.attrs["bounds"] = "edges"
+        return ds.assign(edges=(("time", "end"), np.c_[noon - pd.Timedelta(hours, "h"), noon]))
+
+    with pytest.raises(xpheno.PhenoError, match=f"bounds span {hours} hours"):
+        bounded("pr", RAIN, "mm", "sum").pheno.daily()
+    with pytest.warns(xpheno.PhenoWarning, match=f"bounds span {hours} hours"):
+        bounded("tas", LOW, "degC", "mean").pheno.daily()
+
+
+def test_monthly_values_merged_into_daily_ones():
+    days = pd.date_range("2003-01-01", periods=150)
+    monthly = series("pr", RAIN[:5], "mm", days[days.day == 1])
+    with pytest.warns(xpheno.PhenoWarning, match="one day a month"):
+        merged(series("tasmin", np.ones(150), "degC", days), monthly).pheno.daily()

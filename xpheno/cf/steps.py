@@ -197,6 +197,8 @@ class TimeAxis:
     def why_days_lack(self, days: np.ndarray) -> str | None:
         """Says so if the days leave gaps in most years."""
         gaps = np.diff(days) - 1
+        if gaps.size > 2 and gaps.min() >= 27 and np.median(gaps) < 31:
+            return "has values on one day a month, so the others are missing. Use daily data"
         # Longer ones are seasons that were left out on purpose.
         starts = days[:-1][(gaps > 0) & (gaps < 28)] + 1
         if starts.size < 3:

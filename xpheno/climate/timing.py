@@ -92,7 +92,10 @@ def _covered(variable: xr.DataArray, axis: TimeAxis, step: int, quantity: Quanti
         period = DAY
     if statistic == "sum" and period in (None, step):
         return step
-    if product.step:
+    if step == DAY and period and not 6 * HOUR < period <= DAY + HOUR:
+        return None
+    # Daily totals that a user has made and named keep the GRIB attributes of their steps.
+    if product.step and not (step == DAY and variable.name in KNOWN):
         return step if step == product.step else None
     # Gauges give millimetres and megajoules; metres and joules are ERA5's, renamed.
     model_units = "m" if quantity is PRECIPITATION else "J m-2"
@@ -141,7 +144,7 @@ def _refuse_summed_rate(variable: xr.DataArray, axis: TimeAxis, decoding: Decodi
 
 def may_sum_totals(variable: xr.DataArray, source: Source) -> bool:
     """Whether these may be daily sums of ERA5-Land's running totals, which nothing else betrays."""
-    summed = source.decoding.accumulated == BY_STEP and statistic_of(variable) == "sum"
+    summed = source.decoding.accumulated == BY_STEP and statistic_of(variable) in ("sum", None)
     if not (summed and _origin(variable)[0].step and source.rows(np.zeros(1, int)).size == 1):
         return False
     axes = [variable[dim].values for dim in ("latitude", "lat") if dim in variable.indexes]

@@ -188,7 +188,15 @@ class Weather:
                 f"The time bounds {axis.bounds_name!r} do not hold their stamps, so the stamps "
                 f"alone count. If they are right, use ds.drop_vars({axis.bounds_name!r})."
             )
-        step = step_of(self.dataset[name], axis)
+        step, period = step_of(self.dataset[name], axis), axis.period_length or DAY
+        # Resampling leaves the bounds of a day's first step at midnight.
+        short = period <= 6 * HOUR and axis.seconds[0] % DAY and not (claim and claim.caution)
+        if step == DAY and (short or period >= 2 * DAY):
+            found.append(
+                f"{name!r} is taken for daily values, though its time bounds span "
+                f"{period / HOUR:g} hours. If that is right, use "
+                f"ds.drop_vars({axis.bounds_name!r})."
+            )
         if days is not None and (why := axis.why_steps_lack(days, step)):
             found.append(f"The time axis {axis.dim!r} {why}.")
         elif why := axis.why_days_lack(self.days_with_values(name)):
