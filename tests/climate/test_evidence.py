@@ -238,3 +238,51 @@ def test_shares_by_mass():
     np.testing.assert_allclose(got, expected, rtol=1e-4)
     with pytest.raises(xpheno.PhenoError, match="by mass"):
         Climate(ds.assign(pawc=xr.DataArray(0.1, attrs={"units": "g/g"}))).has("pawc")
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "field"),
+    [
+        ("temp_10min", {}, "tas"),
+        ("temp", {"long_name": "Air temperature at 540 m a.s.l., 2 m over ground"}, "tas"),
+        ("temp", {"long_name": "Extended range forecast, anomaly method"}, "tas"),
+        ("temp", {"long_name": "Tagesminimum der Lufttemperatur"}, "tasmin"),
+        ("temp", {"long_name": "Highest temperature of the day"}, "tasmax"),
+        ("tmn", {"long_name": "Mean temperature"}, "tas"),
+        ("tmx", {"cell_methods": "time: maximum"}, "tasmax"),
+        *[(name, {}, None) for name in ("TMN", "TX_24h", "mn2t24", "t850", "T_100m", "tdew")],
+        *[(f"tas_{suffix}", {}, None) for suffix in ("std", "p90", "anom", "clim")],
+        ("temp", {"long_name": "100 m temperature"}, None),
+        ("temp", {"long_name": "Temperature 80m above ground"}, None),
+        ("temp", {"long_name": "7-day running mean"}, None),
+        ("temp", {"cell_methods": "time: mean member: standard_deviation"}, None),
+        ("temp", {"cell_methods": "time: mean within days time: mean over years"}, None),
+    ],
+)
+def test_temperatures_as_users_name_and_describe_them(name, attrs, field):
+    assert meaning(name, described(standard_name=AIR, **attrs)) == field
+
+
+@pytest.mark.parametrize(
+    ("name", "attrs", "field", "taken"),
+    [
+        ("rsds", {"long_name": "Surface net solar radiation"}, "rsds", False),
+        ("qq", {"standard_name": DOWN % "long"}, "rsds", False),
+        ("rls", {"standard_name": "surface_net_upward_longwave_flux"}, "rls", False),
+        ("str", {"standard_name": "surface_net_upward_longwave_flux"}, "rls", True),
+        ("tg", {"standard_name": "surface_temperature"}, "tas", False),
+        ("tmin", {"long_name": "Minimum land surface temperature"}, "tasmin", False),
+        ("tmean", {"standard_name": "sea_water_temperature"}, "tas", False),
+        ("prcp", {"long_name": "Accumulated since the start of the run"}, "pr", False),
+        ("prcp", {"long_name": "Rain and water equivalent of snow"}, "pr", True),
+    ],
+)
+def test_a_known_name_on_something_else(name, attrs, field, taken):
+    assert (meaning(name, described(**attrs)) == field) == taken
+
+
+def test_one_level_at_two_metres():
+    ds = series("air", LOW, "degC", standard_name=AIR).expand_dims("level")
+    assert_days(ds.assign_coords(level=("level", [2], {"units": "m"})), tas=LOW)
+    with pytest.raises(xpheno.PhenoError, match="height is 50 m"):
+        ds.assign_coords(level=("level", [50], {"units": "m"})).pheno.daily()

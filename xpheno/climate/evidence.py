@@ -28,29 +28,49 @@ _HIGHEST_SCREEN = 10  # m; near-surface variables that xarray has merged may car
 # Words of a description that rule out any field, and those that rule out some.
 _NO_VALUE = (
     r"(anomal\w*|(?<!medium )range|spread|deviation|variance|difference|error|uncertainty|trend"
-    r"|percentile|tendency|perturbation|number of|flag|bias)(?! ?(adj|corr|preserv|remov|based))"
+    r"|percentile|tendency|perturbation|number of|flag|bias|temperature change|change in)"
+    r"(?! ?(adj|corr|preserv|remov|based|free|method|approach|forecast))"
 )
 _ELSEWHERE = (
     r"\d+ ?(hpa|mb|mbar)|(pressure|model) levels?|climatolog\w*|normals?|(day|night) ?time|night"
     r"|daylight|crops?|sea ice|ice sheet|tile|tropopause"
+    r"|(running|moving|rolling) (mean|average|sum)"
 )
 _OTHER_AIR = (
-    r"dew ?(point)?|wet ?bulb|soil|skin|(?<!above )(?<!above the )ground|grass|sea surface"
+    r"dew ?(point)?|wet ?bulb|soil|skin|ground|grass|(sea|land|lake) surface(?! air)|water temp\w*"
     r"|potential|virtual|apparent|radiant"
 )
-_OTHER_RAIN = r"max(imum)?|convective|large scale|stratiform|solid|snow(fall)?|probability"
+_OTHER_RAIN = (
+    r"max(imum)?|convective|large scale|stratiform|solid|snow(fall)?|probability"
+    r"|since( the)? (start|beginning)"
+)
 _OTHER_LIGHT = (
     r"max(imum)?|clear ?sky|aerosol free|no aerosols?|direct|diffuse|toa"
     r"|top of( the)? atmosphere|photosynthetic\w*"
 )
 _PART = r"(rain\w*|snow\w*|liquid|solid|frozen|convective|large scale|stratiform|direct|diffuse)"
-_PARTS = rf"{_PART} ?(and|plus|\+|,|/) ?{_PART}|incl\S* {_PART}"
+# "Rain and melted snow" names the parts of the whole, and "above ground" a height.
+_HARMLESS = (
+    rf"{_PART} ?(and|plus|\+|,|/) ?(\w+ ){{0,3}}{_PART}|incl\S* {_PART}"
+    r"|(above|over|from)( the)? (ground|land surface)"
+)
+_LONG, _SHORT = r"long ?wave|thermal", r"short ?wave|solar"
+_OTHER_FLUX = {
+    "rsds": rf"net|upw\w+|reflected|{_LONG}",
+    "rsus": rf"net|downw\w+|{_LONG}",
+    "rss": rf"upward|{_LONG}",
+    "rlds": rf"net|upw\w+|{_SHORT}",
+    "rlus": rf"net|downw\w+|{_SHORT}",
+    "rls": rf"upward|{_SHORT}",
+}
 _OTHER_SOIL = r"upper|top ?soil|root ?zone|frozen|liquid(?! water eq)|soil layer"
-# Variables of the CMIP, CORDEX and GLDAS tables that share a field's standard_name.
+# Variables of the CMIP, CORDEX and GLDAS tables, and of users, with a field's standard_name.
 _LOOKALIKES = re.compile(
     r"t|ta\d*m?|dtr\w*|prhmax|mrsos|mrlsl|mrsol|r[sl][du]?s(af|cs|csaf|na)|sifl\w+"
     r"|\w+(Crop|Lut|Is)|\w+_(inst|tavg|acc)"
+    r"|(?i:t_?\d{3,4}|td(ew|ps)?|\w+_(std\w*|sd|anom|clim|[pq]\d\d))"
 )
+_SHORT_EXTREME = re.compile(r"(?i)(t?m[nx]|t[nx]{1,2}|low|high)(?![a-z])")
 _LEVELS = {"plev", "lev", "level", "pressure_level", "isobaricInhPa", "hybrid", "depth", "sdepth"}
 # A word of the data store's name for each kind of ERA5 variable.
 _STORE_WORDS = {TEMPERATURE: "2m_temperature", PRECIPITATION: "precipitation"}
@@ -112,7 +132,12 @@ def _stated_extremes(variable: xr.DataArray, texts: dict[str, str]) -> dict[str,
     """Minimum, maximum or both, each with the attribute that says so."""
     found = {}
     for key, text in texts.items():
-        pattern = r"(min|max)" if key == "name" else r"(?<!\d )\b(?:t|tas)?(min|max)(?:im\w+)?\b"
+        text = re.sub(
+            r"\blowest|daily low\b", "min", re.sub(r"\bhighest|daily high\b", "max", text)
+        )
+        pattern = r"(?<!\d )\b(?:t|tas|tages)?(min|max)(?:im\w+)?\b"
+        if key == "name":
+            pattern = r"(?<!\d\d)(?<!\d\d )(min|max)"  # not the minutes of temp_10min
         if len(words := set(re.findall(pattern, text))) == 1:  # a mean may name both
             found[f"{words.pop()}imum"] = key
     if (step_type := variable.attrs.get("GRIB_stepType")) in ("min", "max"):
@@ -145,22 +170,31 @@ def _support(name: str, variable: xr.DataArray) -> Claim | None:
 def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Iterator[str]:
     """What places a temperature above the screen, or any variable on levels."""
     heights = [str(variable.attrs.get("height", ""))]
-    heights += re.findall(r"\bat (\d[\d.]* ?m)(?:et\w+)?\b(?! res)", texts.get("long_name", ""))
+    metres, text = r"\b(\d[\d.]* ?m)(?:et\w+)?\b", texts.get("long_name", "")
+    heights += re.findall(rf"\bat {metres}(?! (?:res|a\.?s\.?l|above (?:mean )?sea))", text)
+    heights += re.findall(rf"{metres} above (?:the )?(?:ground|surface)", text)
+    if strength == ATTRIBUTES:
+        heights += re.findall(rf"^{metres} (?:air )?temp", text)
+        heights += re.findall(rf"{metres}$", texts["name"])
+    levels = _LEVELS.intersection(variable.dims)
     # A Dataset's scalar coordinates attach to all of its variables, whichever brought them.
     own = str(variable.encoding.get("coordinates", "")).split()
     for name, coord in variable.coords.items():
         if coord.dtype.kind in "fiu" and (coord.ndim or name in own or strength == ATTRIBUTES):
             vertical = coord.dims in ((), (name,))
+            if name in ("level", "lev") and coord.size == 1 and coord.attrs.get("units") == "m":
+                levels.discard(str(name))  # NCEP's 2 m
+                name = "height"
             if vertical and name in ("height", "heightAboveGround") and coord.chunks is None:
                 heights.append(f"{coord.values.max():g} {coord.attrs.get('units', 'm')}")
             elif vertical and conversion(str(coord.attrs.get("units")), "Pa"):
                 yield f"it lies on the pressure levels {name!r}"
     for height in heights:
         if found := re.fullmatch(r"(\d+\.?\d*) ?(\w*)", height):
-            metres = float(found[1]) * (conversion(found[2] or "m", "m") or (0, 0))[0]
-            if metres > _HIGHEST_SCREEN:
-                yield f"its height is {metres:g} m"
-    for dim in _LEVELS.intersection(variable.dims):
+            above = float(found[1]) * (conversion(found[2] or "m", "m") or (0, 0))[0]
+            if above > _HIGHEST_SCREEN:
+                yield f"its height is {above:g} m"
+    for dim in levels:
         if variable.sizes[dim] > 1 or strength == ATTRIBUTES:
             yield f"it lies on the levels {dim!r}"
     level = variable.attrs.get("GRIB_typeOfLevel", "surface")
@@ -190,7 +224,7 @@ def _contradictions(
             allowed.remove("mean")
     elif known.quantity is not WATER:
         allowed |= {"sum", MEAN_OF_SUMS}
-    if statistic not in allowed or re.search(r"realization: (range|stand|var)", methods):
+    if statistic not in allowed or re.search(r"(?<!time): (range|stand|var)", methods):
         yield f"its cell_methods are {methods!r}"
     yield from _mentions(texts, _NO_VALUE)
 
@@ -200,15 +234,27 @@ def _doubts(claim: Claim, variable: xr.DataArray, texts: dict[str, str]) -> Iter
     quantity = KNOWN[claim.field].quantity
     others = {TEMPERATURE: _OTHER_AIR, PRECIPITATION: _OTHER_RAIN, WATER: _OTHER_SOIL}
     words = f"{_ELSEWHERE}|{others.get(quantity, _OTHER_LIGHT)}"
-    # "Rain and snow" and "direct + diffuse" name the parts of the whole.
-    texts = {key: re.sub(_PARTS, "", text) for key, text in texts.items()}
-    yield from _mentions(texts, words.replace("|daylight", "") if claim.product.daylight else words)
+    if flux := _OTHER_FLUX.get(claim.field):
+        # ERA5's net thermal radiation counts downward, whatever its standard_name says.
+        from_era5 = claim.product.step or "thermal" in texts.get("long_name", "")
+        words += "|" + (flux.removeprefix("upward|") if from_era5 else flux)
+    plain = {key: re.sub(_HARMLESS, "", text) for key, text in texts.items()}
+    yield from _mentions(plain, words.replace("|daylight", "") if claim.product.daylight else words)
     if quantity is TEMPERATURE or (quantity is WATER and claim.strength == ATTRIBUTES):
         yield from _levels(variable, texts, claim.strength)
-    if part := re.search(r"where (?!land\b)\w+", str(variable.attrs.get("cell_methods"))):
+    methods = str(variable.attrs.get("cell_methods"))
+    if part := re.search(r"where (?!land\b)\w+", methods):
         yield f"it holds only {part[0]}"
+    if "over years" in methods:
+        yield f"its cell_methods are {methods!r}"
+    if texts.get("standard_name") == "surface temperature":
+        yield "its standard_name is surface_temperature, that of the ground"
     if claim.strength == ATTRIBUTES and _LOOKALIKES.fullmatch(claim.variable):
         yield "its name is that of another variable"
+    if claim.strength == ATTRIBUTES and _SHORT_EXTREME.match(claim.variable):
+        said = re.search("mean|average", texts.get("long_name", "")) or statistic_of(variable)
+        if not (said or _stated_extremes(variable, texts)):
+            yield "its name may be that of a minimum or maximum"
 
 
 def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
