@@ -53,3 +53,18 @@ def test_spellings(wanted, spellings):
 def test_other_kinds_do_not_convert(units, target, capfd):
     assert conversion(units, target) is None
     assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("units", "target", "expected"),
+    [
+        ("Wm**-2", "W m-2", (1, 0)),
+        ("MJm-2d-1", "J m-2 d-1", (1e6, 0)),
+        ("kgm-2s-1", "mm d-1", (86400, 0)),
+        ("mmday-1", "mm d-1", (1, 0)),
+        ("oC", "degC", (1, 0)),
+        ("mm*10", "mm", None),
+    ],
+)
+def test_units_without_spaces(units, target, expected):
+    assert conversion(units, target) == expected

@@ -46,7 +46,7 @@ _SPELLINGS = {
 }
 _TEMPERATURES = {
     **dict.fromkeys(["k", "kelvin"], "K"),
-    **dict.fromkeys(["c", "celsius", "celcius", "centigrade"], "degC"),
+    **dict.fromkeys(["c", "oc", "celsius", "celcius", "centigrade"], "degC"),
     **dict.fromkeys(["f", "fahrenheit"], "degF"),
 }
 
@@ -56,6 +56,7 @@ def _respelled(units: str) -> str:
         return found
     text = units.translate(str.maketrans("⁻−¹²³·", "--123 "))
     text = re.sub(r"(?i)\*\*|\^|[{}]| of water equivalent", "", text).strip(" .*")
+    text = re.sub(r"\b(W|[kM]?J|kg)(?=m-2)|\b(mm)(?=(?:s|hr?|d|day)-1)", r"\1\2 ", text)
     text = re.sub(r"/\s*(\d+) ?(h|hr|hours?)\b", r"/(\1 h)", text)
     text = re.sub(r"(?<=\d)(?![eE][-+]?\d)(?=[^\W\d_])|\.(?![eE][-+]?\d|\d)", " ", text)
     text = re.sub(r"[^\W\d]+", lambda word: _SPELLINGS.get(word[0].lower(), word[0]), text)
@@ -83,6 +84,8 @@ def _alike(first: "Unit", second: "Unit") -> bool:
 @lru_cache(maxsize=256)
 def conversion(units: str, target: str) -> tuple[float, float] | None:
     """Scale and offset that take values in `units` to `target`, if they are of one kind."""
+    if re.search(r"[^\W\d]\s*\*\s*10+\s*$", units):
+        return None  # makers mean tenths by "mm*10", and UDUNITS tens
     # In "0.1 degC" UDUNITS would drop the zero point.
     scaled = re.fullmatch(r"\s*(0\.\d*[1-9]|1e-\d+)[\s*]*([^\d/]+)", units)
     if scaled and (whole := conversion(scaled[2], target)) and _unit(scaled[2]):
