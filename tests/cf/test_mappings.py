@@ -115,3 +115,20 @@ def test_positions_along_other_dimensions():
     )
     for dataset in (late, late.chunk(time=1)):
         assert list(Grid(dataset, ("site",)).latitude.values) == [47, 48]
+
+
+@pytest.mark.parametrize("code", [3035, 31287, 32633])
+def test_kilometres_with_a_false_origin_in_metres(code):
+    ds = around(code, 14, 47, 1, wkt=False, units="m").dataset
+    grid = plane(ds.crs.attrs, ds.x.values / 1000, ds.y.values / 1000, units="km")
+    assert grid.latitude.values[0, 0] == pytest.approx(47, abs=3e-3)
+
+
+def test_degrees_that_are_not_north_of_the_equator():
+    coords = {"time": pd.date_range("2001", periods=2), "lat": [47.0], "lon": [8.0]}
+    wind = ("time", "lat", "lon"), np.full((2, 1, 1), 10.0), {"units": "degrees_north"}
+    ds = xr.Dataset({"direction": wind}, coords)
+    assert Grid(ds, ("lat", "lon")).latitude.item() == 47
+    ds.lat.attrs["units"] = "degrees_south"
+    with pytest.raises(PhenoError, match="south below zero"):
+        _ = Grid(ds, ("lat", "lon")).latitude

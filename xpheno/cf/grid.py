@@ -112,13 +112,24 @@ class Grid:
             if self.is_rotated and variable.dims == (name,) and not _declares(variable, which):
                 continue  # it may be a rotated axis that happens to be called lat or lon
             if (on_grid := self.on_grid(variable)) is not None:
-                found.append((name, on_grid))
+                # A wind direction may be in degrees north too, but changes with time.
+                called = is_geographic(
+                    name, xr.Variable((), 0, variable.attrs | {"units": ""}), which
+                )
+                found.append(
+                    ((called or on_grid.ndim == variable.ndim, on_grid.ndim), name, on_grid)
+                )
         if not found:
             return None
-        name, variable = max(found, key=lambda item: item[1].ndim)
+        _, name, variable = max(found, key=lambda item: item[0])
         variable = plain_copy(variable)
-        if str(variable.attrs.get("units", "")).startswith("rad"):
+        units = str(variable.attrs.get("units", "")).lower()
+        if units.startswith("rad"):
             variable = xr.Variable(variable.dims, np.degrees(variable.values))
+        elif units.endswith("south") and (variable.values > 0).all():
+            raise InputError(
+                f"{name!r} is in {units}. Give it in degrees_north, with the south below zero."
+            )
         return name, variable
 
     def _axis_name(self, which: str) -> Hashable | None:

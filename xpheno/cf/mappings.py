@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 Axes = Mapping[Hashable, xr.Variable]  # x, then y
 _EARTH_KM = 20_100  # no axis in kilometres reaches further
+_FARTHEST_ORIGIN = 7e7  # m; zone numbers go before the easting, up to 64,500 km
 _SWISS = {"LV95": 2056, "LV03": 21781}  # MeteoSwiss names its mappings in words
 
 
@@ -31,10 +32,12 @@ def _crs(name: str, attrs: Mapping[str, object], metres: float = 1.0) -> "pyproj
     if swiss := re.search("|".join(_SWISS), str(attrs.get("grid_mapping_name"))):
         return pyproj.CRS.from_epsg(_SWISS[swiss[0]])
     try:
-        # CF gives the false origin in the units of the axes.
-        origin = {"false_easting", "false_northing"} & attrs.keys()
-        scaled = {key: np.asarray(attrs[key], float).item() * metres for key in origin}
-        return pyproj.CRS.from_cf({**attrs, **scaled})
+        keys = {"false_easting", "false_northing"} & attrs.keys()
+        origin = {key: np.asarray(attrs[key], float).item() for key in keys}
+        # CF gives it in the units of the axes, but axes that were rescaled leave it in metres.
+        if all(abs(value) * metres < _FARTHEST_ORIGIN for value in origin.values()):
+            origin = {key: value * metres for key, value in origin.items()}
+        return pyproj.CRS.from_cf({**attrs, **origin})
     except (pyproj.exceptions.CRSError, KeyError, ValueError) as error:
         raise _misfit(name, f"it cannot be read ({error})", "Complete its attributes") from error
 
