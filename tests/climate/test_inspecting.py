@@ -1,6 +1,7 @@
 """The report on how a climate is read."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from series import HIGH, LOW, RAIN, merged, series
@@ -89,3 +90,23 @@ def test_each_run_of_a_tree():
     assert (report.models["rcp85/A", "CDD"], report.models["rcp85/B", "CDD"]) == ((), ("tasmin",))
     assert report.fields.status["rcp85/A", "co2"] == "found"
     assert "rcp85/B" in str(report).splitlines()
+
+
+@pytest.mark.parametrize("years", [1, 2, 30])
+def test_the_sample_holds_winter_and_summer(years):
+    days = pd.date_range("2001-01-01", f"{2000 + years}-12-31")
+    wave = 10 - 10 * np.cos((days.day_of_year - 17) * 2 * np.pi / 365)
+    row = series("tas", wave, "degC", days).pheno.inspect().fields.loc["tas"]
+    assert (row["low"], row["high"]) == pytest.approx((0, 20), abs=0.5)
+
+
+def test_bounds_and_mappings_are_not_listed_as_variables():
+    ds = series("pr", RAIN, "mm").assign(
+        time_bnds=(("time", "end"), np.zeros((10, 2))),
+        crs=((), 0, {"grid_mapping_name": "latitude_longitude"}),
+        co2=400,
+        LAI=4,
+    )
+    with pytest.raises(xpheno.PhenoError, match=r"\(it has pr, LAI\)"):
+        ds.pheno.senescence(TPMP)
+    assert "not used LAI models" in words(ds.pheno.inspect())

@@ -91,7 +91,8 @@ def _field_lines(name: str, row: pd.Series) -> list[str]:
     if pd.notna(row["first"]):
         facts += [f"{row['first']} to {row['last']}", f"{row['missing_days']:.0f} days missing"]
     if pd.notna(row["low"]):
-        facts.append(f"sample {row['low']:.1f} to {row['high']:.1f} {KNOWN[name].quantity.units}")
+        label = "sample" if row["step"] == "daily" else "sampled steps"
+        facts.append(f"{label} {row['low']:.1f} to {row['high']:.1f} {KNOWN[name].quantity.units}")
     return [line for line in (row["origin"], ", ".join(facts), *row["notes"]) if line]
 
 
@@ -159,12 +160,7 @@ def _inspect(climate: Climate) -> Inspection:
     plainly_absent = (fields["status"] == "absent") & ~fields["notes"].map(bool)
     shown = fields[~plainly_absent]
     entries |= {str(name): _field_lines(str(name), row) for name, row in shown.iterrows()}
-    used = {*climate.sources, *given}
-    unused = [
-        name
-        for name, variable in climate.dataset.data_vars.items()
-        if name not in used and variable.ndim and not str(name).endswith(("bnds", "bounds"))
-    ]
+    unused = [name for name in climate.variables if name not in climate.sources]
     entries["absent"] = [", ".join(fields.index[plainly_absent])]
     entries["not used"] = [some(unused, 12)]
     entries["models"] = _model_lines(models, usable)

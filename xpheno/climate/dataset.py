@@ -72,7 +72,7 @@ class Climate:
         if absent := [name for name in names if not self.has(name)]:
             raise MissingVariableError(
                 f"{purpose} needs {', '.join(absent)}, which the dataset lacks "
-                f"(it has {some(self.dataset.data_vars, 12) or 'no variables'}).\n"
+                f"(it has {some(self.variables, 12) or 'no weather'}).\n"
                 + "\n".join(f"  {name}: {self.how_to_supply(name)}." for name in absent)
             )
         for caution in (caution for name in names for caution in self.cautions(name)):
@@ -106,7 +106,7 @@ class Climate:
         """Some values of a weather variable, as tasks would get them."""
         source, axis = self.sources[variable], self.weather.own_axis(variable)
         found = []
-        for _, stored in islice(samples(source.variable, axis), 5):
+        for _, stored in islice(samples(source.variable, axis, by_season=True), 5):
             check_units(stored := without_fills(stored, source.decoding), source.decoding)
             found.append(clean(stored, source.decoding).ravel())
         return np.concatenate(found)
@@ -120,19 +120,31 @@ class Climate:
             parts.append(f"{variable} in {units}" + (f" (by {claim.why})" if claim else ""))
         return " and ".join(parts)
 
+    @property
+    def variables(self) -> list[str]:
+        """The data variables, without bounds, grid mappings and the inputs besides the weather."""
+        held = self.dataset.variables.values()
+        bounds = {str((v.attrs | v.encoding).get("bounds")) for v in held}
+        return [
+            str(name)
+            for name, variable in self.dataset.data_vars.variables.items()
+            if name not in (*AUXILIARY, *bounds)
+            and not str(name).endswith(("bnds", "bounds", "vertices"))
+            and not variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
+        ]
+
     @cached_property
     def _first_variable(self) -> str | None:
         """A variable that stands for the dataset's layout."""
+        held = {str(name): variable for name, variable in self.dataset.variables.items()}
         timed = [
-            str(name)
-            for name, variable in self.dataset.data_vars.items()
-            if time_dims(self.dataset, variable)
-            and variable.dtype.kind in "fiu"
-            and not str(name).endswith(("bnds", "bounds", "vertices"))
+            name
+            for name in self.variables
+            if time_dims(self.dataset, held[name]) and held[name].dtype.kind in "fiu"
         ]
         claimed = {claim.variable for claim in self.weather.claims if not claim.objection}
         weather = [name for name in timed if name in claimed]
-        return next(iter(weather + [name for name in timed if name not in AUXILIARY]), None)
+        return next(iter(weather + timed), None)
 
     @cached_property
     def axis(self) -> TimeAxis:
@@ -266,7 +278,7 @@ class Climate:
                 f"\n  {text}." for n in absent for text in self.weather.passed_over(n)
             )
             raise MissingVariableError(
-                f"None of {some(self.dataset.data_vars, 12) or 'its variables'} is a field that "
+                f"None of {some(self.variables, 12) or 'its variables'} is a field that "
                 f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}.{reasons}"
             )
         for name in absent:

@@ -27,7 +27,9 @@ def _read(piece: xr.Variable) -> np.ndarray:
     return np.concatenate([view.read() for view in views], split[0])  # not their whole chunks
 
 
-def samples(variable: xr.Variable, axis: TimeAxis) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def samples(
+    variable: xr.Variable, axis: TimeAxis, *, by_season: bool = False
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Moments and (step, cell) values of some days here and there; the same ones every time."""
     sizes = {dim: size for dim, size in variable.sizes.items() if dim != axis.dim}
     if not (cells := math.prod(sizes.values())):
@@ -36,8 +38,13 @@ def samples(variable: xr.Variable, axis: TimeAxis) -> Iterator[tuple[np.ndarray,
     length = per_day * min(max(_STORED_VALUES // (cells * per_day), 2), _DAYS)
     order = np.argsort(axis.seconds, kind="stable")
     sides = {dim: min(variable.chunksizes.get(dim, [_SIDE])[0], _SIDE) for dim in sizes}
-    spans = -(-order.size // length)
-    for at, span in enumerate(_spread(spans, math.prod(sizes[d] // sides[d] or 1 for d in sizes))):
+    starting = axis.seconds[order[::length]] // DAY
+    spans = (
+        _seasons(axis.calendar.year_and_day(starting)[1]) if by_season else _spread(starting.size)
+    )
+    boxes = math.prod(sizes[d] // sides[d] or 1 for d in sizes)
+    # A span comes again only for other cells.
+    for at, span in enumerate((spans * min(boxes, _PIECES))[:_PIECES]):
         if variable.chunks is None and is_in_memory(variable):
             box = {d: slice(at % (n // _SIDE + 1), None, n // _SIDE + 1) for d, n in sizes.items()}
         else:
@@ -54,11 +61,19 @@ def samples(variable: xr.Variable, axis: TimeAxis) -> Iterator[tuple[np.ndarray,
         yield axis.seconds[steps], values.reshape(steps.size, -1)
 
 
-def _spread(spans: int, boxes: int) -> list[int]:
-    """The middle, the ends, then between them; one comes again only for other cells."""
+def _seasons(days_of_year: np.ndarray) -> list[int]:
+    """Spans around the year, from the first years to the last."""
+    place, found = np.linspace(0, 1, days_of_year.size), []
+    for share, day in zip(np.linspace(0, 1, 5), (15, 105, 200, 290, 245), strict=True):
+        off = np.abs((days_of_year - day + 182) % 365 - 182)
+        found.append(int(np.lexsort((np.abs(place - share), off // 10))[0]))
+    return list(dict.fromkeys(found + _spread(days_of_year.size)))
+
+
+def _spread(spans: int) -> list[int]:
+    """The middle, the ends, then between them."""
     shares = [0.5, 0, 1, *(np.arange(2, _PIECES - 1) * 0.618 % 1)]
-    distinct = list(dict.fromkeys(round(share * (spans - 1)) for share in shares))
-    return (distinct * min(boxes, _PIECES))[:_PIECES]
+    return list(dict.fromkeys(round(share * (spans - 1)) for share in shares))
 
 
 def rows_with_values(variable: xr.Variable, dim: Hashable) -> np.ndarray:
