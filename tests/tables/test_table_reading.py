@@ -93,3 +93,18 @@ def test_comments_that_pandas_has_kept():
 def test_a_decimal_comma_makes_no_row_names(tmp_path):
     with pytest.raises(InputError, match="3 fields but the header has 2"):
         read(tmp_path, "site,Tmin\n1,1,5\n2,2,5\n")
+
+
+@pytest.mark.parametrize("unit", ["degC", "W m-2", "kg m-2 s-1", "W/m²", "m**3 m**-3"])
+@pytest.mark.parametrize("first", ["", "YYYY-MM-DD"])
+def test_a_row_of_units_may_have_one_cell_and_exponents(first, unit, tmp_path):
+    table = read(tmp_path, f"date,Tmin\n{first},{unit}\n2020-02-28,1.5\n,checked\n")
+    assert table.units["tmin"] == unit
+    assert values.numbers(table, "tmin").tolist() == [1.5]
+
+
+@pytest.mark.parametrize("mark", ["#", "%"])
+def test_rows_commented_out_without_a_space_in_a_file_and_its_frame(mark, tmp_path):
+    table = read(tmp_path, f"site,Tmin\n{mark}Oak,9\nOak,1\n")
+    for source in (table, read_table(pd.read_csv(tmp_path / "t.csv"), WEATHER)):
+        assert (values.numbers(source, "tmin").tolist(), source.commented) == ([1], 1)

@@ -14,6 +14,8 @@ from xpheno.tables.schema import PLACE_UNITS, Schema, key
 
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|summe|mean|average|mittelwert):?\s*", re.I)
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_EXPONENT = re.compile(r"(m|s|d|day|hr?|kg)(\^|\*\*)?[-−⁻]?[123¹²³](?!\d)", re.I)
+_LONGEST_UNIT = 20
 _BATCH = 2_000
 
 Row = tuple[int, Sequence[object]]
@@ -97,7 +99,9 @@ def from_frame(frame: pd.DataFrame, schema: Schema, name: str) -> Table:
     table = Table(name, schema, header, titles, columns, lines, "index", others=others)
     if 0 in found.values() and frame.iloc[:, 0].dtype.kind == "O":  # pandas keeps comments
         codes, cells = pd.factorize(frame.iloc[:, 0])
-        marked = np.array([*(is_comment(str(cell)) for cell in cells), False])[codes]
+        starts = [str(cell).lstrip() for cell in cells]
+        comments = _commented_out([_mark(start) for start in starts])
+        marked = np.append(comments | np.array(list(map(is_comment, starts)), bool), False)[codes]
         if marked.any() and not marked.all():
             return replace(table.take(~marked), commented=int(marked.sum()))
     return table
@@ -194,13 +198,16 @@ def _data_rows(
         if len(cells) < len(header):
             cells = [*cells, *[None] * (len(header) - len(cells))]
         start = "" if is_blank(cells[0]) else str(first).lstrip()
+        may_be_units = not marks and not (is_note and (start or len(str(first)) > _LONGEST_UNIT))
         if is_comment(start):
             table.commented += 1
-        elif is_note or _is_summary(first) or all(cells[i] == header[i] for i in found.values()):
+        elif _is_summary(first) or all(cells[i] == header[i] for i in found.values()):
             table.skipped += 1
-        elif not marks and _is_units(cells, measured, f"{table.name}, {table.line_word} {line}"):
+        elif may_be_units and _is_units(cells, measured, f"{table.name}, {table.line_word} {line}"):
             given = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
             table.units = {role: str(unit).strip() for role, unit in given.items()} | table.units
+            table.skipped += 1
+        elif is_note:
             table.skipped += 1
         else:
             marks.append(_mark(start))
@@ -215,8 +222,8 @@ def is_comment(text: str) -> bool:
 
 
 def _mark(start: str) -> str:
-    if start[:1] == "#" and not _SPREADSHEET_ERROR.match(start):
-        return "#1" if start[1].isdigit() else "#a"
+    if start.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(start):
+        return "#1" if start[1:2].isdigit() else "#a"
     return "1" if start[:1].isdigit() else "a"
 
 
@@ -239,7 +246,8 @@ def _is_summary(cell: object) -> bool:
 
 def _is_units(cells: Sequence[object], measured: dict[str, int], where: str) -> bool:
     entries = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
-    words = {key(cell) for cell in entries.values()} - {"na", "nan", "null", "wgs84"}
+    words = {key(_EXPONENT.sub(r"\1", str(cell))) for cell in entries.values()}
+    words -= {"na", "nan", "null", "wgs84"}
     if not words or any(letter.isdigit() for word in words for letter in word):
         return False
     for role, unit in entries.items():
