@@ -16,8 +16,11 @@ from xpheno.tables import Table, date_cells, dates, key, values
 
 _GERMAN = {"jahr", "standort", "breite", "lange", "laenge", "art", "baumart", "hohe", "hoehe"}
 _NO = {"0", "no", "n", "false", "f", "nein", "non", "absent", "not yet"}
-_YES_OR_NO = _NO | {"1", "-1", "yes", "y", "true", "t", "ja", "j", "oui", "present", "uncertain"}
+_YES = {"1", "yes", "y", "true", "t", "ja", "j", "oui", "present", "x", "✓"}
+_YES_OR_NO = _NO | _YES | {"-1", "?", "uncertain", "unsure", "unknown", "maybe"}
 _CODES = {*phases.BBCH, *map(str, (7, 9, 10, 15, 19, 60, 61, 65, 69, 87, *range(91, 98)))}
+_CODES_OF_DWD = ({"31", "32"}, {"4", "31", "32"})
+_MONTHS = set(map(str, range(1, 13)))
 _FEW = 30  # distinct values in a column of phases
 _SAMPLE = 500  # rows by which a column is told to hold dates
 
@@ -25,8 +28,17 @@ _SAMPLE = 500  # rows by which a column is told to hold dates
 _PHASE_CELL = re.compile(
     r"colou?r(ing|ed|ation)|leaf(fall|drop|out|colou?r)|fall(en|ing)|unfold|bud(burst|break)"
     r"|flowering$|senesc|absciss|yellowing|green(up|down)|dormancy|verfa|blattfall|laubfall"
-    r"|entfalt|austrieb|chute|feuill|^(eos|sos|lc|lf|lu|spring|autumn|fall|(bbch|ls)\d+)$"
+    r"|entfalt|austrieb|chute|feuill|shedding|leafless|leaves(turn|shed|fall|drop|colou?r|off)"
+    r"|^(eos|sos|spring|autumn|fall|colou?r|(bbch|ls)\d+)$"
 )
+_PHASE_INITIALS = {"lc", "lf", "lu", "bo", "bv", "bf"}  # which may also be an observer's
+_FALL_CELL = re.compile(r"(leaf|leaves|blatt|laub)(fall|drop|shed)|fall(en|ing)|absciss|chute")
+_COLOURING_CELL = re.compile(r"colou?r(ing|ed|ation)|leafcolou?r|yellowing|verfa")
+_NOT_YET_CELL = re.compile(
+    r"^(not?|un|nicht|keine?)(yet)?(observed|seen|present|visible|reached|started|colou?r|senesc"
+    r"|verfa|beobachtet)"
+)
+_CANOPY_CELL = re.compile(r"green|yellow|orange|red|brown|bare|turning|grun|gelb|braun|kahl")
 _PHASE_TITLE = re.compile(r"phase|bbch|stadium")
 _NOTE_TITLE = re.compile(r"note|remark|comment|bemerk")
 _STATUS_TITLE = re.compile(
@@ -45,7 +57,7 @@ _DATE = re.compile(r"\w*(date|doy|datum)|day|jd|julian")
 _FILLER = re.compile(r"leaf|leaves|bud|of|year|season|mid|obs|observed|true|actual")
 _NO_STATUS = re.compile(
     r"(flag|qual|outlier|check|valid|snow|flower|fruit|anom|durat|length|err|uncert|pred)\w*"
-    r"|ci|sd|se|qc|qa|rate"
+    r"|ci|sd|se|qc|qa|rate|soil|bark|plot|marker|tag|map"
 )
 _OTHER_MATTER = re.compile(
     r"(pr[eé]cip|rain|snow|temp|frost|pred|model|simul|fitted|edit|enter|entry|updat|modif|creat"
@@ -76,6 +88,8 @@ def borne_out(table: Table, lists: Sequence[Table], request: Request) -> Table:
             _stop_for_status(table, title, cells)
         if _is_phase(table, title, cells, request):
             _stop(table, title, f"seems to hold phases ({some(sorted(cells), 3)})", "phase")
+        if cells and cells <= _MONTHS and _may_lack_month(table, request):
+            _stop(table, title, f"may be the month of {table.titles['day']!r}", "month")
         if len(distinct) and _is_rival_date(table, title, lists, request):
             used = table.titles[_date_role(table)]
             raise InputError(
@@ -150,11 +164,20 @@ def _is_status(table: Table, title: str, cells: set[str], request: Request) -> b
         return False
     name = key(title)
     of_leaves = _SHARE_TITLE.search(name) or phases.meaning_of(title) or _PHASE_CELL.search(name)
+    if cells <= _YES and of_leaves:  # ticks, with nothing for "no"
+        return bool((_labels(table, title) == "").any())
     if cells <= _YES_OR_NO:
         named = of_leaves or _STATUS_TITLE.search(name) or _PHASE_TITLE.search(name)
         return bool(cells & _NO) and bool(named or _varies(table, title, request))
+    if len(cells) <= _FEW and not _NOTE_TITLE.search(name):
+        keys = set(map(key, cells))
+        greens = len(keys) > 1 and keys & {"green", "grun"} and all(map(_CANOPY_CELL.match, keys))
+        is_named = of_leaves or _STATUS_TITLE.search(name)
+        if greens or (is_named and any(map(_NOT_YET_CELL.match, keys))):
+            return True
     shares = len(cells) > 1 and all("%" in cell or 0 <= _number(cell) <= 100 for cell in cells)
-    if shares and _SHARE_TITLE.search(name) and request.complete:
+    is_share = _SHARE_TITLE.search(name) or name in ("percent", "percentage", "pct", "prozent")
+    if shares and is_share and request.complete:
         return True
     scale = "status" in name or (shares and ("%" in title or _SCALE_TITLE.search(name)))
     return bool(scale) and _varies(table, title, request)
@@ -166,12 +189,25 @@ def _is_phase(table: Table, title: str, cells: set[str], request: Request) -> bo
     meanings = {phases.meaning_of(cell) for cell in cells} - {None}
     asked = phases.meaning_of(request.phase[0]) if request.phase else None
     if len(cells) == 1:
+        if not meanings and not _NOTE_TITLE.search(key(title)):
+            patterns = {"fall": _FALL_CELL, "colouring": _COLOURING_CELL}
+            meanings = {name for name, words in patterns.items() if words.search(key(*cells))}
         return bool(asked and meanings - {asked, "doy"}) and key(title) != "season"
     if len(meanings) > 1 or _NOTE_TITLE.search(key(title)):
         return len(meanings) > 1
     named = sum(_PHASE_CELL.search(key(cell)) is not None for cell in cells)
-    coded = cells <= _CODES and cells & {"94", "95", "205"}
+    initials = len(cells & _PHASE_INITIALS)
+    named += initials if named or initials > 1 else 0
+    coded = cells <= _CODES and bool(cells & {"94", "95", "205"})
+    coded = coded or (cells in _CODES_OF_DWD and "code" in key(title))
     return bool(meanings or 2 * named >= len(cells) or coded or _PHASE_TITLE.search(key(title)))
+
+
+def _may_lack_month(table: Table, request: Request) -> bool:
+    """In the south, days of a month would pass for days of January."""
+    if _date_role(table) != "day" or "month" in table or request.names(table.titles["day"]):
+        return False
+    return all(_number(cell) <= 31 for cell in _cells(table.columns["day"].dropna().unique()))
 
 
 def _is_rival_date(table: Table, title: str, lists: Sequence[Table], request: Request) -> bool:
@@ -242,8 +278,11 @@ def _site_years(table: Table, request: Request) -> tuple[np.ndarray, np.ndarray]
 def _varies(table: Table, title: str, request: Request) -> bool:
     """Whether a column changes between the rows of one tree and year, as over visits."""
     codes, first = _site_years(table, request)
-    cells = values.labels(replace(table, columns={title: table.others[title]}), title)
-    return len(values.groups(codes, cells)[1]) > len(first)
+    return len(values.groups(codes, _labels(table, title))[1]) > len(first)
+
+
+def _labels(table: Table, title: str) -> np.ndarray:
+    return values.labels(replace(table, columns={title: table.others[title]}), title)
 
 
 def _cells(distinct: Sequence[object]) -> set[str]:
