@@ -232,3 +232,16 @@ def test_a_bias_put_on_miroc6_is_removed_from_late_century_dates(method):
     )
     effect, left = (abs(v - right).mean(["year", "lat", "lon"]).values for v in (before, after))
     assert (effect > 1).all() and (left < effect / 4).all()
+
+
+def test_a_month_with_a_single_day_is_mapped_by_its_value():
+    model = biased(TRUTH).sel(time=slice("2011-01-01"))
+    adjusted = model.pheno.adjust(TRUTH, PERIOD)
+    assert_near(adjusted.tasmin[-1], TRUTH.tasmin.sel(time="2011-01-01"))
+
+
+def test_within_the_period_a_warm_span_is_not_ranked_on_its_own():
+    truth = changed(TRUTH, tasmin=TRUTH.tasmin + 10 * (ALL.time.dt.year > 2005)).sel(time=TRAINING)
+    tree = xr.DataTree.from_dict({"rcp85/a": changed(truth, tasmin=truth.tasmin / 2)})
+    error = tree.pheno.adjust(truth, PERIOD)["rcp85/a"].tasmin - truth.tasmin
+    assert abs(error).mean() < 0.05

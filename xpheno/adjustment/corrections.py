@@ -1,13 +1,18 @@
 """Corrections for each month and cell, on plain (day, cell) arrays in xpheno's units."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xpheno.files import even_lengths, slices
+
+if TYPE_CHECKING:
+    from xsdba import EmpiricalQuantileMapping
 
 # Net longwave radiation changes sign, so that no ratio can correct it.
 MULTIPLIED = ("pr", "rsds", "rss", "mrso")
@@ -53,6 +58,14 @@ def _for_xsdba(rows: np.ndarray, length: int = 0) -> xr.DataArray:
     return xr.DataArray(rows, {"time": time}, ("row", "time"), attrs={"units": "1"})
 
 
+@cache
+def _settings(method: type[EmpiricalQuantileMapping], kind: str) -> dict[str, object]:
+    """xsdba's `from_dataset` makes the class that these attributes name, whichever is asked."""
+    sample = _for_xsdba(np.array([[1.0, 2.0]]))
+    mapping = method.train(sample, sample, kind=kind, skip_input_checks=True)
+    return mapping.ds.attrs
+
+
 def _dry_share(rows: np.ndarray) -> np.ndarray:
     return (rows < TRACE).sum(1) / np.maximum(np.isfinite(rows).sum(1), 1)
 
@@ -85,7 +98,7 @@ class QuantileDeltas:
     def __init__(self, name: str, observed: Dated, modelled: Dated) -> None:
         import xsdba
 
-        self.name, self.batches = name, []
+        self.name, self.kind, self.batches = name, "*" if name in MULTIPLIED else "+", []
         for cells in slices(even_lengths(modelled.values.shape[1], _BATCH)):
             (ref, ref_chances, _), (hist, chances, _) = (
                 _by_month(s, cells) for s in (observed, modelled)
@@ -110,7 +123,7 @@ class QuantileDeltas:
                 _for_xsdba(_untied(name, ref, ref_chances[rows]), length),
                 _for_xsdba(_untied(name, hist, chances), length),
                 nquantiles=QUANTILES,
-                kind="*" if name in MULTIPLIED else "+",
+                kind=self.kind,
                 group="time",
                 skip_input_checks=True,
             )
@@ -127,12 +140,13 @@ class QuantileDeltas:
             wet = _wetted(given, chances, batch.wetting) if self.name == "pr" else given
             rows, counts = _untied(self.name, wet, chances), np.isfinite(given).sum(1)
             ranked, mapped = (counts > 1) & (not in_period), np.full_like(rows, np.nan)
-            for kind, chosen in [
+            for method, chosen in [
                 (xsdba.QuantileDeltaMapping, ranked),
                 (xsdba.EmpiricalQuantileMapping, ~ranked & (counts > 0)),
             ]:
                 if chosen.any():
-                    mapping = kind.from_dataset(batch.trained.isel(row=chosen))
+                    own = batch.trained.isel(row=chosen)
+                    mapping = method.from_dataset(own.assign_attrs(_settings(method, self.kind)))
                     result = mapping.adjust(
                         _for_xsdba(rows[chosen]), interp="linear", skip_input_checks=True
                     )
