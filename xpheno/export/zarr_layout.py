@@ -24,6 +24,7 @@ from xpheno.projection import MAPS_FORMAT_VERSION
 
 ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")
 _CHUNK_VALUES = 2**20
+_SHARED_VALUES = 2**17  # up to which models share a chunk, though a reader may want just one
 CODEC = Blosc("zstd", 1, Blosc.SHUFFLE)
 
 
@@ -49,6 +50,22 @@ class Chunking:
             yield f"{self.name}/{key}", CODEC.encode(chunk)
 
 
+def _sides(variable: xr.Variable, block: tuple[int, ...]) -> tuple[int, ...]:
+    """A block holds whole chunks, so that no two tasks write to one."""
+    sides = [1 if dim in RUN_DIMS else n for dim, n in zip(variable.dims, block, strict=True)]
+    for axis in range(variable.ndim - 2):
+        if math.prod(sides) > _CHUNK_VALUES:
+            sides[axis] = 1
+    if "model" in variable.dims:
+        axis = variable.dims.index("model")
+        held, most = block[axis], max(_SHARED_VALUES // math.prod(sides), 1)
+        if held == variable.shape[axis]:
+            sides[axis] = math.ceil(held / math.ceil(held / most))
+        else:
+            sides[axis] = max(n for n in range(1, min(held, most) + 1) if held % n == 0)
+    return tuple(sides)
+
+
 def chunked(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[str, Chunking]]:
     """The dataset with even blocks and none of its input's encoding, and each array's chunks."""
     plain = without_encoding(dataset).assign_attrs(xpheno_format_version=MAPS_FORMAT_VERSION)
@@ -57,16 +74,11 @@ def chunked(dataset: xr.Dataset, zarr_format: int) -> tuple[xr.Dataset, dict[str
         if variable.dtype.kind in "SU":
             plain[name] = variable.compute().astype(str).astype(object)
         elif variable.dtype.kind in "fiu" and variable.size > 1 and name in dataset.data_vars:
-            sides = list(map(max, variable.chunks) if variable.chunks else variable.shape)
+            block = tuple(map(max, variable.chunks) if variable.chunks else variable.shape)
             if variable.chunks:
-                plain[name] = variable.chunk(dict(zip(variable.dims, sides, strict=True)))
-            # A block holds whole chunks, so that no two tasks write to one.
-            for axis, dim in enumerate(variable.dims):
-                too_large = math.prod(sides) > _CHUNK_VALUES and axis < variable.ndim - 2
-                if too_large or dim in RUN_DIMS:
-                    sides[axis] = 1
+                plain[name] = variable.chunk(dict(zip(variable.dims, block, strict=True)))
             dtype = variable.dtype.newbyteorder("<").str
-            chunkings[str(name)] = Chunking(str(name), tuple(sides), dtype, zarr_format)
+            chunkings[str(name)] = Chunking(str(name), _sides(variable, block), dtype, zarr_format)
         elif variable.chunks is not None:
             plain[name] = variable.compute()
     return plain, chunkings
