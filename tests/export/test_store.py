@@ -233,3 +233,39 @@ def test_stores_of_format_1_still_open(name):
     change = maps.pheno.change((2001, 2001), (2002, 2002))
     np.testing.assert_equal(change.change.values, [10, np.nan, np.nan])
     np.testing.assert_equal(change.not_reached_future.values, [0, 1, np.nan])
+
+
+@pytest.mark.parametrize(("block", "side"), [(101, 26), (40, 20), (1, 1)])
+def test_many_sets_share_chunks_that_lie_within_blocks(block, side, tmp_path):
+    dates = np.random.default_rng(0).integers(250, 320, (101, 1, 64, 64)).astype("f4")
+    maps = xr.Dataset({"senescence": (("model", "year", "y", "x"), dates)}).chunk(model=block)
+    maps.pheno.to_zarr(tmp_path / "sets.zarr")
+    stored = opened(tmp_path / "sets.zarr").senescence
+    assert stored.encoding["chunks"] == (side, 1, 64, 64)
+    np.testing.assert_array_equal(stored, dates)
+
+
+@pytest.mark.parametrize(("path", "cause"), [("foo://x.zarr", "foo"), ("a/x.zarr", "is a file")])
+def test_a_place_that_cannot_be_written(path, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a").touch()
+    with pytest.raises(xpheno.PhenoError, match=f"cannot be written: .*{cause}"):
+        GRID.pheno.senescence(TPMP).pheno.to_zarr(path)
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
+def test_stacked_cells_and_a_path_among_the_attributes(name, tmp_path):
+    maps = GRID.pheno.senescence(TPMP).stack(cell=["rlat", "rlon"]).assign_attrs(by=Path("a.py"))
+    (maps.pheno.to_zarr if name.endswith("zarr") else maps.pheno.to_netcdf)(tmp_path / name)
+    stored = xr.load_dataset(tmp_path / name)
+    np.testing.assert_array_equal(stored.senescence, maps.senescence)
+    np.testing.assert_array_equal(stored.rlon, maps.rlon)
+    assert stored.attrs["by"] == "a.py"
+
+
+@pytest.mark.parametrize("name", ["out.zarr", "out.nc"])
+def test_means_over_bins_of_years_keep_their_labels(name, tmp_path):
+    means = GRID.pheno.senescence(TPMP).groupby_bins("year", [2000, 2003, 2006]).mean()
+    (means.pheno.to_zarr if name.endswith("zarr") else means.pheno.to_netcdf)(tmp_path / name)
+    labels = xr.load_dataset(tmp_path / name).year_bins.values.tolist()
+    assert labels == ["(2000, 2003]", "(2003, 2006]"]

@@ -11,11 +11,12 @@ from xpheno.cf import Grid, holds_dates
 from xpheno.cf.conventions import with_conventions, without_encoding
 from xpheno.cf.series import RUN_DIMS, as_time_series, by_year
 from xpheno.export.evidence import Evidence
+from xpheno.export.storable import storable
 from xpheno.export.targets import PathLike, require_format
 from xpheno.export.whole_files import whole_file
 
 
-def _storable(value: object) -> object:
+def _attribute(value: object) -> object:
     if isinstance(value, bool | np.bool_ | dict | None):
         return json.dumps(value.item() if isinstance(value, np.bool_) else value, default=str)
     return value
@@ -40,10 +41,7 @@ def _encoding(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str
 
 
 def _laid_out(result: xr.Dataset) -> xr.Dataset:
-    if stacked := [
-        dim for dim, index in result.indexes.items() if dim in result.dims and index.nlevels > 1
-    ]:
-        result = result.reset_index(stacked)
+    result = storable(result)
     dataset = as_time_series(without_encoding(with_conventions(by_year(result), "to_netcdf")))
     grid = Grid(dataset, ())
     plane = [a.dims[0] for a in map(grid.axis, "yx") if a is not None and a.dims]
@@ -57,7 +55,7 @@ def _laid_out(result: xr.Dataset) -> xr.Dataset:
     for label in unlisted:
         dataset.variables[label].attrs["cdi"] = "ignore"
     for name, variable in dataset.variables.items():
-        variable.attrs = {k: _storable(v) for k, v in variable.attrs.items() if k != "coordinates"}
+        variable.attrs = {k: _attribute(v) for k, v in variable.attrs.items() if k != "coordinates"}
         variable.encoding = _encoding(str(name), variable, dataset)
         if name in dataset.data_vars:
             listed = [
@@ -69,7 +67,7 @@ def _laid_out(result: xr.Dataset) -> xr.Dataset:
             variable.encoding["coordinates"] = (
                 " ".join(listed) if listed and name != "time_bnds" else None
             )
-    dataset.attrs = {key: _storable(value) for key, value in dataset.attrs.items()}
+    dataset.attrs = {key: _attribute(value) for key, value in dataset.attrs.items()}
     return dataset
 
 

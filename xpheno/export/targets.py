@@ -2,7 +2,7 @@
 
 import os
 import posixpath
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -43,6 +43,24 @@ def local_path(url: str) -> str | None:
         return os.path.join(os.getcwd(), os.path.expanduser(url))
     protocol, path = fsspec.core.split_protocol(url.rpartition("::")[2])
     return local_path(path) if protocol in (None, *LocalFileSystem.protocol) else None
+
+
+def require_folder(path: PathLike, target: Path) -> None:
+    """Refuses a place on a disk whose folder cannot be made or written to."""
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        why = "is read-only" if folder.is_dir() else "is a file"
+        raise InputError(f"{path} cannot be written: {folder} {why}. Choose another path.")
+
+
+def remote_place(url: str, options: Mapping[str, object]) -> tuple[fsspec.AbstractFileSystem, str]:
+    try:
+        return fsspec.url_to_fs(url, **options)
+    except (ValueError, ImportError) as error:
+        raise InputError(
+            f"{url} cannot be written: {str(error).rstrip('.')}. Give a path on a disk, or a URL "
+            "such as s3://... whose fsspec package is installed."
+        ) from error
 
 
 def _remote_parts(url: str) -> list[str]:

@@ -10,7 +10,14 @@ from fsspec.implementations.local import LocalFileSystem
 
 from xpheno._errors import InputError, OutputExistsError
 from xpheno.export.locks import sole_writer
-from xpheno.export.targets import PathLike, local_path, protect_inputs, refuse_existing, text_of
+from xpheno.export.targets import (
+    PathLike,
+    local_path,
+    protect_inputs,
+    refuse_existing,
+    require_folder,
+    text_of,
+)
 
 
 def check_file(path: PathLike, *, overwrite: bool = False, inputs: Iterable[PathLike] = ()) -> Path:
@@ -21,8 +28,7 @@ def check_file(path: PathLike, *, overwrite: bool = False, inputs: Iterable[Path
     target = Path(os.path.realpath(local))
     if target.exists() and not target.is_file():
         raise OutputExistsError(f"{path} is not a file, so it is never replaced. Choose another.")
-    if blocked := [folder for folder in target.parents if folder.is_file()]:
-        raise InputError(f"{path} cannot be written: {blocked[0]} is a file. Choose another path.")
+    require_folder(path, target)
     if target.exists() and not overwrite:
         raise refuse_existing(text_of(path))
     return target

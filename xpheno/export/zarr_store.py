@@ -14,8 +14,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-import fsspec
 import numpy as np
 import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
@@ -29,11 +29,14 @@ from xpheno.cf.series import by_year
 from xpheno.engine import run_tasks
 from xpheno.export.evidence import Evidence
 from xpheno.export.locks import sole_writer
+from xpheno.export.storable import storable
 from xpheno.export.targets import (
     PathLike,
     local_path,
     protect_inputs,
     refuse_existing,
+    remote_place,
+    require_folder,
     require_format,
     text_of,
 )
@@ -131,16 +134,17 @@ class _Writer:
         self.shown, self.zarr_format, self.local = url, zarr_format, path is not None
         self.target: str
         self.filesystem, self.target = (
-            (LocalFileSystem(), os.path.realpath(path))
-            if path
-            else fsspec.url_to_fs(url, **options)
+            (LocalFileSystem(), os.path.realpath(path)) if path else remote_place(url, options)
         )
         self.staging = _Staging(self.filesystem, f"{self.target}.partial")
         self.evidence = Evidence(dataset)
         for output in (url, f"{self.target if self.local else url}.partial"):
             protect_inputs(output, self.evidence.inputs)
+        if self.local:
+            require_folder(url, Path(self.target))
         self.dataset, self.chunkings = chunked(dataset, zarr_format)
-        ordered = self.dataset.coords.to_dataset().transpose(*sorted(dataset.coords.dims, key=str))
+        coords = self.dataset.coords.to_dataset()
+        ordered = coords.transpose(*sorted(coords.dims, key=str))
         held = {
             name: (dict(v.sizes), dict(v.chunksizes), v.dtype.str, v.attrs)
             for name, v in self.dataset.variables.items()
@@ -321,7 +325,7 @@ def write_zarr(
     if zarr_format not in (2, 3):
         raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     require_format(path, "zarr")
-    writer = _Writer(by_year(dataset), text_of(path), zarr_format, storage_options or {})
+    writer = _Writer(storable(by_year(dataset)), text_of(path), zarr_format, storage_options or {})
     with sole_writer(writer.filesystem, writer.target) as confirm:
         writer.check_target(overwrite)
         writer.claim(overwrite, resume)
