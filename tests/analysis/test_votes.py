@@ -5,10 +5,10 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from made_maps import maps_of
+from made_maps import maps_of, random_maps
 from synthetic import never_computing
 
-import xpheno  # noqa: F401
+import xpheno
 
 LABELS = ["A bootstrap 1", "B", "A", "A bootstrap 2"]
 
@@ -83,3 +83,8 @@ def test_runs_that_are_not_reached_are_told_from_those_without_input():
     np.testing.assert_allclose(maps.pheno.ensemble().not_reached, [[0, 0, 0], [0.2, 0, 0]])
     np.testing.assert_allclose(maps.pheno.regional_mean().pheno.ensemble().not_reached, [0, 0.2])
     assert change.pheno.regional_mean().pheno.ensemble().not_reached == pytest.approx(0.2)
+
+
+def test_quantiles_given_as_percentages_are_quoted_plainly():
+    with pytest.raises(xpheno.PhenoError, match=r"from 0 to 1, not 5\.$"):
+        random_maps(member=["a", "b"]).pheno.ensemble([5, 95])

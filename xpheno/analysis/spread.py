@@ -118,7 +118,7 @@ def ensemble(
 ) -> xr.Dataset:
     result = Result(maps, (*SHIFTS, *YEARLY), "ensemble")
     values = result.values
-    shares = np.array([checked_share("A quantile", q) for q in np.ravel(quantiles)])
+    shares = np.array([checked_share("A quantile", q) for q in np.ravel(quantiles).tolist()])
     if not (pooled := [dim for dim in over if dim in values.dims]):
         raise InputError(
             f"An ensemble needs a `member` or a `model` dimension, but there are only "
