@@ -121,3 +121,26 @@ def test_units_are_stated_or_given(tmp_path):
 def test_tables_that_are_refused(tmp_path, rows, message):
     with pytest.raises(xpheno.PhenoError, match=message):
         xpheno.open_climate(table(tmp_path, f"site,date,lat,lon,tasmin (degC)\n{rows}\n"))
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "Latitude: 33°30'36\"S Longitude: 70°45'W Elevation: 1,200 m",
+        "Latitude 33.51 South, Longitude 70.75 West, altitude 1200 metres",
+        "Lat 33.51 deg S Lon 70.75 deg W Elevation 1200 m",
+        "Lat -33:30:36 Lon -70:45 Elevation 1200 m",
+        "Lat 33 30 36 S; Lon 70 deg 45 min W; Elevation 1200 m",
+        "Lat -33.51S Lon -70.75 2001-09-14 Elevation 1200 m",
+    ],
+)
+def test_a_place_above_the_header_however_it_is_written(note, tmp_path):
+    text = f"# {note}\ndate,tmin (degC)\n2001-09-13,5\n2001-09-14,6\n"
+    (tmp_path / "hill.csv").write_text(text, "utf-8")
+    site = xpheno.open_climate(tmp_path / "hill.csv").isel(site=0)
+    assert [site.lat, site.lon, site.elevation] == pytest.approx([-33.51, -70.75, 1200])
+
+
+def test_precipitation_goes_before_rain(tmp_path):
+    (tmp_path / "a.csv").write_text("date,rain (mm),precipitation (mm)\n2001-09-13,1,3\n")
+    assert xpheno.open_climate(tmp_path / "a.csv").pr.item() == 3

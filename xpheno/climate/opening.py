@@ -38,6 +38,7 @@ _COLUMNS = {
 } | dict.fromkeys(
     ("precip", "precipitation", "precipitationsum", "totalprecip", "prec", "rain", "rainfall"), "pr"
 )
+_COLUMNS["shortwaveradiationsum"] = "rsds"  # Open-Meteo's
 
 
 def _evidence(name: str, variable: xr.DataArray) -> dict[str, str]:

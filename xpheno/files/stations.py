@@ -31,11 +31,13 @@ _UNIT_SUFFIX = re.compile(
     r"(.+?)[_ .]+((?:deg(?:rees?)?[_ .]?|°)[CFK]|celsius|kelvin|C|mm)\.?", re.I
 )
 _NUMBER = r"([-+−]?\d+(?:[.,]\d+)?)"
+_SIXTIETHS = r"(?:(?:\s*(?:[°º:'′]|deg\w*|min\w*)\s*| )([0-5]?\d(?:\.\d+)?)(?![\d/-]))?"
+_ANGLE = rf"""\b[\s:=,;]*{_NUMBER}{_SIXTIETHS * 2}(?:\s*(?:[°º'′"″]+|(?:deg|min|sec)\w*\.?))?\s*"""
 _IN_NOTES = [
-    rf"\blat(?:itude)?\b[\s:=,;]*{_NUMBER}(?:\s*°?\s*([NS])\b)?",
-    rf"\blon(?:g|gitude)?\b[\s:=,;]*{_NUMBER}(?:\s*°?\s*([EW])\b)?",
-    rf"\b(?:elevation|altitude)\b(?:.*=|[\s:,;]*)\s*{_NUMBER}\s*(m)(?:eters|etres)?\b",
+    rf"\blat(?:itude)?{_ANGLE}(?:(n|north|s|south)\b)?",
+    rf"\blon(?:g|gitude)?{_ANGLE}(?:(e|east|w|west)\b)?",
 ]
+_ELEVATION = rf"\b(?:elevation|altitude)\b(?:.*=|[\s:,;]*)\s*{_NUMBER}\s*m(?:eters|etres)?\b"
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
@@ -62,7 +64,7 @@ def _read(file: InputFile, naming: Naming, units: Mapping[str, str]) -> Table:
         if common := common_role(title):
             return common
         if found := naming(name):
-            return found[0].lower(), 0
+            return found[0].lower(), int("rain" in name.lower())  # precipitation holds snow too
         if key(name) in _TIMES or key(name) == "date":
             return _TIMES.get(key(name), "date"), 9
         return (name.lower(), 0) if key(name) in map(key, units) else None
@@ -76,8 +78,15 @@ def _noted_place(table: Table) -> np.ndarray:
     for axis, pattern in enumerate(_IN_NOTES):
         stated = {found for note in table.notes for found in re.findall(pattern, note, re.I)}
         if len(stated) == 1:
-            number, letter = stated.pop()
-            place[axis] = values.number(number) * (-1 if letter.upper() in ("S", "W") else 1)
+            degrees, minutes, seconds, side = stated.pop()
+            place[axis] = abs(values.number(degrees))
+            if degrees.lstrip("-+−").isdigit():
+                place[axis] += float(minutes or 0) / 60 + float(seconds or 0) / 3600
+            if degrees[0] in "-−" or side[:1].upper() in ("S", "W"):
+                place[axis] *= -1
+    heights = {found for note in table.notes for found in re.findall(_ELEVATION, note, re.I)}
+    if len(heights) == 1:
+        place[2] = values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
 
 
