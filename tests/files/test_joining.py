@@ -220,3 +220,12 @@ def test_a_lookalike_does_not_continue_a_field(tmp_path):
     with pytest.warns(xpheno.PhenoWarning, match=r"something else in .*1\.nc"):
         tas = xpheno.open_climate(tmp_path).tas
     assert_values(tas, BOTH.tasmin.where(BOTH.time < SECOND.time[0]))
+
+
+def test_running_totals_and_amounts_by_step_are_not_one_series(tmp_path):
+    for start, kind in [("2001-09-01", "by step"), ("2001-09-04", "since midnight")]:
+        tp = "time", np.full(3, 0.002), {"units": "m", "accumulated": kind}
+        days = xr.date_range(start, periods=3)
+        xr.Dataset({"tp": tp}, {"time": days}).to_netcdf(tmp_path / f"{start}.nc")
+    with pytest.raises(xpheno.PhenoError, match=r"accumulated .* but .* separately"):
+        xpheno.open_climate(tmp_path)

@@ -34,7 +34,7 @@ Probes = tuple[tuple[str, bool, tuple[str, ...]], ...]
 _GLOBAL = (*NAMING_ATTRS, "history")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _DESCRIBING = (
-    *("standard_name", "long_name", "description", "cell_methods", "height"),
+    *("standard_name", "long_name", "description", "cell_methods", "height", "accumulated"),
     *("GRIB_paramId", "GRIB_stepType"),
 )
 _MOST_PROBED = 12  # of files with more variables, which come by the thousand, one stands for all

@@ -76,6 +76,17 @@ def _labels(held: Holdings) -> list[str]:
 
 def _require_one_statistic(name: str, variables: Mapping[Header, xr.Variable]) -> None:
     """A sum and a mean of rain have the same name, meaning and, from some makers, units."""
+    stated = {
+        str(v.attrs["accumulated"]): h.file
+        for h, v in variables.items()
+        if "accumulated" in v.attrs
+    }
+    if len(stated) > 1:
+        (one, first), (other, second), *_ = stated.items()
+        raise InputError(
+            f"{name!r} is accumulated {one} in {first}, but {other} in {second}. Open them "
+            "separately, and join what ds.pheno.daily() gives for each."
+        )
     found = {}
     for header, variable in variables.items():
         methods = re.findall(r"time:\s*(\w+)", str(variable.attrs.get("cell_methods")))
