@@ -283,3 +283,12 @@ def test_monthly_values_merged_into_daily_ones():
     monthly = series("pr", RAIN[:5], "mm", days[days.day == 1])
     with pytest.warns(xpheno.PhenoWarning, match="one day a month"):
         merged(series("tasmin", np.ones(150), "degC", days), monthly).pheno.daily()
+
+
+@pytest.mark.parametrize("calendar", ["standard", "julian"])
+def test_a_control_run_from_the_year_1(calendar):
+    def day_length(year):
+        days = xr.date_range(f"{year:04}-01-01", periods=10, calendar=calendar, use_cftime=True)
+        return series("tas", LOW, "degC", days).pheno.day_length().values
+
+    np.testing.assert_array_equal(day_length(1), day_length(2001))

@@ -55,6 +55,8 @@ class Calendar:
 
     @lru_cache(maxsize=65536)  # noqa: B019  (calendars are few, and immutable)
     def first_day(self, year: int, month: int = 1) -> int:
+        if year < 1 and self.name in ("standard", "julian"):  # which have no year 0
+            return self.first_day(year + 4, month) - (4 * 365 + 1)
         moment = cftime.datetime(year, month, 1, calendar=self.name)
         return int(cftime.date2num(moment, _EPOCH, self.name)) // DAY
 
