@@ -8,12 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.cf import DAY
+from xpheno.cf import DAY, MOST_OF_A_DAY
 from xpheno.files.fixed import require_one_grid
 from xpheno.files.headers import Header
 from xpheno.files.joining import holdings, join
 from xpheno.files.naming import HISTORY, is_scenario, mixed_releases
-from xpheno.files.timeline import DAILY
 
 _HISTORY_ENDS = 2020  # some CMIP6 models carry it a few years past 2014
 
@@ -72,14 +71,14 @@ def _series(
     name: str, headers: Sequence[Header], may_be_slow: bool, run: str, notes: list[str]
 ) -> list[Header]:
     """The steps that are used of one variable's files."""
-    wanted = [header for header in headers if DAILY <= header.step < 2 * DAY]
+    wanted = [header for header in headers if MOST_OF_A_DAY <= header.step < 2 * DAY]
     wanted = wanted or [header for header in headers if header.step < 2 * DAY or may_be_slow]
     if unused := [header.file for header in headers if header not in wanted]:
         notes.append(f"Left out, as they are not daily: {some(unused)}.")
     used, taken, step = [], np.empty(0, np.int64), DAY
     for header in _by_precedence(wanted):
         step = header.step
-        slots = header.days if step >= DAILY else header.seconds
+        slots = header.days if step >= MOST_OF_A_DAY else header.seconds
         keep = ~np.isin(slots, taken)
         if not keep.all():
             notes.append(
@@ -90,7 +89,7 @@ def _series(
         used += [header.only(*ends) for ends in zip(edges[::2], edges[1::2], strict=True)]
         taken = np.concatenate([taken, slots[keep]])
     notes += [f"{run}: {note}" for note in mixed_releases(name, (header.run for header in used))]
-    days = np.unique(taken if step >= DAILY else taken // DAY)
+    days = np.unique(taken if step >= MOST_OF_A_DAY else taken // DAY)
     if step < 2 * DAY and (gaps := np.flatnonzero(np.diff(days) > 1)).size:
         calendar = wanted[0].calendar
         assert calendar

@@ -6,16 +6,16 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import DAY, HOUR, Calendar, spacing
+from xpheno.cf import DAY, MOST_OF_A_DAY, Calendar, frequency, spacing
 from xpheno.files.headers import Header
 
 Clock = tuple[str, tuple[int, ...] | None]
-DAILY, MONTHLY = 18 * HOUR, 27 * DAY  # the least steps that count as such
+MONTHLY = 27 * DAY  # the least step that counts as such
 
 
 def _frequency(step: int) -> str:
-    if step < DAILY:
-        return f"{step / HOUR:g}-hourly".removeprefix("1-")
+    if step < MOST_OF_A_DAY:
+        return frequency(step)
     return "daily" if step < MONTHLY else "monthly"
 
 
@@ -52,7 +52,7 @@ def clock_of(name: str, headers: Sequence[Header]) -> Clock:
     """A frequency, and what bounds add to it. Variables share an axis if these are equal."""
     _require_one_frequency(name, headers)
     step = spacing(np.concatenate([header.seconds for header in headers]))
-    if step < DAILY:
+    if step < MOST_OF_A_DAY:
         # Means are stamped between the instants, and one axis for both would halve each.
         phase = (headers[0].seconds[0] + 30) % step // 60 or ""
         return f"{step // 60}min{phase}", _period(name, headers)
