@@ -51,7 +51,7 @@ def test_a_bootstrap_goes_to_project_as_a_folder(ok):
     ok("project in.nc --parameters oak ash --output m.zarr")
     maps = xr.open_zarr("m.zarr")
     assert list(maps.model.values[:3]) == ["oak", "oak bootstrap 1", "oak bootstrap 2"]
-    assert list(maps.model_name.values) == ["oak"] * 3 + ["ash"] * 2
+    assert list(maps.model.values[3:]) == ["ash", "ash bootstrap 1"]
     assert len(ok("trend m.zarr --regions all --select model=oak").splitlines()) == 1 + 3
 
 

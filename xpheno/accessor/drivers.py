@@ -10,7 +10,7 @@ from xpheno._errors import require_choice
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.analysis.inspection import Inspection
+    from xpheno.analysis import Inspection
     from xpheno.climate import Climate
     from xpheno.drivers import Constants
 
@@ -26,7 +26,7 @@ class InspectionMethods(Accessor):
         >>> ds.pheno.inspect().fields.loc["tasmin", "status"]
         'found'
         """
-        from xpheno.analysis.inspection import inspect
+        from xpheno.analysis import inspect
         from xpheno.climate import runs_of
 
         return inspect(runs_of(self._data))

@@ -12,8 +12,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, import_extra, require_choice, some, warn
 from xpheno.adjustment import places, tasks
-from xpheno.cf import Grid
-from xpheno.cf.conventions import with_conventions
+from xpheno.cf import Grid, with_conventions
 from xpheno.climate import Climate, runs_of
 from xpheno.engine import Graph, Output, Tiling, call, shape_of
 from xpheno.files import even_lengths, slices

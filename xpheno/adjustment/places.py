@@ -8,9 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.calibration.sites import match
-from xpheno.cf import Grid, unit_vectors
-from xpheno.cf.cells import cells_holding
+from xpheno.calibration import match
+from xpheno.cf import Grid, cells_holding, unit_vectors
 from xpheno.engine import Tile, part_of, shape_of
 
 _APART = "The observations and the model share no place. Check their latitudes and longitudes."

@@ -8,9 +8,10 @@ from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.cells import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.analysis.errors import analyze_errors
 from xpheno.analysis.evaluation import Findings, evaluate
+from xpheno.analysis.inspection import Inspection, inspect
 from xpheno.analysis.outlines import read_regions
 from xpheno.analysis.regions import regional_mean, within
-from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, unstacked
+from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, fit_of, unstacked
 from xpheno.analysis.sites import at_sites, tree_at_sites
 from xpheno.analysis.spread import ensemble
 from xpheno.analysis.summaries import (
@@ -21,14 +22,16 @@ from xpheno.analysis.summaries import (
     season_length,
     trend,
 )
-from xpheno.analysis.tidying import tidy
+from xpheno.analysis.tidying import MOST_TIDY_ROWS, tidy
 
 __all__ = [
     "DATES",
     "FACTORS",
+    "MOST_TIDY_ROWS",
     "SHIFTS",
     "YEARLY",
     "Findings",
+    "Inspection",
     "Masking",
     "Result",
     "analyze_errors",
@@ -37,6 +40,8 @@ __all__ = [
     "ensemble",
     "evaluate",
     "extrapolation",
+    "fit_of",
+    "inspect",
     "is_mesh",
     "mean_of_known",
     "mesh_corners",

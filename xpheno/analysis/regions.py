@@ -16,8 +16,7 @@ from xpheno.analysis.outlines import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
 from xpheno.analysis.sites import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
-from xpheno.cf import Grid, on_grid
-from xpheno.cf.conventions import with_conventions
+from xpheno.cf import Grid, on_grid, with_conventions
 from xpheno.projection import STATUS_MISSING
 
 if TYPE_CHECKING:

@@ -14,9 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import Calendar, Grid, is_geographic
-from xpheno.cf.conventions import with_conventions
-from xpheno.cf.series import by_year
+from xpheno.cf import Calendar, Grid, by_year, is_geographic, with_conventions
 from xpheno.projection import STATUS_NOT_REACHED
 
 DATES = ("senescence", "leaf_out")
@@ -39,6 +37,11 @@ def unstacked(data: xr.Dataset) -> xr.Dataset:
     """Cells that were stacked from a grid are no stations."""
     stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
     return data.unstack(stacked) if stacked else data
+
+
+def fit_of(label: str) -> str:
+    """The label of the fit that a bootstrap set belongs to; any other stays as it is."""
+    return _BOOTSTRAP.sub("", label)
 
 
 def restored(maps: xr.Dataset) -> xr.Dataset:
@@ -184,9 +187,9 @@ class Result:
         stored = self._stored_labels()
         if len(stored) == len(labels) and not set(stored) & set(labels):  # the user's own labels
             pairs = zip(labels, stored, strict=True)
-            fitted = {_BOOTSTRAP.sub("", name) for name in stored if _BOOTSTRAP.search(name)}
-            labels = [old if _BOOTSTRAP.sub("", old) in fitted else new for new, old in pairs]
-        names = [_BOOTSTRAP.sub("", label) for label in labels]
+            fitted = {fit_of(name) for name in stored if _BOOTSTRAP.search(name)}
+            labels = [old if fit_of(old) in fitted else new for new, old in pairs]
+        names = [fit_of(label) for label in labels]
         if "model_name" in self.dataset.coords:
             given = np.broadcast_to(self.dataset["model_name"].values, len(names))
             pairs = zip(given, names, strict=True)

@@ -9,10 +9,8 @@ import xarray as xr
 
 from xpheno._errors import InputError, PhenoWarning, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result, bounds_of, restored, unstacked
-from xpheno.calibration.sites import distance_km, match
-from xpheno.cf import Grid, holds_dates
-from xpheno.cf.conventions import with_conventions
-from xpheno.cf.series import by_year
+from xpheno.calibration import distance_km, match
+from xpheno.cf import Grid, by_year, holds_dates, with_conventions
 from xpheno.tables import read_sites
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")

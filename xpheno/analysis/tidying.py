@@ -12,7 +12,7 @@ from xpheno.analysis.results import FACTORS, restored
 from xpheno.cf import holds_dates
 
 _WIDE = ("quantile", "source", "stage", "stressor")  # these become columns
-_MOST_ROWS = 20_000_000
+MOST_TIDY_ROWS = 20_000_000
 
 
 def _column(name: str, labels: dict[str, object]) -> str:
@@ -49,7 +49,7 @@ def tidy(result: xr.Dataset) -> pd.DataFrame:
     rank = {**{dim: at - 3 for at, dim in enumerate(FACTORS)}, "year": 1, "time": 1}
     dims = sorted((dim for dim in used if dim not in _WIDE), key=lambda d: rank.get(str(d), 0))
     sizes = {dim: result.sizes[dim] for dim in dims}
-    if (rows := math.prod(sizes.values())) > _MOST_ROWS:
+    if (rows := math.prod(sizes.values())) > MOST_TIDY_ROWS:
         raise InputError(
             f"A table of this would have {rows:,} rows. Take it at sites or as regional means "
             "first, or write NetCDF."

@@ -15,6 +15,7 @@ from xpheno.calibration.regression import mean_senescence_map
 from xpheno.calibration.sampling import split_observations
 from xpheno.calibration.site_climate import site_climate
 from xpheno.calibration.site_years import SiteYears
+from xpheno.calibration.sites import distance_km, match
 from xpheno.calibration.warming import (
     LEAST_SITES,
     LEAST_YEARS,
@@ -36,8 +37,10 @@ __all__ = [
     "bootstrap",
     "calibrate",
     "cross_validate",
+    "distance_km",
     "group_means",
     "is_spring",
+    "match",
     "mean_senescence_map",
     "read_site_years",
     "report_unusable",

@@ -15,15 +15,13 @@ import xarray as xr
 
 from xpheno._errors import InputError, require_choice, some
 from xpheno.analysis import read_regions
-from xpheno.cf import aligned
-from xpheno.cf.series import by_year
+from xpheno.cf import aligned, by_year
 from xpheno.cli.running import computed
 from xpheno.cli.stored import open_maps
 from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets
-from xpheno.observations import read_observations
-from xpheno.observations.downloads import data_files
+from xpheno.observations import data_files, read_observations
 from xpheno.tables import read_sites
 
 if TYPE_CHECKING:

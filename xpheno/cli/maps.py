@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.analysis import FACTORS, tidy
-from xpheno.analysis.tidying import _MOST_ROWS
+from xpheno.analysis import FACTORS, MOST_TIDY_ROWS, fit_of, tidy
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.running import computed, scheduler
 from xpheno.cli.stored import open_maps
@@ -24,7 +23,7 @@ def _rows(result: xr.Dataset) -> int:
 
 def _check_fit(result: xr.Dataset, outputs: Outputs) -> None:
     """Whether the result suits its formats, before it is computed."""
-    if outputs.of("table") and _rows(result) > _MOST_ROWS:
+    if outputs.of("table") and _rows(result) > MOST_TIDY_ROWS:
         raise InputError(
             f"A table of this would have {_rows(result):,} rows. Write .zarr or .nc, or take it "
             "at --sites or by --regions."
@@ -104,8 +103,8 @@ def _selected(maps: xr.Dataset, name: str, text: str) -> xr.Dataset:
     choices = [dim for dim in (*FACTORS, "year", "site", "region") if dim in maps.dims]
     require_choice("dimension in --select", name, choices)
     # A model's name stands for its bootstrap sets too.
-    own = "model_name" if name == "model" and "model_name" in maps.coords else name
-    labels, names = (np.array(list(map(str, maps[key].values))) for key in (name, own))
+    labels = np.array(list(map(str, maps[name].values)))
+    names = np.array(list(map(fit_of, labels))) if name == "model" else labels
     wanted = [text] if text in labels else [word.strip() for word in text.split(",")]
     for label in wanted:
         if label not in labels:

@@ -6,7 +6,7 @@ import os
 import xarray as xr
 
 from xpheno._errors import NoSuchFileError, UnreadableFileError
-from xpheno.cf.series import by_year
+from xpheno.cf import by_year
 
 _BLOCK_VALUES = 2**23
 _GATHERED = ("year", "time", "model", "run")

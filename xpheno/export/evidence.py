@@ -26,7 +26,7 @@ from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from xarray.backends import CachingFileManager
 
 from xpheno._compat import as_tasks
-from xpheno.cf.conventions import inputs_of
+from xpheno.cf import inputs_of
 from xpheno.export.targets import local_path
 from xpheno.files import View
 from xpheno.kernels import names_in

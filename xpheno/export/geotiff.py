@@ -15,10 +15,7 @@ import pyproj
 import xarray as xr
 
 from xpheno._errors import InputError, import_extra
-from xpheno.cf import Grid, unit_vectors
-from xpheno.cf.cells import cells_holding
-from xpheno.cf.conventions import with_conventions
-from xpheno.cf.series import by_year
+from xpheno.cf import Grid, by_year, cells_holding, unit_vectors, with_conventions
 from xpheno.export.evidence import Evidence
 from xpheno.export.targets import PathLike, require_format
 from xpheno.export.whole_files import whole_file

@@ -7,9 +7,15 @@ import xarray as xr
 from tqdm.dask import TqdmCallback
 
 from xpheno._errors import InputError
-from xpheno.cf import Grid, holds_dates
-from xpheno.cf.conventions import with_conventions, without_encoding
-from xpheno.cf.series import RUN_DIMS, as_time_series, by_year
+from xpheno.cf import (
+    RUN_DIMS,
+    Grid,
+    as_time_series,
+    by_year,
+    holds_dates,
+    with_conventions,
+    without_encoding,
+)
 from xpheno.export.evidence import Evidence
 from xpheno.export.storable import storable
 from xpheno.export.targets import PathLike, require_format

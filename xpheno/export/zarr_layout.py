@@ -18,8 +18,7 @@ import zarr
 from numcodecs import Blosc
 from zarr.codecs import BloscCodec
 
-from xpheno.cf.conventions import without_encoding
-from xpheno.cf.series import RUN_DIMS
+from xpheno.cf import RUN_DIMS, without_encoding
 from xpheno.projection import MAPS_FORMAT_VERSION
 
 ROOT_FILES = ("zarr.json", ".zgroup", ".zmetadata")

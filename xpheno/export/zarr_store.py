@@ -25,7 +25,7 @@ from fsspec.implementations.local import LocalFileSystem
 
 from xpheno._errors import InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
-from xpheno.cf.series import by_year
+from xpheno.cf import by_year
 from xpheno.engine import run_tasks
 from xpheno.export.evidence import Evidence
 from xpheno.export.locks import sole_writer

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xpheno.climate.products import DAILY_FIELDS
+from xpheno.climate import DAILY_FIELDS
 from xpheno.kernels import (
     ZERO,
     Real,

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno._version import VERSION
-from xpheno.cf.conventions import with_conventions
+from xpheno.cf import with_conventions
 from xpheno.climate import Climate, Runs
 from xpheno.drivers import with_kbdi_inputs
 from xpheno.engine import Graph, Output, Tasks, Tiling, Years, all_years, call, yearly_output

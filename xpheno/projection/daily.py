@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._compat import is_in_memory
-from xpheno.cf import Grid
-from xpheno.cf.conventions import with_conventions
+from xpheno.cf import Grid, with_conventions
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import Daily, Slab, day_length, overrides, tan_latitude
 from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, shape_of

@@ -93,13 +93,6 @@ def model_labels(sets: Sequence[Parameters]) -> list[str]:
     return labels
 
 
-def _fit_name(parameters: Parameters) -> str:
-    """The same for a fit and its bootstrap sets, which share one vote in an ensemble."""
-    if "bootstrap" not in parameters.provenance:
-        return parameters.name
-    return parameters.name.rpartition(" bootstrap ")[0] or parameters.model
-
-
 def _record(parameters: Parameters) -> dict[str, object]:
     values = {name: describe_value(value) for name, value in parameters.values.items()}
     return {**document_of(parameters), "values": values}
@@ -161,13 +154,6 @@ def date_maps(
         )
     models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
     maps = Projection(runs, job, jobs_of, models, reference).dataset(Run.dates, variables)
-    if axes:
-        votes = [_fit_name(p) for p in sets]
-        maps.coords["model_name"] = (
-            "model",
-            np.array(votes, object),
-            {"long_name": "the fit that a set stands for"},
-        )
     records = [_record(parameters) for parameters in sets]
     return maps.assign_attrs(
         title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",
