@@ -1,6 +1,6 @@
 """Time and memory of adjusting, projecting and writing, on a quarter of EUR-11 and on all of it.
 
-python tests/benchmarks/adjusting.py [FOLDER [ROWS ROWS]] runs it alone, or on fewer rows.
+python tests/benchmarks/adjusting.py [FOLDER [ROWS ROWS [METHOD]]] runs it alone, or a part of it.
 """
 
 import sys
@@ -28,13 +28,13 @@ print(time.perf_counter() - start, peak_gigabytes())
 """
 
 
-def adjustment(root, sizes=(103, 412)):
+def adjustment(root, sizes=(103, 412), methods=("shift", "qdm")):
     from benchmarks import files
     from benchmarks.measuring import in_new_process, report
 
     folder, (fewer, more) = files.thirty_years_of_tasmin(root), sizes
     plain, _ = in_new_process(_RUN, folder, "none", more)
-    for method in ("shift", "qdm"):
+    for method in methods:
         (short, small), (long, large) = (in_new_process(_RUN, folder, method, n) for n in sizes)
         about = f"30 years of {more} × 424 cells, adjusted by {method}, two threads"
         detail = f"{long:.0f} s; {long / short:.1f} × the time of {fewer} rows"
@@ -47,4 +47,8 @@ if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).parents[1]))
     with tempfile.TemporaryDirectory() as scratch:
         folder, *rows = sys.argv[1:] or [scratch]
-        adjustment(Path(folder).resolve(), list(map(int, rows)) or (103, 412))
+        adjustment(
+            Path(folder).resolve(),
+            list(map(int, rows[:2])) or (103, 412),
+            rows[2:] or ("shift", "qdm"),
+        )

@@ -1,5 +1,6 @@
 """From files to Zarr: time, cores, memory, graphs and start-up."""
 
+import os
 import pickle
 import tempfile
 import warnings
@@ -245,5 +246,16 @@ def start(root):
         at_most=0.3,
     )
     for model in ("TPMp", "TPDM2", "TPDM_Za20", "PIA-", "DP3"):
-        first, second = in_new_process(_COMPILE, files.thirty_years(root), model)
-        report(f"first call less the second: {model}", first - second, " s", at_most=5)
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            mock.patch.dict(os.environ, XPHENO_CACHE=cache),
+        ):
+            cold, warm = (in_new_process(_COMPILE, files.thirty_years(root), model) for _ in "12")
+        detail = f"{cold[0] - cold[1]:.2g} s with an empty cache"
+        report(
+            f"first call less the second: {model}",
+            warm[0] - warm[1],
+            " s",
+            at_most=5,
+            detail=detail,
+        )

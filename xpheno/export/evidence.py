@@ -33,7 +33,7 @@ from xpheno.kernels import names_in
 
 _PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks
-_OF_LAYOUT = re.compile(r"^[0-7]$|transpose|^'(axes|numpy)'$")
+_OF_LAYOUT = re.compile(r"^[0-7]$|transpose|^'(axes|numpy[\w.]*)'$")
 _DATA_FILES = (".nc", ".nc4", ".h5", ".hdf5", ".zarr", ".grib", ".grb", ".tif", ".npy")
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
