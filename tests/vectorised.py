@@ -9,7 +9,8 @@ import xpheno
 from xpheno.climate import cleaning
 from xpheno.drivers import daylength, kbdi, photosynthesis, season_sums
 from xpheno.drivers import growing_season_index as gsi
-from xpheno.models import dp3, rates, sweep
+from xpheno.models import dp3, rates
+from xpheno.models.date_kernel import date_kernel
 
 
 def hot_loops():
@@ -27,8 +28,8 @@ def hot_loops():
         "forcing": rates.FORCING.step({}),
     }
     return {
-        **{name: (sweep.date_kernel(form, False), "fmuladd") for name, form in forms.items()},
-        "Solstice": (sweep.date_kernel(rates.CHILL.step({}), False), "fsub"),
+        **{name: (date_kernel(form, False), "fmuladd") for name, form in forms.items()},
+        "Solstice": (date_kernel(rates.CHILL.step({}), False), "fsub"),
         "DP3": (dp3.leaf_kernel("P"), "fmuladd"),
         "day length": (daylength._day_length, "fmuladd"),
         "VPD": (gsi._vpd, "fmuladd"),

@@ -335,3 +335,17 @@ def test_limits_are_rounded_up_to_the_nearest_float32():
     exact = np.append(np.random.default_rng(0).normal(0, 30, 1000), [0, 20, -5, 1e-60, np.inf])
     rounded = round_up(exact)
     assert (rounded >= exact).all() and (np.nextafter(rounded, np.float32(-np.inf)) < exact).all()
+
+
+def test_sets_that_share_a_kernel_give_the_dates_of_each_alone():
+    ds = weather(np.linspace(-60, 75, 50), (2001, 2002), lon=range(50))[["tasmin"]]
+    known = np.random.default_rng(0).random(ds.tasmin.shape) > 0.002
+    ds["tasmin"] = ds.tasmin.where(known).where(ds.lon > 0)
+    sets = [
+        xpheno.Parameters("TPMp", **{**TPMP.values, "l_base": hours, "c": 2 * hours})
+        for hours in (11, 15, 12, 14, 9)
+    ]
+    maps = ds.pheno.senescence(sets)
+    for at, p in enumerate(sets):
+        xr.testing.assert_equal(maps.isel(model=at, drop=True), ds.pheno.senescence(p))
+    assert set(np.unique(maps.status)) == {0, 1, 2}

@@ -134,7 +134,7 @@ class Grid:
 
     def _axis_name(self, which: str) -> Hashable | None:
         standard_names, names = AXES[which]
-        coords = {k: v for k, v in self.dataset.coords.items() if v.ndim <= 1}
+        coords = {k: v for k, v in self.dataset.coords.variables.items() if v.ndim <= 1}
         named = [k for k, v in coords.items() if v.attrs.get("standard_name") in standard_names]
         return next(iter(named + [name for name in names if name in coords]), None)
 

@@ -12,7 +12,6 @@ from xpheno.drivers.daylength import day_length_change, kernel_day_length, tan_d
 from xpheno.drivers.growing_season_index import gsi, vpd
 from xpheno.kernels import f32
 
-_CROWD = 5  # readers, from which on it pays to prepare what each would work out on its way
 _PHOTOSYNTHESIS = ("tas", "rsds", "lai", "co2")
 _INPUTS = {
     "vpd": ("tasmin", "tasmax"),
@@ -64,17 +63,10 @@ class Fields(Protocol):
 
 class Slab:
     def __init__(
-        self,
-        fields: Fields,
-        days: slice,
-        solar_day: np.ndarray,
-        tan_lat: np.ndarray,
-        readers: int = 1,
+        self, fields: Fields, days: slice, solar_day: np.ndarray, tan_lat: np.ndarray
     ) -> None:
         self.fields, self.days, self.solar_day, self.tan_lat = fields, days, solar_day, tan_lat
         self._known: dict[Daily | str, np.ndarray] = {}
-        self.is_crowded = readers >= _CROWD
-        self._stacks: dict[tuple[Daily, ...], np.ndarray] = {}
         self._land: dict[Daily, np.ndarray] = {}
         self._stored: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
@@ -90,12 +82,6 @@ class Slab:
             values, decoding = self.fields.read_stored(name, self.days)
             self._stored[name] = values, coefficients(decoding)
         return self._stored[name]
-
-    def stacked(self, dailies: tuple[Daily, ...]) -> np.ndarray:
-        """(driver, day, cell)."""
-        if dailies not in self._stacks:
-            self._stacks[dailies] = np.array([self[daily] for daily in dailies])
-        return self._stacks[dailies]
 
     def has_data(self, daily: Daily) -> np.ndarray:
         """Tells land from sea, by the first and the middle day."""

@@ -25,15 +25,15 @@ class Hemisphere:
             self.cells = slice(at[0], at[-1] + 1) if at[-1] - at[0] + 1 == at.size else at
         self.block, self.sky = block.of_cells(self.cells), Sky(season, tan_lat[self.cells])
 
-    def slab(self, days: slice | None = None, readers: int = 1) -> Slab:
+    def slab(self, days: slice | None = None) -> Slab:
         """By default of the whole season."""
         days = days or slice(0, self.sky.season.length)
-        return Slab(self.block, days, self.sky.season.solar_day[days], self.sky.tan_lat, readers)
+        return Slab(self.block, days, self.sky.season.solar_day[days], self.sky.tan_lat)
 
     def sweep(self, followers: Sequence[Follower]) -> None:
         length, day = self.sky.season.length, 0
         while followers and (day := max(day, min(f.next_day for f in followers))) < length:
-            slab = self.slab(self.block.slab_from(day, length), len(followers))
+            slab = self.slab(self.block.slab_from(day, length))
             for follower in followers:
                 if follower.next_day < slab.days.stop:
                     follower.advance(slab)

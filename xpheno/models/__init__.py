@@ -21,6 +21,7 @@ from xpheno.models.parameters import (
 )
 from xpheno.models.records import MISSING, NOT_REACHED, Dates, Record, Values
 from xpheno.models.settings import Setting
+from xpheno.models.sweep import together
 
 __all__ = [
     "CATALOGUE",
@@ -53,5 +54,6 @@ __all__ = [
     "record_of",
     "setting_of",
     "shipped_sets",
+    "together",
     "with_steps",
 ]

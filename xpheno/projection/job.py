@@ -10,7 +10,7 @@ from xpheno.cf import Season
 from xpheno.drivers import Follower, Seasonal
 from xpheno.engine import Hemisphere, of_whole_block
 from xpheno.kernels import f32
-from xpheno.models import SHARE_AXES, Dates, Setting
+from xpheno.models import SHARE_AXES, Dates, Setting, together
 
 Drivers = Mapping[Seasonal, np.ndarray]
 _SPRING_ENDS, _AUTUMN_BEGINS_AFTER, _LEAFY_CORE = 212, 173, (91, 334)
@@ -118,7 +118,7 @@ class Job:
             at: s.model.follow(s, part.sky, leaf_out, list(map(values_of, s.drivers)), self.details)
             for at, s in waiting.items()
         }
-        part.sweep(list(later.values()))
+        part.sweep(together(later.values()))
         dates = _stacked(
             [(early | later)[at].result() for at in range(len(self.settings))], self.details
         )
