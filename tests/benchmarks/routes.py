@@ -43,6 +43,8 @@ def routes(root):
 
 
 _ZARR = """
+import os
+os.sched_setaffinity(0, [0])  # or zarr's own threads would use the other core
 import sys, tempfile, xarray as xr, xpheno
 from benchmarks.measuring import in_turns, seconds
 from synthetic import TPMP

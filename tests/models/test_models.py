@@ -340,6 +340,7 @@ def test_limits_are_rounded_up_to_the_nearest_float32():
 def test_sets_that_share_a_kernel_give_the_dates_of_each_alone():
     ds = weather(np.linspace(-60, 75, 50), (2001, 2002), lon=range(50))[["tasmin"]]
     known = np.random.default_rng(0).random(ds.tasmin.shape) > 0.002
+    known[ds.time.dt.month.isin([6, 12])] = True  # a season's last days tell land from sea
     ds["tasmin"] = ds.tasmin.where(known).where(ds.lon > 0)
     sets = [
         xpheno.Parameters("TPMp", **{**TPMP.values, "l_base": hours, "c": 2 * hours})

@@ -84,12 +84,12 @@ class Slab:
         return self._stored[name]
 
     def has_data(self, daily: Daily) -> np.ndarray:
-        """Tells land from sea, by the first and the middle day."""
+        """Tells land from sea, by the first, the middle and the last day."""
         if daily not in self._land:
             values, how = (
                 self.stored(daily.name) if daily.is_temperature else (self[daily], UNCHANGED)
             )
-            (scale, offset, _, low, high, _), rows = how, values[:: max(len(values) // 2, 1)][:2]
+            (scale, offset, _, low, high, _), rows = how, values[[0, len(values) // 2, -1]]
             inside = (rows >= (low - offset) / scale) & (rows <= (high - offset) / scale)
             self._land[daily] = inside.any(axis=0)
         return self._land[daily]

@@ -77,7 +77,7 @@ class DateSweep:
         return np.array([slab[field] for field in self.fields]), UNCHANGED
 
     def advance(self, slab: Slab) -> None:
-        self.totals = np.require(self.totals, requirements="CW")
+        self.totals = np.require(self.totals, requirements=("C", "W"))
         date_kernel(self.step, self.numbers.shape[2] > 1, len(self.results) > 1)(
             *self._weather(slab),
             self.calendar[:, slab.days],
