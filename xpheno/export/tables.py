@@ -28,8 +28,17 @@ def _inert(value: object) -> object:
     return value
 
 
+def _without_float32(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which 0.1 will be written as 0.1, not as 0.10000000149."""
+    table = table.copy()
+    for at, dtype in enumerate(table.dtypes):
+        if dtype == np.float32:
+            table.isetitem(at, table.iloc[:, at].to_numpy().astype(str).astype(float))
+    return table
+
+
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    table = table.rename(columns=_inert)
+    table = _without_float32(table).rename(columns=_inert)
     risky = any(re.search("[;\t\r]", name) for name in table.columns)
     for at, dtype in enumerate(table.dtypes):
         if dtype.kind in "OUT":
@@ -61,11 +70,8 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
         text.data_type, text.quotePrefix = "s", bool(_FORMULA.match(str(value)))
         return text
 
-    for at, dtype in enumerate(table.dtypes):
-        if dtype == np.float32:  # 0.1, not 0.10000000149
-            table.isetitem(at, table.iloc[:, at].to_numpy().astype(str).astype(float))
     sheet.append(list(map(cell, table.columns)))
-    for row in table.itertuples(index=False, name=None):
+    for row in _without_float32(table).itertuples(index=False, name=None):
         sheet.append(list(map(cell, row)))
     book.save(path)
 
