@@ -179,7 +179,7 @@ def test_grib_that_cannot_be_used(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"CDF\x01"), "compressed. Unpack"),
+        (gzip.compress(b"CDF\x01", mtime=0), "compressed. Unpack"),
         (b"II*\0\x08\0", "TIFF"),
         (b"\x0e\x03\x13\x01\0", "HDF4"),
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
