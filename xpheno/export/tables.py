@@ -28,17 +28,8 @@ def _inert(value: object) -> object:
     return value
 
 
-def _without_float32(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which 0.1 will be written as 0.1, not as 0.10000000149."""
-    table = table.copy()
-    for at, dtype in enumerate(table.dtypes):
-        if dtype == np.float32:
-            table.isetitem(at, table.iloc[:, at].to_numpy().astype(str).astype(float))
-    return table
-
-
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    table = _without_float32(table).rename(columns=_inert)
+    table = table.rename(columns=_inert)
     risky = any(re.search("[;\t\r]", name) for name in table.columns)
     for at, dtype in enumerate(table.dtypes):
         if dtype.kind in "OUT":
@@ -71,7 +62,7 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
         return text
 
     sheet.append(list(map(cell, table.columns)))
-    for row in _without_float32(table).itertuples(index=False, name=None):
+    for row in table.itertuples(index=False, name=None):
         sheet.append(list(map(cell, row)))
     book.save(path)
 
@@ -87,5 +78,8 @@ def write_table(
     table.columns = [
         " ".join(map(str, c)).strip() if isinstance(c, tuple) else str(c) for c in table
     ]
+    for at, dtype in enumerate(table.dtypes):
+        if dtype == np.float32:  # 0.1, not 0.10000000149
+            table.isetitem(at, table.iloc[:, at].to_numpy().astype(str).astype(float))
     with whole_file(path, overwrite=overwrite, inputs=inputs) as draft:
         (_write_csv if suffix == ".csv" else _write_workbook)(table, draft)
