@@ -11,7 +11,7 @@ from xpheno.analysis.evaluation import Findings, evaluate
 from xpheno.analysis.inspection import Inspection, inspect
 from xpheno.analysis.outlines import read_regions
 from xpheno.analysis.regions import regional_mean, within
-from xpheno.analysis.results import DATES, FACTORS, SHIFTS, YEARLY, Result, fit_of, unstacked
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, fit_of, unstacked
 from xpheno.analysis.sites import at_sites, tree_at_sites
 from xpheno.analysis.spread import ensemble
 from xpheno.analysis.summaries import (
@@ -26,7 +26,6 @@ from xpheno.analysis.tidying import MOST_TIDY_ROWS, tidy
 
 __all__ = [
     "DATES",
-    "FACTORS",
     "MOST_TIDY_ROWS",
     "SHIFTS",
     "YEARLY",

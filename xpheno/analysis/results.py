@@ -14,13 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import Calendar, Grid, by_year, is_geographic, with_conventions
+from xpheno.cf import RUN_DIMS, Calendar, Grid, by_year, is_geographic, with_conventions
 from xpheno.projection import STATUS_NOT_REACHED
 
 DATES = ("senescence", "leaf_out")
 YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
-FACTORS = ("scenario", "member", "model")
 _LAST_OF_JUNE = 181.5
 _NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
 _BOOTSTRAP = re.compile(r" bootstrap \d+( \(\d+\))?$")
@@ -57,7 +56,7 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
             or any(is_geographic(name, variable, which) for which in ("latitude", "longitude"))
         ):
             own = "model" if name == "model_name" else None
-            repeated = {d: 0 for d in (*FACTORS, "year") if d in variable.dims and d != own}
+            repeated = {d: 0 for d in (*RUN_DIMS, "year") if d in variable.dims and d != own}
             if repeated and (own or variable.ndim > len(repeated)):
                 maps = maps.assign_coords({name: variable.isel(repeated)})
     if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:

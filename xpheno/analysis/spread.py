@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, some
-from xpheno.analysis.results import FACTORS, SHIFTS, YEARLY, Result
+from xpheno.analysis.results import SHIFTS, YEARLY, Result
 from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
+from xpheno.cf import RUN_DIMS
 
 Groups = Sequence[np.ndarray]  # the places along `model` that share a vote; none if no two do
 
@@ -65,7 +66,7 @@ def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
 
     The variance among the sets of each model is the parameters' share.
     """
-    factors = [dim for dim in FACTORS if dim in values.dims]
+    factors = [dim for dim in RUN_DIMS if dim in values.dims]
     values = values.astype(float)
     if groups:
         within = _by_vote(
@@ -80,7 +81,7 @@ def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
         dim: mean_of_known(mean_of_known(anomaly, [d for d in factors if d != dim]) ** 2, dim)
         if dim in factors
         else 0 * total
-        for dim in FACTORS
+        for dim in RUN_DIMS
     }
     rest = (total - parts["scenario"] - parts["member"] - parts["model"]).clip(min=0)
     if groups:
@@ -114,7 +115,7 @@ def ensemble(
     maps: xr.Dataset,
     quantiles: Sequence[float],
     min_valid: float = Masking.min_valid,
-    over: Sequence[str] = FACTORS[1:],
+    over: Sequence[str] = RUN_DIMS[1:],
 ) -> xr.Dataset:
     result = Result(maps, (*SHIFTS, *YEARLY), "ensemble")
     values = result.values

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.analysis.results import FACTORS, restored
-from xpheno.cf import holds_dates
+from xpheno.analysis.results import restored
+from xpheno.cf import RUN_DIMS, holds_dates
 
 _WIDE = ("quantile", "source", "stage", "stressor")  # these become columns
 MOST_TIDY_ROWS = 20_000_000
@@ -46,7 +46,7 @@ def tidy(result: xr.Dataset) -> pd.DataFrame:
     ]
     result = result.drop_vars(mappings)
     used = {dim: None for array in result.data_vars.values() for dim in array.dims}
-    rank = {**{dim: at - 3 for at, dim in enumerate(FACTORS)}, "year": 1, "time": 1}
+    rank = {**{dim: at - 3 for at, dim in enumerate(RUN_DIMS)}, "year": 1, "time": 1}
     dims = sorted((dim for dim in used if dim not in _WIDE), key=lambda d: rank.get(str(d), 0))
     sizes = {dim: result.sizes[dim] for dim in dims}
     if (rows := math.prod(sizes.values())) > MOST_TIDY_ROWS:
@@ -55,7 +55,7 @@ def tidy(result: xr.Dataset) -> pd.DataFrame:
             "first, or write NetCDF."
         )
     result, columns = result.compute(), {}
-    labels = [name for name in FACTORS if name in result.coords or name in dims]
+    labels = [name for name in RUN_DIMS if name in result.coords or name in dims]
     for name in dict.fromkeys([*labels, *dims, *result.coords, *result.data_vars]):
         array = result[name]
         if name in _WIDE or not set(array.dims) <= set(used):

@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.analysis import FACTORS, MOST_TIDY_ROWS, fit_of, tidy
+from xpheno.analysis import MOST_TIDY_ROWS, fit_of, tidy
+from xpheno.cf import RUN_DIMS
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.running import computed, scheduler
 from xpheno.cli.stored import open_maps
@@ -100,7 +101,7 @@ def project(arguments: Namespace) -> None:
 
 
 def _selected(maps: xr.Dataset, name: str, text: str) -> xr.Dataset:
-    choices = [dim for dim in (*FACTORS, "year", "site", "region") if dim in maps.dims]
+    choices = [dim for dim in (*RUN_DIMS, "year", "site", "region") if dim in maps.dims]
     require_choice("dimension in --select", name, choices)
     # A model's name stands for its bootstrap sets too.
     labels = np.array(list(map(str, maps[name].values)))

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from xpheno._errors import InputError, some, suggestion
-from xpheno.analysis import FACTORS, SHIFTS, YEARLY, Result, unstacked
-from xpheno.cf import Grid
+from xpheno.analysis import SHIFTS, YEARLY, Result, unstacked
+from xpheno.cf import RUN_DIMS, Grid
 from xpheno.plot.layers import Layer, layer_of
 from xpheno.plot.maps import plot_maps
 from xpheno.plot.panels import MOST_PANELS, Style, shape_of
@@ -64,7 +64,7 @@ def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> 
     """
     left = {dim: size for dim, size in sizes.items() if dim not in options.facets}
     lone = grid.dims if len(grid.dims) > 1 or "region" not in grid.dims else ()
-    free = [d for d in left if d not in (*FACTORS, "year") and not (d in lone and left[d] == 1)]
+    free = [d for d in left if d not in (*RUN_DIMS, "year") and not (d in lone and left[d] == 1)]
     hues = ["scenario", "model", *(free if "year" in left and "member" not in left else ())]
     hue = next((dim for dim in hues if 0 < left.get(dim, 0) <= len(COLOURS)), None)
     free = [dim for dim in (*free, "scenario") if dim in left and dim != hue]

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xpheno.analysis import (
     DATES,
-    FACTORS,
     SHIFTS,
     YEARLY,
     Masking,
@@ -16,6 +15,7 @@ from xpheno.analysis import (
     mean_of_known,
     over_period,
 )
+from xpheno.cf import RUN_DIMS
 from xpheno.plot.style import literal, sentence
 
 Limits = tuple[float | None, float | None]
@@ -101,7 +101,7 @@ def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
     array, attrs = result.array, result.dataset.attrs
     is_averaged = "year" in array.dims and "year" not in keep
     source = _over_years(result) if is_averaged else result
-    dims = [dim for dim in FACTORS[1:] if dim in array.dims and dim not in keep]
+    dims = [dim for dim in RUN_DIMS[1:] if dim in array.dims and dim not in keep]
     has_sets = len(result.votes) < array.sizes.get("model", 0)
     words = [f"{dim}s" for dim in dims if array.sizes[dim] > 1]
     if has_sets and "model" in keep:
@@ -129,7 +129,7 @@ def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
         result.dataset["quantile"].values if "quantile" in result.dataset.dims else [0.05, 0.95]
     )
     levels = levels if result.kind in (*YEARLY, *SHIFTS) else [0, 1]
-    chosen = [str(array[d].item()) for d in FACTORS if d in array.coords and d not in array.dims]
+    chosen = [str(array[d].item()) for d in RUN_DIMS if d in array.coords and d not in array.dims]
     if "model" not in (*array.coords, *array.dims) and "model" in attrs:
         chosen.append(str(attrs["model"]))
     units = "" if result.kind in DATES else str(array.attrs.get("units", ""))
