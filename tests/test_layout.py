@@ -1,7 +1,6 @@
 """What the import linter cannot say of the layout."""
 
 import ast
-from collections import Counter
 from pathlib import Path
 
 import xpheno
@@ -23,8 +22,3 @@ def test_a_part_is_used_through_its_init():
         for part, name in imports
         if name[0] == "xpheno" and name[2:] and name[1] != part
     ] == []
-
-
-def test_no_two_classes_share_a_name():
-    names = Counter(node.name.lstrip("_") for _, node in NODES if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []

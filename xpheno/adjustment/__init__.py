@@ -4,5 +4,3 @@ The quantile mapping is xsdba's. It knows no phenology.
 """
 
 from xpheno.adjustment.climates import adjust
-
-__all__ = ["adjust"]

@@ -17,49 +17,8 @@ from xpheno.cf.calendar import (
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
 from xpheno.cf.coordinates import is_geographic, plain_copy, small_values
-from xpheno.cf.grid import (
-    Grid,
-    differing_coordinate,
-    elevation_of,
-    unit_vectors,
-)
+from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
 from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
 from xpheno.cf.series import RUN_DIMS, as_time_series, by_year
 from xpheno.cf.steps import HOUR, MOST_OF_A_DAY, TimeAxis, frequency, look_up, spacing, time_dims
 from xpheno.cf.units import conversion
-
-__all__ = [
-    "ABSOLUTE_TIME",
-    "DAY",
-    "HOUR",
-    "MEAN_OF_SUMS",
-    "MOST_OF_A_DAY",
-    "RUN_DIMS",
-    "Calendar",
-    "Grid",
-    "Season",
-    "TimeAxis",
-    "aligned",
-    "as_time_series",
-    "by_year",
-    "cells_holding",
-    "conversion",
-    "decode_seconds",
-    "differing_coordinate",
-    "elevation_of",
-    "frequency",
-    "holds_dates",
-    "inputs_of",
-    "is_geographic",
-    "look_up",
-    "on_grid",
-    "plain_copy",
-    "seconds_of",
-    "small_values",
-    "spacing",
-    "time_dims",
-    "time_statistic",
-    "unit_vectors",
-    "with_conventions",
-    "without_encoding",
-]

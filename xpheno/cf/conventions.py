@@ -9,7 +9,8 @@ import xarray as xr
 
 from xpheno._version import VERSION
 from xpheno.cf.calendar import holds_dates
-from xpheno.cf.grid import Grid, is_geographic
+from xpheno.cf.coordinates import is_geographic
+from xpheno.cf.grid import Grid
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 _INPUTS = "xpheno_inputs"  # in encodings, not attributes, so that no path is ever published

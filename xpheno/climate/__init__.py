@@ -14,7 +14,7 @@ from xpheno.climate.cleaning import (
     without_fills,
 )
 from xpheno.climate.dataset import Climate
-from xpheno.climate.evidence import file_evidence, meaning
+from xpheno.climate.evidence import meaning
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.opening import open_climate, open_runs, open_scenarios
 from xpheno.climate.pathways import co2
@@ -22,34 +22,3 @@ from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES
 from xpheno.climate.quantities import ANY, TEMPERATURE
 from xpheno.climate.runs import Runs, runs_of
 from xpheno.climate.totals import check_totals
-
-__all__ = [
-    "ANY",
-    "AUXILIARY",
-    "DAILY_FIELDS",
-    "KNOWN",
-    "TEMPERATURE",
-    "TEMPERATURES",
-    "UNCHANGED",
-    "Climate",
-    "Decoding",
-    "Field",
-    "Runs",
-    "Source",
-    "Term",
-    "as_float32",
-    "check_totals",
-    "check_units",
-    "clean",
-    "co2",
-    "coefficients",
-    "file_evidence",
-    "meaning",
-    "open_climate",
-    "open_runs",
-    "open_scenarios",
-    "physical",
-    "runs_of",
-    "unpack",
-    "without_fills",
-]

@@ -6,12 +6,21 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from xpheno import files
 from xpheno._errors import InputError, InputTypeError, some
-from xpheno.climate.auxiliary import AUXILIARY
 from xpheno.climate.evidence import file_evidence, meaning
+from xpheno.climate.products import AUXILIARY
 from xpheno.climate.totals import RUNNING
-from xpheno.files import InputFile, Options, Paths
+from xpheno.files import (
+    InputFile,
+    Options,
+    Paths,
+    expand,
+    holds_several_runs,
+    join_files,
+    join_runs,
+    read_headers,
+    read_stations,
+)
 from xpheno.tables import key
 
 # ERA5's mean rates, as the old data store and the new one call them.
@@ -67,7 +76,7 @@ def _open(
     for argument, value in (("storage_options", options), ("units", units)):
         if value is not None and not isinstance(value, Mapping):
             raise InputTypeError(f"{argument}= must be a dict, not a {type(value).__name__}.")
-    found = files.expand(paths, options)
+    found = expand(paths, options)
     tables = [file for file in found if file.format == "table"]
     if tables and (as_tree or len(tables) < len(found)):
         raise InputError(
@@ -75,13 +84,13 @@ def _open(
             "Open them by themselves, with open_climate."
         )
     if tables:
-        return _marked(files.read_stations(tables, _column, units or {}), found)
+        return _marked(read_stations(tables, _column, units or {}), found)
     if units:
         raise InputError("units= is for tables. For other files, set ds[name].attrs['units'].")
-    headers = files.read_headers(found, meaning, _evidence)
-    if as_tree or (as_tree is None and files.holds_several_runs(headers)):
-        return _marked(files.join_runs(headers, slow=AUXILIARY), found)
-    return _marked(files.join_files(headers, _RENAMED), found)
+    headers = read_headers(found, meaning, _evidence)
+    if as_tree or (as_tree is None and holds_several_runs(headers)):
+        return _marked(join_runs(headers, slow=AUXILIARY), found)
+    return _marked(join_files(headers, _RENAMED), found)
 
 
 def _marked(data: xr.Dataset | xr.DataTree, found: list[InputFile]) -> xr.Dataset | xr.DataTree:

@@ -18,35 +18,3 @@ from xpheno.drivers.kbdi import INPUTS, kbdi_field, with_kbdi_inputs
 from xpheno.drivers.photosynthesis import LEAVES, RESPIRATIONS
 from xpheno.drivers.season_sums import RunningSum, add_between
 from xpheno.drivers.seasonal import LEAFY_SEASON_AFTER, SEASONAL, SEASONAL_NAMES, Seasonal
-
-__all__ = [
-    "INPUTS",
-    "LEAFY_SEASON_AFTER",
-    "LEAVES",
-    "NEVER",
-    "RESPIRATIONS",
-    "SEASONAL",
-    "SEASONAL_NAMES",
-    "SOLSTICE",
-    "Constants",
-    "Daily",
-    "Follower",
-    "RunningSum",
-    "Seasonal",
-    "Sky",
-    "Slab",
-    "Value",
-    "add_between",
-    "day_length",
-    "describe",
-    "earliest",
-    "first_short_day",
-    "hours_of",
-    "kbdi_field",
-    "of_cells",
-    "or_default",
-    "overrides",
-    "tan_latitude",
-    "with_kbdi_inputs",
-    "z_of_hours",
-]

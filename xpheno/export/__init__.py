@@ -9,17 +9,3 @@ from xpheno.export.tables import TABLE_SUFFIXES, write_table
 from xpheno.export.targets import local_path, protect_inputs, refuse_existing, text_of
 from xpheno.export.whole_files import check_file, whole_file
 from xpheno.export.zarr_store import write_zarr
-
-__all__ = [
-    "TABLE_SUFFIXES",
-    "check_file",
-    "local_path",
-    "protect_inputs",
-    "refuse_existing",
-    "text_of",
-    "whole_file",
-    "write_geotiff",
-    "write_netcdf",
-    "write_table",
-    "write_zarr",
-]

@@ -14,34 +14,4 @@ from xpheno.files.recognising import Formulas, is_read_by_day
 from xpheno.files.scenarios import holds_several_runs, join_runs
 from xpheno.files.stations import read_stations
 from xpheno.files.tracing import Key, streams, trace
-from xpheno.files.views import View, read_view
-
-__all__ = [
-    "HISTORY",
-    "RUN_ATTRS",
-    "Formula",
-    "Formulas",
-    "InputFile",
-    "Key",
-    "Options",
-    "Paths",
-    "Unread",
-    "View",
-    "even_lengths",
-    "expand",
-    "holds_several_runs",
-    "is_read_by_day",
-    "join_files",
-    "join_runs",
-    "read_headers",
-    "read_stations",
-    "read_view",
-    "slices",
-    "state_of",
-    "stream_variable",
-    "streams",
-    "token",
-    "trace",
-    "unread_chunk",
-    "whole_chunk",
-]
+from xpheno.files.views import View

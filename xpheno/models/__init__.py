@@ -22,38 +22,3 @@ from xpheno.models.parameters import (
 from xpheno.models.records import MISSING, NOT_REACHED, Dates, Record, Values
 from xpheno.models.settings import Setting
 from xpheno.models.sweep import together
-
-__all__ = [
-    "CATALOGUE",
-    "CAUSES",
-    "COARSE",
-    "DAYS",
-    "FINE",
-    "MISSING",
-    "NEVER_REACHED",
-    "NOT_REACHED",
-    "NULL",
-    "SHARE_AXES",
-    "STRESSORS",
-    "Cost",
-    "Dates",
-    "Formulation",
-    "Model",
-    "Parameters",
-    "Record",
-    "Setting",
-    "Values",
-    "describe_value",
-    "document_of",
-    "extensions",
-    "find_model",
-    "inherited",
-    "model_of",
-    "padded",
-    "parameters_of",
-    "record_of",
-    "setting_of",
-    "shipped_sets",
-    "together",
-    "with_steps",
-]

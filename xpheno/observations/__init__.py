@@ -5,5 +5,3 @@ It knows neither weather nor models.
 
 from xpheno.observations.downloads import data_files
 from xpheno.observations.reader import checked_table, read_observations
-
-__all__ = ["checked_table", "data_files", "read_observations"]

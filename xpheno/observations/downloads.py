@@ -7,7 +7,8 @@ from pathlib import PurePath
 
 from xpheno._errors import InputError, some
 from xpheno.observations.network import Network
-from xpheno.observations.networks import NETWORKS, PLAIN, network_of
+from xpheno.observations.networks import NETWORKS, network_of
+from xpheno.observations.networks.plain import PLAIN
 from xpheno.tables import decode, files, key
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from xpheno.observations import phases
 from xpheno.observations.network import Network
-from xpheno.observations.networks import PLAIN, network_of
+from xpheno.observations.networks import network_of
+from xpheno.observations.networks.plain import PLAIN
 from xpheno.tables import COMMON_NAMES, PLACE_UNITS, Schema, key, lacking_place, ranked
 
 _DATE_ROLES = ("doy", "date", "colouring", "fall", "leaf_out", "ls100")

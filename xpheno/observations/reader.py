@@ -10,7 +10,7 @@ import pandas as pd
 from xpheno._errors import InputError, InputTypeError, require_choice
 from xpheno.observations import headers, parsing, report, selection
 from xpheno.observations.network import MAX_GAP, Request
-from xpheno.observations.networks import PLAIN
+from xpheno.observations.networks.plain import PLAIN
 from xpheno.observations.pairing import pair
 from xpheno.observations.records import AUTUMN, LEAF_OUT, SLOTS, Records
 from xpheno.observations.seasons import assign_seasons

@@ -11,7 +11,8 @@ import pandas as pd
 from xpheno._errors import InputError, InputTypeError, some, suggestion
 from xpheno.observations import downloads, headers
 from xpheno.observations.network import Network, Request
-from xpheno.observations.networks import NETWORKS, PLAIN
+from xpheno.observations.networks import NETWORKS
+from xpheno.observations.networks.plain import PLAIN
 from xpheno.tables import Table, TableSource, files, joined, key, limits, places, read_table
 
 

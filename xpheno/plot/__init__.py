@@ -7,5 +7,3 @@ from xpheno.plot.charts import plot_comparison, plot_fit
 from xpheno.plot.choosing import plot_result
 from xpheno.plot.evaluation import plot_evaluation
 from xpheno.plot.panels import Style
-
-__all__ = ["Style", "plot_comparison", "plot_evaluation", "plot_fit", "plot_result"]

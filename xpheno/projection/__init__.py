@@ -20,25 +20,3 @@ from xpheno.projection.maps import (
     threshold_driver_maps,
 )
 from xpheno.projection.runs import checked_period
-
-__all__ = [
-    "MAPS_FORMAT_VERSION",
-    "STATUS_MISSING",
-    "STATUS_NOT_REACHED",
-    "STATUS_OK",
-    "Job",
-    "as_dates",
-    "checked_period",
-    "daily_dataset",
-    "daily_day_length",
-    "daily_drivers",
-    "daily_kbdi",
-    "date_maps",
-    "driver_maps",
-    "kbdi_days",
-    "leaf_out_map",
-    "model_labels",
-    "parameter_sets",
-    "threshold_driver_maps",
-    "with_drivers",
-]

@@ -4,7 +4,6 @@ A caller says with a `Schema` which columns it looks for. This part knows encodi
 headers and how people write places and dates, but not what a table is about.
 """
 
-from xpheno.tables import date_cells, dates, files, limits, places, values
 from xpheno.tables.delimited import decode
 from xpheno.tables.reading import TableSource, read_table
 from xpheno.tables.schema import (
@@ -19,26 +18,3 @@ from xpheno.tables.schema import (
 )
 from xpheno.tables.sites import read_sites
 from xpheno.tables.table import Table, joined
-
-__all__ = [
-    "COMMON_NAMES",
-    "PLACE_UNITS",
-    "Schema",
-    "Table",
-    "TableSource",
-    "common_role",
-    "date_cells",
-    "dates",
-    "decode",
-    "files",
-    "joined",
-    "key",
-    "lacking_place",
-    "limits",
-    "places",
-    "ranked",
-    "read_sites",
-    "read_table",
-    "split_unit",
-    "values",
-]
