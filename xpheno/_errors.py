@@ -105,3 +105,17 @@ def some(items: Iterable[object], most: int = 5) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def damaged(name: object, evidence: object) -> UnreadableFileError:
+    return UnreadableFileError(
+        f"{name} is truncated or damaged ({evidence}). Download it again, or leave it out."
+    )
+
+
+def unreadable(name: object, cause: object) -> UnreadableFileError:
+    """For a failure that a sound file can give too."""
+    return UnreadableFileError(
+        f"{name} cannot be read ({cause}). Check that no program is writing it, and that xarray "
+        "can load it: it may need a compression plugin or a permission. Or leave it out."
+    )

@@ -17,8 +17,10 @@ from synthetic import DP3, INPUTS, VALUES, weather
 from writing import failing_writes, target  # noqa: F401
 
 import xpheno
-from xpheno.export import locks, protect_inputs, whole_file
 from xpheno.export.evidence import Evidence
+from xpheno.paths import locks
+from xpheno.paths.targets import protect_inputs
+from xpheno.paths.whole_files import whole_file
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 CDD = xpheno.Parameters("CDD", t_base=18, c=300)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xpheno
-from xpheno.files import hdf5, netcdf
+from xpheno.chunks import hdf5, netcdf
 
 SIZES = {"time": 11, "lat": 4, "lon": 5}
 UNITS = {"time": "days since 2001-01-01", "lat": "degrees_north", "lon": "degrees_east"}

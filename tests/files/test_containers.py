@@ -65,7 +65,7 @@ class Locked(MemoryFileSystem):
         return super()._strip_protocol(path.replace("locked://", "memory://"))
 
 
-def test_storage_options_reach_the_file_system(tmp_path):
+def test_storage_options_reach_thefile_system(tmp_path):
     fsspec.register_implementation("locked", Locked, clobber=True)
     root, options = f"locked://{tmp_path.name}", {"key": "sesame"}
     name = "tasmin_day_M_historical_r1i1p1f1_gn_{}.nc"

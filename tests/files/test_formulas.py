@@ -15,8 +15,8 @@ from synthetic import TPMP
 
 import xpheno
 from xpheno import _compat
+from xpheno.chunks import Formulas, direct, formulas, is_read_by_day, netcdf, zarr_chunks
 from xpheno.export.evidence import Evidence
-from xpheno.files import Formulas, direct, formulas, is_read_by_day, netcdf, zarr_chunks
 
 RANDOM = np.random.default_rng(0)
 TIME = xr.date_range("2003-01-01", "2004-12-31")
@@ -35,7 +35,7 @@ YEARS = {"chunks": {"time": 200}}
 @pytest.fixture(autouse=True)
 def slabs_of_eight_days(monkeypatch):
     monkeypatch.setattr("xpheno.engine.blocks.SLAB_VALUES", 1)
-    monkeypatch.setattr("xpheno.files.hdf5._SMALL_CHUNK", 1)
+    monkeypatch.setattr("xpheno.chunks.hdf5._SMALL_CHUNK", 1)
     with dask.config.set(scheduler="synchronous"):
         yield
 

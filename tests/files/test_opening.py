@@ -19,8 +19,8 @@ from synthetic import (
 )
 
 import xpheno
-from xpheno.files import netcdf
-from xpheno.files.views import OpenedVariable
+from xpheno.chunks import netcdf
+from xpheno.chunks.views import OpenedVariable
 
 GRID = weather([40, 50, 60], (2001, 2003), lon=range(4))[["tasmin", "tasmax"]]
 

@@ -17,7 +17,7 @@ from synthetic import (
 )
 
 import xpheno
-from xpheno.files import netcdf
+from xpheno.chunks import netcdf
 
 pytestmark = pytest.mark.filterwarnings("error::xpheno.PhenoWarning")
 A, B = "A_r1i1p1_RCM", "B_r1i1p1_RCM"

@@ -11,7 +11,9 @@ from small_files import series, write
 import xpheno
 from xpheno import _compat
 from xpheno.cf import TimeAxis
-from xpheno.files import state_of, stream_variable, trace
+from xpheno.chunks.chunking import stream_variable
+from xpheno.chunks.tracing import trace
+from xpheno.paths.input_files import state_of
 
 DATA = series()
 

@@ -20,7 +20,7 @@ from xpheno._errors import (
     UnreadableFileError,
 )
 from xpheno.observations.reader import read_observations
-from xpheno.tables import limits
+from xpheno.paths import limits
 
 pytestmark = pytest.mark.filterwarnings("error")
 DATA = Path(__file__).parents[3] / "shared" / "data"

@@ -13,9 +13,9 @@ import xarray as xr
 from xpheno._errors import InputError, InputTypeError, import_extra, require_choice, some, warn
 from xpheno.adjustment import places, tasks
 from xpheno.cf import Grid, with_conventions
+from xpheno.chunks import even_lengths, slices
 from xpheno.climate import Climate, runs_of
 from xpheno.engine import Graph, Output, Tiling, call, shape_of
-from xpheno.files import even_lengths, slices
 from xpheno.projection import checked_period, daily_dataset
 
 TILE_VALUES = 2**25  # of one field in one task

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xpheno.files import even_lengths, slices
+from xpheno.chunks import even_lengths, slices
 
 if TYPE_CHECKING:
     from xsdba import EmpiricalQuantileMapping

@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.calibration import match
-from xpheno.cf import Grid, cells_holding, unit_vectors
+from xpheno.cf import Grid, cells_holding, match, unit_vectors
 from xpheno.engine import Tile, part_of, shape_of
 
 _APART = "The observations and the model share no place. Check their latitudes and longitudes."

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from xpheno.adjustment.corrections import Dated, MonthlyShift, QuantileDeltas, mean_of_known
+from xpheno.chunks import slices
 from xpheno.engine import Block
-from xpheno.files import slices
 
 Correction = QuantileDeltas | MonthlyShift
 METHODS = {"qdm": "quantile delta mapping by month", "shift": "a shift of monthly means"}

@@ -9,8 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, PhenoWarning, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result, bounds_of, restored, unstacked
-from xpheno.calibration import distance_km, match
-from xpheno.cf import Grid, by_year, holds_dates, with_conventions
+from xpheno.cf import Grid, by_year, distance_km, holds_dates, match, with_conventions
 from xpheno.tables import read_sites
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")

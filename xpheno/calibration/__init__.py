@@ -15,7 +15,6 @@ from xpheno.calibration.regression import mean_senescence_map
 from xpheno.calibration.sampling import split_observations
 from xpheno.calibration.site_climate import site_climate
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.sites import distance_km, match
 from xpheno.calibration.warming import (
     LEAST_SITES,
     LEAST_YEARS,

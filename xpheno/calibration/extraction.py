@@ -11,12 +11,11 @@ from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.sites import match
-from xpheno.cf import DAY, elevation_of
+from xpheno.cf import DAY, elevation_of, match
+from xpheno.chunks import even_lengths, slices
 from xpheno.climate import KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import INPUTS, Constants
 from xpheno.engine import Block, Graph, Tiling, call
-from xpheno.files import even_lengths, slices
 from xpheno.kernels import f32
 from xpheno.models import DAYS
 from xpheno.projection import kbdi_days

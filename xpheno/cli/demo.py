@@ -10,8 +10,8 @@ import xarray as xr
 
 from xpheno._errors import OutputExistsError
 from xpheno.cf import DAY, Calendar, Grid
-from xpheno.export import whole_file
 from xpheno.models import Parameters
+from xpheno.paths import whole_file
 
 LABEL = "Synthetic climate made by xpheno demo; not a real projection"
 BASELINE, FUTURE = (1981, 2010), (2071, 2100)

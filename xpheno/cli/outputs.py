@@ -17,17 +17,16 @@ import pandas as pd
 
 from xpheno._errors import InputError, OutputExistsError, import_extra
 from xpheno.cli.inputs import Inputs
-from xpheno.export import (
-    TABLE_SUFFIXES,
+from xpheno.export import TABLE_SUFFIXES, write_table
+from xpheno.models import Parameters
+from xpheno.paths import (
     check_file,
     local_path,
     protect_inputs,
     refuse_existing,
     text_of,
     whole_file,
-    write_table,
 )
-from xpheno.models import Parameters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

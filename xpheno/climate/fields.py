@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from xpheno.chunks import is_read_by_day
 from xpheno.climate.quantities import Quantity
-from xpheno.files import is_read_by_day
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@ from xpheno.climate.evidence import file_evidence, meaning
 from xpheno.climate.products import AUXILIARY
 from xpheno.climate.totals import RUNNING
 from xpheno.files import (
-    InputFile,
-    Options,
     Paths,
     expand,
     holds_several_runs,
@@ -21,6 +19,7 @@ from xpheno.files import (
     read_headers,
     read_stations,
 )
+from xpheno.paths import InputFile, StorageOptions
 from xpheno.tables import key
 
 # ERA5's mean rates, as the old data store and the new one call them.
@@ -71,7 +70,7 @@ def _column(name: str) -> tuple[str, str] | None:
 
 
 def _open(
-    paths: Paths, options: Options, units: Mapping[str, str] | None, as_tree: bool | None
+    paths: Paths, options: StorageOptions, units: Mapping[str, str] | None, as_tree: bool | None
 ) -> xr.Dataset | xr.DataTree:
     for argument, value in (("storage_options", options), ("units", units)):
         if value is not None and not isinstance(value, Mapping):
@@ -104,7 +103,7 @@ def _marked(data: xr.Dataset | xr.DataTree, found: list[InputFile]) -> xr.Datase
 
 
 def open_climate(
-    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: Options = None
+    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: StorageOptions = None
 ) -> xr.Dataset:
     """Open climate files as one lazy dataset, chunked by season.
 
@@ -128,7 +127,7 @@ def open_climate(
     return dataset
 
 
-def open_scenarios(paths: Paths, *, storage_options: Options = None) -> xr.DataTree:
+def open_scenarios(paths: Paths, *, storage_options: StorageOptions = None) -> xr.DataTree:
     """Open CORDEX, CMIP or ISIMIP files as a lazy tree of `/scenario/member`, with history.
 
     `paths` is a folder, a pattern or a list. Whatever is left out or incomplete is named in a
@@ -147,7 +146,7 @@ def open_scenarios(paths: Paths, *, storage_options: Options = None) -> xr.DataT
 
 
 def open_runs(
-    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: Options = None
+    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: StorageOptions = None
 ) -> xr.Dataset | xr.DataTree:
     """A tree if the files hold several experiments or members, else a dataset."""
     return _open(paths, storage_options, units, as_tree=None)

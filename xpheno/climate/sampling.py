@@ -8,7 +8,7 @@ import xarray as xr
 
 from xpheno._compat import is_in_memory
 from xpheno.cf import DAY, TimeAxis, small_values
-from xpheno.files import View, trace
+from xpheno.chunks import View, trace
 
 _PIECES, _DAYS = 12, 4
 _SIDE = 64  # cells

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xpheno.chunks import Unread, View
 from xpheno.climate import (
     ANY,
     TEMPERATURE,
@@ -21,7 +22,6 @@ from xpheno.climate import (
     clean,
     without_fills,
 )
-from xpheno.files import Unread, View
 
 SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray

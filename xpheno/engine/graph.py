@@ -19,22 +19,22 @@ from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from xpheno._version import VERSION
 from xpheno.cf import Grid, on_grid
-from xpheno.climate import Climate, Source
-from xpheno.drivers import tan_latitude
-from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
-from xpheno.engine.pieces import Tile, cells_per_chunk, chunks_touched
-from xpheno.engine.running import run_tasks
-from xpheno.files import (
+from xpheno.chunks import (
     Formula,
     Formulas,
     Key,
     View,
     even_lengths,
     slices,
-    token,
     unread_chunk,
     whole_chunk,
 )
+from xpheno.climate import Climate, Source
+from xpheno.drivers import tan_latitude
+from xpheno.engine.blocks import Block, Mosaic, Piece, pack_rows
+from xpheno.engine.pieces import Tile, cells_per_chunk, chunks_touched
+from xpheno.engine.running import run_tasks
+from xpheno.paths import token
 
 
 @dataclass(frozen=True)

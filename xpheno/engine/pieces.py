@@ -5,8 +5,8 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 
+from xpheno.chunks import Formula, Formulas, Key, View, trace
 from xpheno.climate import Source
-from xpheno.files import Formula, Formulas, Key, View, trace
 
 Tile = tuple[slice, ...]
 

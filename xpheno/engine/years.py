@@ -4,17 +4,17 @@ import copy
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import attrgetter, itemgetter
+from typing import Any
 
 import numpy as np
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError
 from xpheno.cf import Season
+from xpheno.chunks import even_lengths, second_read, slices
 from xpheno.climate import Climate
 from xpheno.engine.graph import Call, Graph, Output, Tiling, call, part_of, shape_of
-from xpheno.engine.rereading import read_again
 from xpheno.engine.season import Hemisphere
-from xpheno.files import even_lengths, slices
 
 Tasks = Mapping[tuple[int, int], TaskRef]  # by year and tile
 _HELD_BYTES = 2**28  # of chunks that may wait in memory for other tasks
@@ -151,3 +151,16 @@ def yearly_output(
     ]
     chunks = (*((1,) * size for size in outer), *((size,) for size in inner))
     return Output(blocks, (*chunks, lengths, *tiling.chunks))
+
+
+def read_again(climate: Climate, names: Iterable[str], after: Any = None) -> Climate:
+    """The same fields, read anew; if `after` is given, only once that array is computed.
+
+    Dask would otherwise hold every chunk of a first pass in memory for the second.
+    """
+    again = copy.copy(climate)
+    again.sources, again.fields = dict(climate.sources), dict(climate.fields)
+    for name, source in climate.sources_of(names).items():
+        if source.is_held_by_dask:
+            again.sources[name] = source.with_data(second_read(source.variable.data, after))
+    return again

@@ -6,6 +6,4 @@ One run writes a path at a time, and never onto what it reads. It knows no model
 from xpheno.export.geotiff import write_geotiff
 from xpheno.export.netcdf import write_netcdf
 from xpheno.export.tables import TABLE_SUFFIXES, write_table
-from xpheno.export.targets import local_path, protect_inputs, refuse_existing, text_of
-from xpheno.export.whole_files import check_file, whole_file
 from xpheno.export.zarr_store import write_zarr

@@ -27,9 +27,9 @@ from xarray.backends import CachingFileManager
 
 from xpheno._compat import as_tasks
 from xpheno.cf import inputs_of
-from xpheno.export.targets import local_path
-from xpheno.files import View
+from xpheno.chunks import View
 from xpheno.kernels import names_in
+from xpheno.paths import local_path
 
 _PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks

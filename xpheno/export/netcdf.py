@@ -18,8 +18,7 @@ from xpheno.cf import (
 )
 from xpheno.export.evidence import Evidence
 from xpheno.export.storable import storable
-from xpheno.export.targets import PathLike, require_format
-from xpheno.export.whole_files import whole_file
+from xpheno.paths import PathLike, require_format, whole_file
 
 
 def _attribute(value: object) -> object:

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, import_extra
-from xpheno.export.targets import PathLike, text_of
-from xpheno.export.whole_files import whole_file
+from xpheno.paths import PathLike, text_of, whole_file
 
 TABLE_SUFFIXES = (".csv", ".xlsx")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

@@ -28,9 +28,9 @@ from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks
 from xpheno.export.evidence import Evidence
-from xpheno.export.locks import sole_writer
 from xpheno.export.storable import storable
-from xpheno.export.targets import (
+from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
+from xpheno.paths import (
     PathLike,
     local_path,
     protect_inputs,
@@ -38,9 +38,9 @@ from xpheno.export.targets import (
     remote_place,
     require_folder,
     require_format,
+    sole_writer,
     text_of,
 )
-from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 
 _MARK = "xpheno_job"
 

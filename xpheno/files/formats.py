@@ -3,7 +3,7 @@
 import os
 import zipfile
 
-from xpheno._errors import NoSuchFileError, UnreadableFileError
+from xpheno._errors import NoSuchFileError, UnreadableFileError, damaged, unreadable
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", ".nc3")
 GRIB = (".grib", ".grib1", ".grib2", ".grb", ".grb2")
@@ -22,20 +22,6 @@ _FOREIGN = {
     (b"PAR1",): "a Parquet table. Save it as CSV, or build a Dataset with pandas' to_xarray.",
     (b"version https://git-lfs",): "a Git LFS pointer, not the data. Run: git lfs pull",
 }
-
-
-def damaged(name: object, evidence: object) -> UnreadableFileError:
-    return UnreadableFileError(
-        f"{name} is truncated or damaged ({evidence}). Download it again, or leave it out."
-    )
-
-
-def unreadable(name: object, cause: object) -> UnreadableFileError:
-    """For a failure that a sound file can give too."""
-    return UnreadableFileError(
-        f"{name} cannot be read ({cause}). Check that no program is writing it, and that xarray "
-        "can load it: it may need a compression plugin or a permission. Or leave it out."
-    )
 
 
 def format_of(path: str, name: str) -> str:

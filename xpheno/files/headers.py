@@ -16,14 +16,10 @@ from h5py.h5g import GroupID
 
 from xpheno._errors import InputError, UnreadableFileError
 from xpheno.cf import DAY, Calendar, decode_seconds, seconds_of, spacing
-from xpheno.files import hdf5
-from xpheno.files.chunking import opened_variable
-from xpheno.files.hdf5 import Attrs
+from xpheno.chunks import Attrs, NetCDFVariable, OpenedVariable, hdf5, opened_variable
 from xpheno.files.naming import NAMING_ATTRS, run_of
-from xpheno.files.netcdf import NetCDFVariable
-from xpheno.files.paths import InputFile
 from xpheno.files.templates import Template, templates_of
-from xpheno.files.views import OpenedVariable
+from xpheno.paths import InputFile
 
 # The field that a variable is; `name_why` if it only seems to be one; None if it is nothing known.
 Meaning = Callable[[str, xr.DataArray], str | None]

@@ -8,12 +8,11 @@ import xarray as xr
 
 from xpheno._errors import InputError, warn
 from xpheno.cf import DAY
-from xpheno.files.chunking import describe, lazy_array, stored_chunks
+from xpheno.chunks import Stretch, describe, lazy_array, stored_chunks
 from xpheno.files.fixed import fixed_part, height_of
 from xpheno.files.headers import Header
 from xpheno.files.naming import RUN_ATTRS, mixtures
 from xpheno.files.timeline import Clock, Timeline, clock_of
-from xpheno.files.views import Stretch
 
 # The files of each series, by the names that they give it and by what it means.
 Holdings = dict[tuple[tuple[str, ...], str | None], list[Header]]

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from xpheno._errors import some
-from xpheno.files.paths import InputFile, release_in
+from xpheno.files.finding import release_in
+from xpheno.paths import InputFile
 
 HISTORY = "historical"
 # The global attributes by which CORDEX and CMIP files say which run they belong to.

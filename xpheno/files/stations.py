@@ -9,7 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, some, warn
 from xpheno.cf import conversion
-from xpheno.files.paths import InputFile
+from xpheno.paths import InputFile
 from xpheno.tables import (
     COMMON_NAMES,
     Schema,

@@ -8,11 +8,10 @@ from functools import cached_property
 
 import xarray as xr
 
-from xpheno._errors import InputError, UnreadableFileError, import_extra, some
+from xpheno._errors import InputError, UnreadableFileError, damaged, import_extra, some, unreadable
 from xpheno.cf import holds_dates, is_geographic
-from xpheno.files import hdf5
-from xpheno.files.formats import damaged, unreadable
-from xpheno.files.paths import InputFile, is_url, scratch, token
+from xpheno.chunks import hdf5
+from xpheno.paths import InputFile, is_url, scratch, token
 
 _VERSIONS = "expver"  # each step of ERA5 is in one of two: the final release, or the early one
 

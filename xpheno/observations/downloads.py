@@ -9,7 +9,8 @@ from xpheno._errors import InputError, some
 from xpheno.observations.network import Network
 from xpheno.observations.networks import NETWORKS, network_of
 from xpheno.observations.networks.plain import PLAIN
-from xpheno.tables import decode, files, key
+from xpheno.paths import ARCHIVE, File, existing, members, on_disk, walk
+from xpheno.tables import decode, key
 
 
 def _any_of(patterns: Iterator[str]) -> re.Pattern[str]:
@@ -22,19 +23,19 @@ _LIST = _any_of(network.list_files for network in NETWORKS)
 _NOTES = re.compile(r"^P(EP725|H)_.*(station|readme|bbch|beschreibung|spezifizierung|notiz)", re.I)
 
 
-def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[files.File, list[files.File]]]:
+def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[File, list[File]]]:
     """Each table of observations under a path, with the station lists that may go with it."""
-    path = files.existing(source)
+    path = existing(source)
     if path.is_dir():
-        yield from _among(files.walk(path), path)
-    elif files.ARCHIVE.fullmatch(path.name):
-        yield from _among(files.members(files.on_disk(path)), path)
+        yield from _among(walk(path), path)
+    elif ARCHIVE.fullmatch(path.name):
+        yield from _among(members(on_disk(path)), path)
     else:
         beside = sorted(other for other in path.parent.glob("*") if _LIST.fullmatch(other.name))
-        yield files.on_disk(path), [files.on_disk(other) for other in beside]
+        yield on_disk(path), [on_disk(other) for other in beside]
 
 
-def station_lists(network: Network, data: files.File, found: list[files.File]) -> list[files.File]:
+def station_lists(network: Network, data: File, found: list[File]) -> list[File]:
     """The lists of the data's own site, country or group of reporters, else all of its network."""
     lists = [file for file in found if re.fullmatch(network.list_files, file.path.name, re.I)]
     lists = [file for file in lists if file.path.parent == data.path.parent] or lists
@@ -43,23 +44,21 @@ def station_lists(network: Network, data: files.File, found: list[files.File]) -
     return lists
 
 
-def _has_layout(file: files.File) -> bool:
+def _has_layout(file: File) -> bool:
     """Whether one of a text file's first lines is the header of a network's observations."""
     text = decode(file.read(), file.path.name, None)[0][:20_000]
     headers = ({key(cell) for cell in re.split("[,;\t]", line)} for line in text.splitlines())
     return any(network_of(keys, set(), stations=False) is not PLAIN for keys in headers)
 
 
-def _among(
-    found: list[files.File], where: PurePath
-) -> Iterator[tuple[files.File, list[files.File]]]:
+def _among(found: list[File], where: PurePath) -> Iterator[tuple[File, list[File]]]:
     found = [file for file in found if not file.path.name.startswith((".", "~$"))]
     lists = [file for file in found if _LIST.fullmatch(file.path.name)]
     data = [f for f in found if _DATA.fullmatch(f.path.name) and not _NOTES.match(f.path.name)]
     downloads = [
         file
         for file in found
-        if files.ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
+        if ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
     ]
     if not data and not downloads:
         tables = [file for file in found if _TABLE.fullmatch(file.path.name)]
@@ -76,4 +75,4 @@ def _among(
     for file in data:
         yield file, lists
     for download in downloads:
-        yield from _among(files.members(download), download.path)
+        yield from _among(members(download), download.path)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xpheno.tables import Table, files, key, places, values
+from xpheno.paths import File
+from xpheno.tables import Table, key, places, values
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -61,7 +62,7 @@ class Network:
     list_layouts: Sequence[str] = ()  # the same for station lists
     list_files: str = "(?!)"
     list_example: str = ""  # for a message; empty if the observations hold their coordinates
-    read_list: Callable[[files.File], pd.DataFrame] | None = None  # for a list that is no table
+    read_list: Callable[[File], pd.DataFrame] | None = None  # for a list that is no table
     synonyms: Mapping[str, str] = field(default_factory=dict)  # by species, joined by "|"
     has_trees: bool = False  # they are averaged unasked
     provenance: bool = True  # whether the result has kind and origin unasked

@@ -13,7 +13,8 @@ from xpheno.observations import downloads, headers
 from xpheno.observations.network import Network, Request
 from xpheno.observations.networks import NETWORKS
 from xpheno.observations.networks.plain import PLAIN
-from xpheno.tables import Table, TableSource, files, joined, key, limits, places, read_table
+from xpheno.paths import File, file_at, limits
+from xpheno.tables import Table, TableSource, joined, key, places, read_table
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def load(
     schema, of_lists = (headers.schema(request.columns, stations) for stations in (False, True))
     read_before: dict[PurePath, Table] = {}
 
-    def station_list(item: pd.DataFrame | files.File) -> Table:
+    def station_list(item: pd.DataFrame | File) -> Table:
         if isinstance(item, pd.DataFrame):
             return read_table(item, of_lists, frame_name="The table of stations")
         if item.path not in read_before:
@@ -44,7 +45,7 @@ def load(
         return read_before[item.path]
 
     given = [
-        station_list(item if isinstance(item, pd.DataFrame) else files.file_at(item))
+        station_list(item if isinstance(item, pd.DataFrame) else file_at(item))
         for item in ([] if stations is None else _items(stations, "stations"))
     ]
     found, rows = [], 0
@@ -64,7 +65,7 @@ def load(
             t for t in given if network is PLAIN or of_lists.network(t.header) in (network, PLAIN)
         ]
         if not lists and network.list_example and not places.has_coordinates(table):
-            if isinstance(item, files.File):
+            if isinstance(item, File):
                 lists = [station_list(f) for f in downloads.station_lists(network, item, beside)]
             if not lists:
                 raise InputError(
@@ -82,7 +83,7 @@ def load(
     ]
 
 
-def _as_table(file: files.File) -> pd.DataFrame | files.File:
+def _as_table(file: File) -> pd.DataFrame | File:
     for network in NETWORKS:
         if network.read_list and re.fullmatch(network.list_files, file.path.name, re.I):
             return network.read_list(file)
@@ -91,7 +92,7 @@ def _as_table(file: files.File) -> pd.DataFrame | files.File:
 
 def _data(
     source: TableSource | Sequence[TableSource],
-) -> Iterator[tuple[pd.DataFrame | files.File, list[files.File]]]:
+) -> Iterator[tuple[pd.DataFrame | File, list[File]]]:
     for item in _items(source, "source"):
         if isinstance(item, pd.DataFrame):
             yield item, []

@@ -8,10 +8,10 @@ import xarray as xr
 
 from xpheno._compat import is_in_memory
 from xpheno.cf import Grid, with_conventions
+from xpheno.chunks import even_lengths, slices
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import Daily, Slab, day_length, overrides, tan_latitude
 from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, shape_of
-from xpheno.files import even_lengths, slices
 
 CHUNK_VALUES = 2**23
 _ANET = {"long_name": "net photosynthesis", "units": "mol m-2 d-1"}

@@ -9,6 +9,7 @@ import xarray as xr
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, require_choice, warn
+from xpheno.chunks import even_lengths, slices
 from xpheno.climate import Climate
 from xpheno.drivers import Constants, Value, kbdi
 from xpheno.engine import (
@@ -23,7 +24,6 @@ from xpheno.engine import (
     read_again,
     tile_values,
 )
-from xpheno.files import even_lengths, slices
 from xpheno.kernels import f32
 from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
 from xpheno.projection.job import Job

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from xpheno._errors import InputError, UnreadableFileError
-from xpheno.tables import limits
+from xpheno.paths import limits
 from xpheno.tables.schema import Schema, key
 from xpheno.tables.table import Table, from_rows, header_score, is_blank, is_comment
 

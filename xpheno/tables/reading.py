@@ -6,8 +6,8 @@ from typing import TypeAlias
 import pandas as pd
 
 from xpheno._errors import InputError
+from xpheno.paths import File, file_at
 from xpheno.tables.delimited import read_text
-from xpheno.tables.files import File, file_at
 from xpheno.tables.schema import Schema
 from xpheno.tables.table import Table, from_frame
 from xpheno.tables.workbook import read_workbook

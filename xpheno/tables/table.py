@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
-from xpheno.tables import limits
+from xpheno.paths import limits
 from xpheno.tables.schema import PLACE_UNITS, Schema, key
 
 _SUMMARY = re.compile(r"\s*(grand total|totals?|sum|summe|mean|average|mittelwert):?\s*", re.I)

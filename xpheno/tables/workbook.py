@@ -16,8 +16,7 @@ from xpheno._errors import (
     require_choice,
     some,
 )
-from xpheno.tables import limits
-from xpheno.tables.files import open_zip
+from xpheno.paths import limits, open_zip
 from xpheno.tables.schema import Schema
 from xpheno.tables.table import Table, from_rows, header_score
 

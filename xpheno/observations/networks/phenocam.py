@@ -9,7 +9,8 @@ import pandas as pd
 from xpheno._errors import InputError
 from xpheno.observations.network import Network, Request
 from xpheno.observations.phases import with_meanings
-from xpheno.tables import Table, decode, files, key, values
+from xpheno.paths import File
+from xpheno.tables import Table, decode, key, values
 
 _DIRECTIONS = {"rising": ("leaf_out", ""), "falling": ("colouring", "")}
 _GREENNESS = ("gcc90", "gcc75", "gcc50", "gccmean")  # the first that a file has is used
@@ -29,7 +30,7 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
     )
 
 
-def _read_list(file: files.File) -> pd.DataFrame:
+def _read_list(file: File) -> pd.DataFrame:
     text = decode(file.read(), file.path.name, None)[0][:10_000].replace("\r", "\n")
     found = {
         role: re.search(rf"^\"?#\s*{word}:\s*([^\s,;\"]+(?:,\d+)?)", text, re.M | re.I)

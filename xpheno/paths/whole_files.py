@@ -9,8 +9,8 @@ from pathlib import Path
 from fsspec.implementations.local import LocalFileSystem
 
 from xpheno._errors import InputError, OutputExistsError
-from xpheno.export.locks import sole_writer
-from xpheno.export.targets import (
+from xpheno.paths.locks import sole_writer
+from xpheno.paths.targets import (
     PathLike,
     local_path,
     protect_inputs,

@@ -14,8 +14,8 @@ import numpy as np
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from xpheno._compat import Foreign, dask_step
-from xpheno.files.direct import grain_of
-from xpheno.files.formulas import (
+from xpheno.chunks.direct import grain_of
+from xpheno.chunks.formulas import (
     Concatenated,
     Elementwise,
     Formula,
@@ -27,8 +27,8 @@ from xpheno.files.formulas import (
     Transposed,
     Unread,
 )
-from xpheno.files.tracing import Key, streams
-from xpheno.files.views import read_view
+from xpheno.chunks.tracing import Key, streams
+from xpheno.chunks.views import read_view
 
 if TYPE_CHECKING:
     import dask.array as da

@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from xpheno._errors import InputError, some, warn
-from xpheno.cf import Grid, small_values, unit_vectors
+from xpheno.cf.coordinates import small_values
+from xpheno.cf.grid import Grid, unit_vectors
 
 EARTH_RADIUS_KM = 6371.0
 STATION_KM = 10.0  # how near an unnamed station must be

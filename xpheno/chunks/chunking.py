@@ -15,8 +15,8 @@ import xarray as xr
 
 from xpheno._compat import is_in_memory, provenance
 from xpheno.cf import DAY, Calendar, TimeAxis, spacing
-from xpheno.files.paths import InputFile, is_url, state_of, token
-from xpheno.files.views import FileSeries, OpenedVariable, Stretch, View, clip, read_view
+from xpheno.chunks.views import FileSeries, OpenedVariable, Stretch, View, clip, read_view
+from xpheno.paths import InputFile, is_url, state_of, token
 
 if TYPE_CHECKING:
     import dask.array as da

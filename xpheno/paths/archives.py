@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError
-from xpheno.tables import limits
+from xpheno.paths import limits
 
 ARCHIVE = re.compile(r".*\.(tar\.gz|tgz|tar|zip)", re.I)
 # RuntimeError is zipfile's answer to a password or an unknown compression.

@@ -4,8 +4,6 @@
 handle wait, and dask then reads that variable to its end before it begins on the next.
 """
 
-import copy
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from xpheno._compat import as_tasks
-from xpheno.climate import Climate
-from xpheno.files import token
+from xpheno.paths import token
 
 
 def _after(gate: Any, value: Any) -> Any:
@@ -51,16 +48,3 @@ def second_read(array: Any, after: Any) -> Any:
     name = _renamed(array.name, mark)
     graph = HighLevelGraph.from_collections(name, layer, earlier)
     return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, array.dtype))
-
-
-def read_again(climate: Climate, names: Iterable[str], after: Any = None) -> Climate:
-    """The same fields, read anew; if `after` is given, only once that array is computed.
-
-    Dask would otherwise hold every chunk of a first pass in memory for the second.
-    """
-    again = copy.copy(climate)
-    again.sources, again.fields = dict(climate.sources), dict(climate.fields)
-    for name, source in climate.sources_of(names).items():
-        if source.is_held_by_dask:
-            again.sources[name] = source.with_data(second_read(source.variable.data, after))
-    return again

@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
+from xpheno._errors import InputError, unreadable
 from xpheno.cf import conversion
-from xpheno.files.direct import read_directly
-from xpheno.files.formats import unreadable
-from xpheno.files.netcdf import NetCDFVariable
-from xpheno.files.paths import InputFile
+from xpheno.chunks.direct import read_directly
+from xpheno.chunks.netcdf import NetCDFVariable
+from xpheno.paths import InputFile
 
 _USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)
 

@@ -6,7 +6,7 @@ from dask.highlevelgraph import MaterializedLayer
 from dask.task_spec import Alias, Task, TaskRef
 
 from xpheno._compat import is_slicing
-from xpheno.files.views import View, read_view
+from xpheno.chunks.views import View, read_view
 
 if TYPE_CHECKING:
     import dask.array as da

@@ -17,8 +17,8 @@ import xarray as xr
 
 from xpheno import _compat
 from xpheno._compat import Foreign
-from xpheno.files import hdf5, zarr_chunks
-from xpheno.files.netcdf import inflate_into
+from xpheno.chunks import hdf5, zarr_chunks
+from xpheno.chunks.netcdf import inflate_into
 
 Slices = tuple[slice, ...]
 _ID, _ALL_FILES, _FILE_OBJECT = ctypes.c_int64, 0x1F, 1

@@ -20,14 +20,14 @@ import numpy as np
 from numcodecs import Shuffle
 
 from xpheno._compat import decode_values, netcdf_lock
-from xpheno.files import hdf5
-from xpheno.files.formats import damaged, unreadable
-from xpheno.files.hdf5 import Attrs
-from xpheno.files.paths import InputFile
+from xpheno._errors import damaged, unreadable
+from xpheno.chunks import hdf5
+from xpheno.chunks.hdf5 import Attrs
 from xpheno.kernels import kernel
+from xpheno.paths import InputFile
 
 if TYPE_CHECKING:
-    from xpheno.files.views import FileSeries
+    from xpheno.chunks.views import FileSeries
 
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 
