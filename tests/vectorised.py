@@ -9,8 +9,9 @@ import xpheno
 from xpheno.climate import cleaning
 from xpheno.drivers import daylength, kbdi, photosynthesis, season_sums
 from xpheno.drivers import growing_season_index as gsi
-from xpheno.models import dp3, rates
-from xpheno.models.date_kernel import date_kernel
+from xpheno.models.dp3 import leaves as dp3
+from xpheno.models.threshold import published_rates as rates
+from xpheno.models.threshold.date_kernel import date_kernel
 
 
 def hot_loops():

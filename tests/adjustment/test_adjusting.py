@@ -9,7 +9,7 @@ from synthetic import DATA, TPMP, needs_data, rotated, weather
 
 import xpheno
 from xpheno.adjustment import climates, tasks
-from xpheno.export.evidence import Evidence
+from xpheno.export.graph_fingerprint import Evidence
 
 xsdba = pytest.importorskip("xsdba")
 pytestmark = pytest.mark.filterwarnings("ignore:keys will default")  # xsdba's use of jsonpickle

@@ -13,7 +13,7 @@ from shapely import box
 from synthetic import DP3, TPMP, VALUES, write_ensemble
 
 import xpheno
-from xpheno.cli import demo, inputs, running
+from xpheno.cli import demo, inputs
 
 OAK = xpheno.Parameters.load("delpierre2009-oak")
 PROJECT = "project in.nc --parameters delpierre2009-oak"
@@ -161,7 +161,7 @@ def test_scenarios_and_fits_run_on_a_cluster(ok):
 
 
 def test_progress_without_a_terminal(run, monkeypatch):
-    monkeypatch.setattr(running, "LOG_SECONDS", 0)
+    monkeypatch.setattr(schedulers, "LOG_SECONDS", 0)
     assert re.search(r"xpheno: (\d+) of \1 tasks done", run(f"{PROJECT} --output o.zarr")[2])
 
 

@@ -13,7 +13,7 @@ import xarray as xr
 from synthetic import DP3, weather, with_inputs
 
 import xpheno
-from xpheno.cf.series import by_year
+from xpheno.cf.time_series import by_year
 from xpheno.export import write_table
 
 CDD, OTHER = (xpheno.Parameters("CDD", t_base=t, c=300) for t in (18, 20))

@@ -17,7 +17,7 @@ from synthetic import DP3, INPUTS, VALUES, weather
 from writing import failing_writes, target  # noqa: F401
 
 import xpheno
-from xpheno.export.evidence import Evidence
+from xpheno.export.graph_fingerprint import Evidence
 from xpheno.paths import locks
 from xpheno.paths.targets import protect_inputs
 from xpheno.paths.whole_files import whole_file

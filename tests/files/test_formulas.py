@@ -15,8 +15,8 @@ from synthetic import TPMP
 
 import xpheno
 from xpheno import _compat
-from xpheno.chunks import Formulas, direct, formulas, is_read_by_day, netcdf, zarr_chunks
-from xpheno.export.evidence import Evidence
+from xpheno.chunks import Formulas, formulas, is_read_by_day, netcdf, xarray_backends, zarr_chunks
+from xpheno.export.graph_fingerprint import Evidence
 
 RANDOM = np.random.default_rng(0)
 TIME = xr.date_range("2003-01-01", "2004-12-31")
@@ -187,8 +187,8 @@ def test_single_days_are_joined_only_where_they_are_treated_alike(root, edit):
 
 
 def test_open_mfdataset_with_its_defaults(root, inflated, monkeypatch):
-    reads, read = [], direct._from_netcdf
-    monkeypatch.setattr(direct, "_from_netcdf", lambda *a: reads.append(a) or read(*a))
+    reads, read = [], xarray_backends._from_netcdf
+    monkeypatch.setattr(xarray_backends, "_from_netcdf", lambda *a: reads.append(a) or read(*a))
     tasmin = xr.open_mfdataset(sorted(root.glob("days*.nc"))).tasmin
     xr.testing.assert_equal(dates(tasmin).compute(), dates(DATA.tasmin))
     assert 2 * 40 < len(inflated) < 2 * 200 and len(reads) < len(inflated) / 4
@@ -268,7 +268,7 @@ def test_tasks_travel_to_other_processes(root):
 @pytest.mark.parametrize("gone", ["private", "_wrappers", "_hdf5_library"])
 def test_without_private_names_xarray_reads(root, monkeypatch, inflated, gone):
     stand_ins = {"_wrappers": lambda lazy: [None]}
-    module = direct if gone == "_hdf5_library" else _compat
+    module = xarray_backends if gone == "_hdf5_library" else _compat
     monkeypatch.setattr(module, gone, stand_ins.get(gone, lambda *_: None))
     assert_dates_of_its_values(OPENED["two files"](root).tasmin + 2)
     assert not inflated

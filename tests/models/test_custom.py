@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from synthetic import VALUES, observe, outcomes, weather, with_inputs
 
 import xpheno
-from xpheno.models.zero_rate import zero_above
+from xpheno.models.threshold.zero_rate import zero_above
 
 pytestmark = pytest.mark.filterwarnings("ignore::xpheno.PhenoWarning")
 BOUNDS = {"t_base": (15, 35), "l_base": (11, 20), "c": (0, 15000)}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from xpheno.models.profile import best_threshold
+from xpheno.models.costs.threshold_search import best_threshold
 
 
 @pytest.mark.parametrize("anchored", [False, True])

@@ -134,7 +134,7 @@ class CalibrationMethods(Accessor):
         ['early', 'autumn', 'early_detrended', 'autumn_detrended', 'trend']
         """
         from xpheno.accessor.evaluation import Evaluation
-        from xpheno.analysis import evaluate
+        from xpheno.calibration import evaluate
 
         return Evaluation(evaluate(self._data, observations, parameters, reference, lapse_rate))
 

@@ -10,8 +10,7 @@ from xpheno._errors import require_choice
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.analysis import Inspection
-    from xpheno.climate import Climate
+    from xpheno.climate import Climate, Inspection
     from xpheno.drivers import Constants
 
 _DRIVERS = ("day_length", "vpd", "gsi", "kbdi", "photosynthesis")
@@ -26,10 +25,10 @@ class InspectionMethods(Accessor):
         >>> ds.pheno.inspect().fields.loc["tasmin", "status"]
         'found'
         """
-        from xpheno.analysis import inspect
-        from xpheno.climate import runs_of
+        from xpheno.climate import inspect, runs_of
+        from xpheno.models import inputs_of_models
 
-        return inspect(runs_of(self._data))
+        return inspect(runs_of(self._data), inputs_of_models())
 
 
 class DriverMethods(InspectionMethods):

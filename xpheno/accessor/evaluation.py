@@ -11,7 +11,7 @@ from xpheno._html import html_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from xpheno.analysis import Findings
+    from xpheno.calibration import Findings
 
 
 class Evaluation:

@@ -5,15 +5,13 @@ It knows no climate files.
 
 from xpheno.analysis.bins import summarize_by_bins
 from xpheno.analysis.calibrated_range import extrapolation
-from xpheno.analysis.cells import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
-from xpheno.analysis.errors import analyze_errors
-from xpheno.analysis.evaluation import Findings, evaluate
-from xpheno.analysis.inspection import Inspection, inspect
-from xpheno.analysis.outlines import read_regions
+from xpheno.analysis.cell_geometry import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
+from xpheno.analysis.ensembles import ensemble
+from xpheno.analysis.error_analysis import analyze_errors
+from xpheno.analysis.polygons import read_regions
 from xpheno.analysis.regions import regional_mean, within
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, fit_of, unstacked
-from xpheno.analysis.sites import at_sites, tree_at_sites
-from xpheno.analysis.spread import ensemble
+from xpheno.analysis.site_selection import at_sites, tree_at_sites
 from xpheno.analysis.summaries import (
     Masking,
     change,

@@ -11,10 +11,10 @@ import xarray as xr
 from scipy import sparse
 
 from xpheno._errors import InputError, InputTypeError, some, warn
-from xpheno.analysis.cells import cell_areas
-from xpheno.analysis.outlines import cell_shares, land_shares, read_regions
+from xpheno.analysis.cell_geometry import cell_areas
+from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
-from xpheno.analysis.sites import is_result, places_of
+from xpheno.analysis.site_selection import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
 from xpheno.cf import Grid, on_grid, with_conventions
 from xpheno.projection import STATUS_MISSING

@@ -22,7 +22,7 @@ from xpheno.calibration.preparing import (
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
 from xpheno.calibration.search import Point
-from xpheno.calibration.warming import response, season_temperatures
+from xpheno.calibration.warming_response import response, season_temperatures
 from xpheno.climate import Climate
 from xpheno.engine import run_each
 from xpheno.models import NULL, Parameters, Values, find_model, parameters_of

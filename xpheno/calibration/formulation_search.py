@@ -13,8 +13,8 @@ from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import read_site_years, report_unusable, require_ls100, table_of
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
-from xpheno.calibration.sampling import split_observations
 from xpheno.calibration.search import Point
+from xpheno.calibration.splitting import split_observations
 from xpheno.climate import Climate
 from xpheno.drivers import with_kbdi_inputs
 from xpheno.models import (

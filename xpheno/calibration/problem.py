@@ -11,12 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from xpheno.calibration.anomalies import anomaly_means, group_means
 from xpheno.calibration.options import Options
 from xpheno.calibration.scores import cost_of
 from xpheno.calibration.search import Point
+from xpheno.calibration.search_space import Space
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.space import Space
+from xpheno.calibration.training_means import anomaly_means, group_means
 from xpheno.drivers import LEAFY_SEASON_AFTER, Seasonal, Sky, Slab
 from xpheno.engine import Hemisphere
 from xpheno.models import DAYS, Cost, Dates, Record, Values, find_model, padded

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, require_choice
-from xpheno.calibration.space import Space
+from xpheno.calibration.search_space import Space
 from xpheno.engine import progress
 from xpheno.kernels import compiled
 from xpheno.models import COARSE, FINE, Cost

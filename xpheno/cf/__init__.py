@@ -19,7 +19,7 @@ from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
 from xpheno.cf.coordinates import is_geographic, plain_copy, small_values
 from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
 from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
-from xpheno.cf.series import RUN_DIMS, as_time_series, by_year
 from xpheno.cf.site_cells import distance_km, match
 from xpheno.cf.steps import HOUR, MOST_OF_A_DAY, TimeAxis, frequency, look_up, spacing, time_dims
+from xpheno.cf.time_series import RUN_DIMS, as_time_series, by_year
 from xpheno.cf.units import conversion

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xpheno._compat import Foreign
-from xpheno.chunks.direct import read_directly
 from xpheno.chunks.tracing import Key
 from xpheno.chunks.views import View
+from xpheno.chunks.xarray_backends import read_directly
 
 Box = tuple[range, ...]  # never empty, in steps of one
 Index = tuple[slice | int | np.ndarray | None, ...]  # an array never comes with a number

@@ -14,7 +14,6 @@ import numpy as np
 from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from xpheno._compat import Foreign, dask_step
-from xpheno.chunks.direct import grain_of
 from xpheno.chunks.formulas import (
     Concatenated,
     Elementwise,
@@ -29,6 +28,7 @@ from xpheno.chunks.formulas import (
 )
 from xpheno.chunks.tracing import Key, streams
 from xpheno.chunks.views import read_view
+from xpheno.chunks.xarray_backends import grain_of
 
 if TYPE_CHECKING:
     import dask.array as da

@@ -13,8 +13,8 @@ import xarray as xr
 
 from xpheno._errors import InputError, unreadable
 from xpheno.cf import conversion
-from xpheno.chunks.direct import read_directly
 from xpheno.chunks.netcdf import NetCDFVariable
+from xpheno.chunks.xarray_backends import read_directly
 from xpheno.paths import InputFile
 
 _USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)

@@ -120,10 +120,18 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
     "compare": ("fitting", _compare, "Cross-validate models against the baselines."),
     "calibrate": ("fitting", _calibrate, "Fit a model to observations."),
     "evaluate": ("fitting", _evaluate, "Check parameters' scores and response to warming."),
-    "project": ("maps", _project, "Project a climate, or a folder of scenarios, to yearly dates."),
-    "change": ("maps", _change, "The shift in days between two periods of stored maps."),
-    "trend": ("maps", _trend, "The trend of stored maps, in days per decade."),
-    "plot": ("maps", _plot, "Draw stored maps or summaries, or save them in another format."),
+    "project": (
+        "map_commands",
+        _project,
+        "Project a climate, or a folder of scenarios, to yearly dates.",
+    ),
+    "change": ("map_commands", _change, "The shift in days between two periods of stored maps."),
+    "trend": ("map_commands", _trend, "The trend of stored maps, in days per decade."),
+    "plot": (
+        "map_commands",
+        _plot,
+        "Draw stored maps or summaries, or save them in another format.",
+    ),
     "models": ("listings", lambda _: None, "List the models and the shipped parameter sets."),
     "demo": ("demo", _demo, "Project a synthetic ensemble and draw its change; needs no download."),
 }

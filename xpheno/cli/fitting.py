@@ -5,7 +5,7 @@ from argparse import Namespace
 from xpheno._errors import InputError
 from xpheno.calibration import Options, cross_validate
 from xpheno.cli.outputs import Outputs
-from xpheno.cli.running import scheduler
+from xpheno.cli.schedulers import scheduler
 from xpheno.models import Parameters, parameters_of, setting_of
 from xpheno.plot import plot_comparison
 

@@ -16,8 +16,8 @@ import xarray as xr
 from xpheno._errors import InputError, require_choice, some
 from xpheno.analysis import read_regions
 from xpheno.cf import aligned, by_year
-from xpheno.cli.running import computed
-from xpheno.cli.stored import open_maps
+from xpheno.cli.schedulers import computed
+from xpheno.cli.stored_maps import open_maps
 from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets

@@ -14,11 +14,12 @@ from xpheno.climate.cleaning import (
     without_fills,
 )
 from xpheno.climate.dataset import Climate
-from xpheno.climate.evidence import meaning
 from xpheno.climate.fields import Decoding, Field, Source, Term
+from xpheno.climate.identify_variables import meaning
+from xpheno.climate.inspection import Inspection, inspect
 from xpheno.climate.opening import open_climate, open_runs, open_scenarios
 from xpheno.climate.pathways import co2
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES
 from xpheno.climate.quantities import ANY, TEMPERATURE
+from xpheno.climate.running_totals import check_totals
 from xpheno.climate.runs import Runs, runs_of
-from xpheno.climate.totals import check_totals

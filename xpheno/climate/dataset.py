@@ -11,13 +11,13 @@ from xpheno._errors import InputError, MissingVariableError, some, warn
 from xpheno.cf import DAY, Calendar, Grid, TimeAxis, holds_dates, look_up, time_dims
 from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
 from xpheno.climate.cleaning import check_units, clean, without_fills
-from xpheno.climate.evidence import PRODUCT_NAME
 from xpheno.climate.fields import Decoding, Field, Source, Term
+from xpheno.climate.identify_variables import PRODUCT_NAME
 from xpheno.climate.layout import plain_layout
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS
 from xpheno.climate.quantities import ANY
+from xpheno.climate.running_totals import RUNNING
 from xpheno.climate.sampling import samples
-from xpheno.climate.totals import RUNNING
 from xpheno.climate.weather import Weather
 from xpheno.files import RUN_ATTRS
 

@@ -19,8 +19,8 @@ from xpheno.cf import (
     small_values,
     time_dims,
 )
-from xpheno.climate.evidence import file_evidence
-from xpheno.climate.totals import RUNNING
+from xpheno.climate.identify_variables import file_evidence
+from xpheno.climate.running_totals import RUNNING
 
 _UNDECODED = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 

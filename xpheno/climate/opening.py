@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, some
-from xpheno.climate.evidence import file_evidence, meaning
+from xpheno.climate.identify_variables import file_evidence, meaning
 from xpheno.climate.products import AUXILIARY
-from xpheno.climate.totals import RUNNING
+from xpheno.climate.running_totals import RUNNING
 from xpheno.files import (
     Paths,
     expand,

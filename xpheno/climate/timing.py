@@ -9,12 +9,12 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.cf import DAY, HOUR, MEAN_OF_SUMS, MOST_OF_A_DAY, TimeAxis, conversion, look_up
-from xpheno.climate.evidence import OWN_NAME, Claim, statistic_of
 from xpheno.climate.fields import Decoding, Source
+from xpheno.climate.identify_variables import OWN_NAME, Claim, statistic_of
 from xpheno.climate.products import KNOWN, Product, product_of
 from xpheno.climate.quantities import PRECIPITATION, Quantity
+from xpheno.climate.running_totals import BY_STEP, RUNNING, how_to_say, last_step_of_totals
 from xpheno.climate.sampling import samples
-from xpheno.climate.totals import BY_STEP, RUNNING, how_to_say, last_step_of_totals
 
 
 def _origin(variable: xr.DataArray) -> tuple[Product, str]:

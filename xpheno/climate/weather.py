@@ -10,13 +10,13 @@ import xarray as xr
 from xpheno._errors import InputError
 from xpheno.cf import DAY, HOUR, TimeAxis, time_dims
 from xpheno.chunks import stream_variable, streams
-from xpheno.climate.evidence import ATTRIBUTES, Claim, claim_of
 from xpheno.climate.fields import Field, Source, Term
+from xpheno.climate.identify_variables import ATTRIBUTES, Claim, claim_of
 from xpheno.climate.products import KNOWN, NET_RADIATION, PRODUCTS
 from xpheno.climate.quantities import DAYLIGHT, TEMPERATURE, Quantity
+from xpheno.climate.running_totals import BY_STEP, RUNNING
 from xpheno.climate.sampling import rows_with_values, with_values
 from xpheno.climate.timing import doubting_instants, may_sum_totals, source_of, step_of
-from xpheno.climate.totals import BY_STEP, RUNNING
 
 
 class Weather:

@@ -16,7 +16,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, import_extra
 from xpheno.cf import Grid, by_year, cells_holding, unit_vectors, with_conventions
-from xpheno.export.evidence import Evidence
+from xpheno.export.graph_fingerprint import Evidence
 from xpheno.paths import PathLike, require_format, whole_file
 
 _MOST_BANDS = 65535

@@ -16,7 +16,7 @@ from xpheno.cf import (
     with_conventions,
     without_encoding,
 )
-from xpheno.export.evidence import Evidence
+from xpheno.export.graph_fingerprint import Evidence
 from xpheno.export.storable import storable
 from xpheno.paths import PathLike, require_format, whole_file
 

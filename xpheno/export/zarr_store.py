@@ -27,7 +27,7 @@ from xpheno._errors import InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks
-from xpheno.export.evidence import Evidence
+from xpheno.export.graph_fingerprint import Evidence
 from xpheno.export.storable import storable
 from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 from xpheno.paths import (

@@ -7,6 +7,6 @@ does not know what a variable means: callers say so where joining depends on it.
 from xpheno.files.finding import Paths, expand
 from xpheno.files.headers import read_headers
 from xpheno.files.joining import join_files
-from xpheno.files.naming import HISTORY, RUN_ATTRS
+from xpheno.files.run_names import HISTORY, RUN_ATTRS
 from xpheno.files.scenarios import holds_several_runs, join_runs
 from xpheno.files.stations import read_stations

@@ -17,7 +17,7 @@ from h5py.h5g import GroupID
 from xpheno._errors import InputError, UnreadableFileError
 from xpheno.cf import DAY, Calendar, decode_seconds, seconds_of, spacing
 from xpheno.chunks import Attrs, NetCDFVariable, OpenedVariable, hdf5, opened_variable
-from xpheno.files.naming import NAMING_ATTRS, run_of
+from xpheno.files.run_names import NAMING_ATTRS, run_of
 from xpheno.files.templates import Template, templates_of
 from xpheno.paths import InputFile
 

@@ -9,9 +9,9 @@ import xarray as xr
 from xpheno._errors import InputError, warn
 from xpheno.cf import DAY
 from xpheno.chunks import Stretch, describe, lazy_array, stored_chunks
-from xpheno.files.fixed import fixed_part, height_of
+from xpheno.files.fixed_fields import fixed_part, height_of
 from xpheno.files.headers import Header
-from xpheno.files.naming import RUN_ATTRS, mixtures
+from xpheno.files.run_names import RUN_ATTRS, mixtures
 from xpheno.files.timeline import Clock, Timeline, clock_of
 
 # The files of each series, by the names that they give it and by what it means.

@@ -9,10 +9,10 @@ import xarray as xr
 
 from xpheno._errors import InputError, some, warn
 from xpheno.cf import DAY, MOST_OF_A_DAY
-from xpheno.files.fixed import require_one_grid
+from xpheno.files.fixed_fields import require_one_grid
 from xpheno.files.headers import Header
 from xpheno.files.joining import holdings, join
-from xpheno.files.naming import HISTORY, is_scenario, mixed_releases
+from xpheno.files.run_names import HISTORY, is_scenario, mixed_releases
 
 _HISTORY_ENDS = 2020  # some CMIP6 models carry it a few years past 2014
 

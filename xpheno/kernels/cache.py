@@ -22,7 +22,7 @@ import numpy as np
 import platformdirs
 
 from xpheno._version import VERSION
-from xpheno.kernels.identity import fingerprint
+from xpheno.kernels.fingerprints import fingerprint
 
 _DIGEST_BYTES = 32
 _UNUSED_SECONDS = 90 * 86400  # after which an entry is removed

@@ -16,7 +16,7 @@ from numba import extending
 
 from xpheno import _compat
 from xpheno.kernels.cache import CodeCache
-from xpheno.kernels.identity import fingerprint
+from xpheno.kernels.fingerprints import fingerprint
 
 # What numba types for itself: a number of either precision, and its own compiler's objects.
 Real: TypeAlias = Any

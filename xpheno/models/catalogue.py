@@ -1,19 +1,22 @@
 """Every model by name. Autumn bounds are those of Meier & Bigler (2023), Table S1."""
 
+import copyreg
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
 from xpheno._errors import InputError, suggestion
-from xpheno.models.formulations import DP3_LABEL, parse
-from xpheno.models.leaf_model import model_of
+from xpheno.drivers import Constants, with_kbdi_inputs
+from xpheno.models.costs.cost import Bounds
+from xpheno.models.dp3.formulations import DP3_LABEL, parse
+from xpheno.models.dp3.model import model_of
 from xpheno.models.null import NULL
-from xpheno.models.rate import Rate
-from xpheno.models.rates import CHILL, FORCING, MON_MINUS, MON_PLUS, SIGMOID
-from xpheno.models.records import Bounds, Record
-from xpheno.models.threshold_model import Threshold, ThresholdModel
+from xpheno.models.spec import Record, Setting
+from xpheno.models.threshold.model import Threshold, ThresholdModel
+from xpheno.models.threshold.published_rates import CHILL, FORCING, MON_MINUS, MON_PLUS, SIGMOID
+from xpheno.models.threshold.rate_compiler import Rate
 
 Contained = Mapping[str, Mapping[str, float]]
 _DELPIERRE, _LANG = "Delpierre et al. (2009)", "Lang et al. (2019)"
@@ -171,6 +174,12 @@ _MODELS = [
 CATALOGUE: dict[str, Record] = {model.name: model for model in _MODELS}
 
 
+def inputs_of_models() -> dict[str, Sequence[str]]:
+    """The fields that each model reads with its default options."""
+    settings = (Setting(m, {}, m.temperature, "broadleaf", Constants()) for m in _MODELS)
+    return {setting.model.name: list(with_kbdi_inputs(setting.inputs)) for setting in settings}
+
+
 def is_taken(name: str) -> bool:
     return name.replace("−", "-") in CATALOGUE or bool(re.match(r"\d_", name))
 
@@ -185,3 +194,8 @@ def model_named(name: str) -> Record:
         f"{', '.join(CATALOGUE)}, and DP3 formulations such as {DP3_LABEL}. For a model of your "
         "own, give the xpheno.Model itself."
     )
+
+
+# A built-in model travels by its name, so that a worker uses the kernels that it has compiled.
+for _kind in {type(model) for model in _MODELS}:
+    copyreg.pickle(_kind, lambda model: (model_named, (model.name,)))

@@ -16,11 +16,12 @@ from xpheno._errors import InputError, InputTypeError, require_choice, suggestio
 from xpheno.drivers import SEASONAL, SEASONAL_NAMES, z_of_hours
 from xpheno.kernels import ZERO, Real, fingerprint, inline
 from xpheno.models.catalogue import is_taken, model_named
+from xpheno.models.costs.cost import Bounds
 from xpheno.models.freezing import frozen
-from xpheno.models.rate import FIELDS, Formula, Rate, Start, arguments_of
-from xpheno.models.records import Bounds, Record, Values
-from xpheno.models.threshold_model import CONSTANT, Threshold, ThresholdModel
-from xpheno.models.zero_rate import zero_above
+from xpheno.models.spec import Record, Values
+from xpheno.models.threshold.model import CONSTANT, Threshold, ThresholdModel
+from xpheno.models.threshold.rate_compiler import FIELDS, Formula, Rate, Start, arguments_of
+from xpheno.models.threshold.zero_rate import zero_above
 
 _DAILY = (*FIELDS, "day_length", "day")
 _OPTIONS = ("model", "name", "leaf", "constants", "provenance", "anchored", "self")  # of Parameters

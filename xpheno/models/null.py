@@ -7,9 +7,8 @@ import numpy as np
 
 from xpheno._errors import InputError
 from xpheno.drivers import NEVER, Daily, Sky, Slab
-from xpheno.models.costs import Candidates, Cost, Sample
-from xpheno.models.records import MISSING, Bounds, Dates, Record
-from xpheno.models.settings import Setting
+from xpheno.models.costs.cost import Bounds, Candidates, Cost
+from xpheno.models.spec import MISSING, Dates, Record, Sample, Setting
 
 _MIDSUMMER = 165  # of the season, generously
 

@@ -18,8 +18,7 @@ from xpheno.cf import plain_copy
 from xpheno.drivers import LEAVES, Constants, or_default, overrides
 from xpheno.models import parameter_files
 from xpheno.models.custom import Model, find_model
-from xpheno.models.records import Record
-from xpheno.models.settings import Setting
+from xpheno.models.spec import Record, Setting
 
 Value = float | xr.DataArray
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xpheno.analysis import Findings
+from xpheno.calibration import Findings
 from xpheno.plot.style import COLOURS, GREY, literal, new_figure, open_frame
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from xpheno.projection.assembly import MAPS_FORMAT_VERSION
 from xpheno.projection.daily import daily_dataset, daily_day_length, daily_drivers, with_drivers
 from xpheno.projection.drought import daily_kbdi, kbdi_days
 from xpheno.projection.job import Job
-from xpheno.projection.maps import (
+from xpheno.projection.runs import checked_period
+from xpheno.projection.yearly_maps import (
     STATUS_MISSING,
     STATUS_NOT_REACHED,
     STATUS_OK,
@@ -19,4 +20,3 @@ from xpheno.projection.maps import (
     parameter_sets,
     threshold_driver_maps,
 )
-from xpheno.projection.runs import checked_period

@@ -12,13 +12,21 @@ import numpy as np
 from xpheno.cf import Season
 from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Sky, Slab
 from xpheno.kernels import Numbers, Real, compiled, f32, interleaved, to_fixed_tuple, unrolled
-from xpheno.models.costs import DAYS, Candidates, Cost, Sample, day_numbers, padded, whole_until_gap
-from xpheno.models.profile import LEFT_OUT, best_threshold
-from xpheno.models.rate import NOT_BEGUN, Step, add_rate
-from xpheno.models.records import Bounds, Values
+from xpheno.models.costs.cost import (
+    DAYS,
+    Bounds,
+    Candidates,
+    Cost,
+    day_numbers,
+    padded,
+    whole_until_gap,
+)
+from xpheno.models.costs.threshold_search import LEFT_OUT, best_threshold
+from xpheno.models.spec import Sample, Values
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step, add_rate
 
 if TYPE_CHECKING:
-    from xpheno.models.threshold_model import ThresholdModel
+    from xpheno.models.threshold.model import ThresholdModel
 
 _LEAFY_UNTIL = 328  # the index of a day on which a leafy-season driver must be known
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,9 +11,11 @@ import pandas as pd
 
 from xpheno._errors import PhenoError, some
 from xpheno.cf import DAY, Grid, frequency
-from xpheno.climate import AUXILIARY, DAILY_FIELDS, KNOWN, Climate, Runs
-from xpheno.drivers import Constants, with_kbdi_inputs
-from xpheno.models import CATALOGUE, Setting
+from xpheno.climate.dataset import Climate
+from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN
+from xpheno.climate.runs import Runs
+
+Needs = Mapping[str, Sequence[str]]  # for each model's name, the fields that it reads
 
 _COLUMNS = ["status", "origin", "step", "first", "last", "missing_days", "low", "high", "notes"]
 _WIDTH = 100
@@ -116,14 +118,14 @@ def _extent(grid: Grid, which: str) -> str:
     return f"{low:.2f} to {high:.2f} degrees {'north' if which == 'latitude' else 'east'}, {origin}"
 
 
-def _lacking(climate: Climate, usable: set[str]) -> pd.Series:
+def _lacking(climate: Climate, usable: set[str], needs: Needs) -> pd.Series:
     """What each model lacks, with its usual temperature."""
     if not _attempt(lambda: _extent(climate.grid([]), "latitude")).startswith("unknown"):
         usable = {*usable, "latitude"}
-    lacking = {}
-    for name, model in CATALOGUE.items():
-        inputs = Setting(model, {}, model.temperature, "broadleaf", Constants()).inputs
-        lacking[name] = tuple(n for n in [*with_kbdi_inputs(inputs), "latitude"] if n not in usable)
+    lacking = {
+        model: tuple(name for name in [*inputs, "latitude"] if name not in usable)
+        for model, inputs in needs.items()
+    }
     return pd.Series(lacking, name="lacks").rename_axis("model")
 
 
@@ -144,12 +146,12 @@ def _entry(label: str, lines: list[str]) -> str:
     return f"{label:<17}" + f"\n{'':17}".join(part for line in lines for part in wrap(line))
 
 
-def _inspect(climate: Climate) -> Inspection:
+def _inspect(climate: Climate, needs: Needs) -> Inspection:
     given = [name for name in AUXILIARY if name in climate.dataset.variables]
     rows = {name: _field(climate, name) for name in (*DAILY_FIELDS, *given)}
     fields = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="field"), _COLUMNS)
     usable = {*fields.index[fields["status"] == "found"], *{"soil_depth"} - {*given}}
-    models = _lacking(climate, usable)
+    models = _lacking(climate, usable, needs)
     entries = {
         "source": [_attempt(lambda: climate.attrs([])["climate_source"])],
         "period": [_attempt(lambda: _period(climate))],
@@ -168,8 +170,8 @@ def _inspect(climate: Climate) -> Inspection:
     return Inspection(fields, models, text)
 
 
-def inspect(runs: Runs) -> Inspection:
-    found = {runs.name(index): _inspect(climate) for index, climate in runs.climates.items()}
+def inspect(runs: Runs, needs: Needs) -> Inspection:
+    found = {runs.name(index): _inspect(climate, needs) for index, climate in runs.climates.items()}
     if not runs.coords:
         return found[""]
     return Inspection(

@@ -9,7 +9,7 @@ import numbers
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-from xpheno.models.rate import arguments_of
+from xpheno.models.threshold.rate_compiler import arguments_of
 
 _MOST_CHOICES, _MOST_RUNS = 32, 256
 _MARGIN = 1e-3  # hours; far above the rounding of float32

@@ -7,12 +7,11 @@ import numpy as np
 
 from xpheno.drivers import NEVER, Daily, RunningSum, Sky, Slab, add_between, earliest, kbdi_field
 from xpheno.kernels import f32
-from xpheno.models import dp3
-from xpheno.models.costs import DAYS, Sample, day_numbers, padded, whole_until_gap
-from xpheno.models.formulations import RATE_BOUNDS, STRESSORS, Formulation
-from xpheno.models.leaf_cost import LeafCost
-from xpheno.models.records import MISSING, NOT_REACHED, Bounds, Dates, Record
-from xpheno.models.settings import Setting
+from xpheno.models.costs.cost import DAYS, Bounds, day_numbers, padded, whole_until_gap
+from xpheno.models.dp3 import leaves
+from xpheno.models.dp3.cost import LeafCost
+from xpheno.models.dp3.formulations import RATE_BOUNDS, STRESSORS, Formulation
+from xpheno.models.spec import MISSING, NOT_REACHED, Dates, Record, Sample, Setting
 
 CAUSES = ("none", "stress", "aging", "both")
 SHARE_AXES = {
@@ -77,10 +76,11 @@ class _LeafFollower:
     ) -> None:
         season, values = sky.season, setting.values
         first, weight = season.index_from(leaf_out), season.calendar.day_weight
-        self.leaves = dp3.Leaves(formulation, values, first, weight)
+        self.leaves = leaves.Leaves(formulation, values, first, weight)
         self.drivers = _Stressors(formulation, setting, first, weight)
         self.numbers = {
-            letter: dp3.stressor_numbers(r, letter, values) for r, letter in formulation.stressors
+            letter: leaves.stressor_numbers(r, letter, values)
+            for r, letter in formulation.stressors
         }
         self.dates, self.details, self.temperature = (
             season.dates,
@@ -97,12 +97,12 @@ class _LeafFollower:
         series = {letter: self.drivers.stressor(letter, slab) for letter in self.numbers}
         stress_rate = np.zeros((slab.days.stop - slab.days.start, self.land.size))
         for letter, numbers in self.numbers.items():
-            dp3.add_stress(series[letter], numbers, stress_rate)
+            leaves.add_stress(series[letter], numbers, stress_rate)
         self.leaves.advance(self.drivers.aging_rate(slab), stress_rate, slab.days.start)
         mature, *later = self.leaves.reached
         for at, (letter, numbers) in enumerate(self.numbers.items() if self.details else ()):
             stress_rate[...] = 0
-            dp3.add_stress(series[letter], numbers, stress_rate)
+            leaves.add_stress(series[letter], numbers, stress_rate)
             own = stress_rate.astype(f32)
             for stage, until in enumerate(later):
                 add_between(own, slab.days.start, mature, until, self.stress[stage, at])
@@ -120,7 +120,7 @@ class _LeafFollower:
         shares[:, [list(STRESSORS).index(letter) for letter in self.numbers]] = self.stress
         with np.errstate(invalid="ignore"):
             shares = np.where(found[1:, None], shares / shares.sum(axis=1, keepdims=True), np.nan)
-        cause = np.where(found[1], self.leaves.stage - dp3.MATURE, 0.0)
+        cause = np.where(found[1], self.leaves.stage - leaves.MATURE, 0.0)
         return Dates(date, mature, induction, ls100, cause, shares)
 
 

@@ -17,8 +17,8 @@ from xpheno.kernels import (
     interleaved,
     unrolled,
 )
-from xpheno.models.rate import NOT_BEGUN, Step, add_rate
-from xpheno.models.records import MISSING, OPEN
+from xpheno.models.spec import MISSING, OPEN
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step, add_rate
 
 Rows = tuple[np.ndarray, ...]
 

@@ -7,21 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.calibration import (
+from xpheno.calibration.options import Options
+from xpheno.calibration.predictions import Predictions
+from xpheno.calibration.preparing import is_spring, read_site_years, report_unusable, table_of
+from xpheno.calibration.problem import Problem
+from xpheno.calibration.site_years import SiteYears
+from xpheno.calibration.training_means import group_means
+from xpheno.calibration.warming_response import (
     LEAST_SITES,
     LEAST_YEARS,
     MEASURES,
-    Options,
-    Predictions,
-    Problem,
-    SiteYears,
-    group_means,
-    is_spring,
-    read_site_years,
-    report_unusable,
     response,
     season_temperatures,
-    table_of,
     yearly_means,
 )
 from xpheno.cf import on_grid

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
-from xpheno.calibration.anomalies import group_means
 from xpheno.calibration.extraction import extract
 from xpheno.calibration.site_years import SiteYears
+from xpheno.calibration.training_means import group_means
 from xpheno.climate import Climate
 from xpheno.drivers import Constants, Seasonal
 from xpheno.projection import Job

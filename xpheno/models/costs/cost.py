@@ -1,49 +1,24 @@
 """What a fit minimises: the error of many candidates at a time, by the projection's own rates."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Protocol, Self, TypeVar
+from typing import Self
 
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import Sky, Slab
 from xpheno.kernels import f32
-from xpheno.models.records import Bounds
-from xpheno.models.settings import Setting
+
+Bounds = Mapping[str, tuple[float, float]]
 
 Candidates = dict[str, np.ndarray]
-Found = TypeVar("Found")
 DAYS = 366
 NEVER_REACHED = 367.0  # the day of the season that a date never reached counts as
 COARSE, FINE = 64, 4096  # bins of the threshold, while searching and at the end
-
-
-class Sample(Protocol):
-    """Observed site-years, which are the last dimension of every array."""
-
-    setting: Setting
-    season: Season  # any of theirs
-    observed: np.ndarray  # (stage, row), as days of the season
-    anchors: np.ndarray  # rows with one number share an offset; −1 throughout if pooled
-
-    @property
-    def leaf_out(self) -> np.ndarray: ...
-
-    @property
-    def drivers(self) -> list[np.ndarray]:
-        """The setting's: (row), or for the leafy season (its last day, row)."""
-
-    @property
-    def skies(self) -> list[tuple[Sky, np.ndarray]]:
-        """Each with the rows that lie under it."""
-
-    def collect(self, work: Callable[[Sky, Slab, np.ndarray], Found]) -> Found:
-        """Joins what `work` makes of the whole seasons of some rows at a time."""
-
-    def calendar_dates(self, days: np.ndarray) -> np.ndarray: ...
 
 
 def padded(values: np.ndarray, days: int = DAYS) -> np.ndarray:

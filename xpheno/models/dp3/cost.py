@@ -7,18 +7,18 @@ from functools import cache
 import numpy as np
 
 from xpheno.kernels import clip, compiled, f32, log2, to_fixed_tuple
-from xpheno.models import dp3
-from xpheno.models.costs import Candidates, Cost
-from xpheno.models.formulations import Formulation
-from xpheno.models.profile import best_threshold
-from xpheno.models.rate import NOT_BEGUN
+from xpheno.models.costs.cost import Candidates, Cost
+from xpheno.models.costs.threshold_search import best_threshold
+from xpheno.models.dp3 import leaves
+from xpheno.models.dp3.formulations import Formulation
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN
 
 _LEAST_LOG, _MOST_LOG = -99.0, 99.0
 
 
 @cache
 def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
-    live = dp3.day_of_leaf(form)
+    live = leaves.day_of_leaf(form)
 
     @compiled
     def costs(
@@ -38,14 +38,14 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
         found, peak, scales = np.zeros((3, len(numbers))), np.empty(n, f32), np.ones(n, f32)
         for at in range(len(numbers)):
             own = to_fixed_tuple(numbers[at], 5)
-            s0[:], s1[:], s2[:], s3[:], s4[:] = dp3.NEW_LEAF
+            s0[:], s1[:], s2[:], s3[:], s4[:] = leaves.NEW_LEAF
             peak[:] = NOT_BEGUN
             for day in range(length):
                 stress[:] = 0.0
                 for k in range(len(stressors)):
                     value, (onset, steepness, share) = stressors[k, day], responses[at, k]
                     for i in range(n):
-                        stress[i] += dp3.stress_of(value[i], onset, steepness, share)
+                        stress[i] += leaves.stress_of(value[i], onset, steepness, share)
                 rate, number, row = aging[min(day, len(aging) - 1)], f32(day), logs[day]
                 for i in range(n):
                     leaf = (s0[i], s1[i], s2[i], s3[i], s4[i])
@@ -114,7 +114,9 @@ class LeafCost(Cost):
     def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
         formulation = self.formulation
         scales = ["w_A", "w_S"] if formulation.rate == "S" else ["s_X"]
-        responses = [dp3.stressor_numbers(*stressor, values) for stressor in formulation.stressors]
+        responses = [
+            leaves.stressor_numbers(*stressor, values) for stressor in formulation.stressors
+        ]
         squares, level, ratio = _leaf_costs(formulation.rate)(
             self.stressors,
             self.aging,
@@ -122,7 +124,7 @@ class LeafCost(Cost):
             self.weight,
             self.targets,
             np.ascontiguousarray(np.transpose(responses, (2, 0, 1))),
-            np.ascontiguousarray(dp3.leaf_numbers(formulation, values).T),
+            np.ascontiguousarray(leaves.leaf_numbers(formulation, values).T),
             self._limits(values, scales, bins),
             bins,
         )

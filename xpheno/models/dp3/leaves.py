@@ -24,9 +24,9 @@ from xpheno.kernels import (
     kernel,
     log2,
 )
-from xpheno.models.formulations import STRESSORS, Formulation
-from xpheno.models.records import Values
-from xpheno.models.sweep import for_tiles
+from xpheno.models.dp3.formulations import STRESSORS, Formulation
+from xpheno.models.spec import Values
+from xpheno.models.threshold.sweep import for_tiles
 
 # A leaf's stage. Once induced it is MATURE plus the cause: 1 for stress, 2 for aging, 3 for both.
 YOUNG, MATURE = 0.0, 1.0

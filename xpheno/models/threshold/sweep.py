@@ -9,9 +9,9 @@ import numpy as np
 from xpheno.climate import UNCHANGED
 from xpheno.drivers import Daily, Follower, Sky, Slab, first_short_day
 from xpheno.kernels import TILE, f32, round_up
-from xpheno.models.date_kernel import date_kernel
-from xpheno.models.rate import NOT_BEGUN, Step
-from xpheno.models.records import MISSING, NOT_REACHED, OPEN, Dates
+from xpheno.models.spec import MISSING, NOT_REACHED, OPEN, Dates
+from xpheno.models.threshold.date_kernel import date_kernel
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step
 
 _CROWD = 4  # sets, from which on it pays to compile the kernel that shares their work
 

@@ -20,7 +20,7 @@ from xpheno.kernels import (
     generated,
     inline,
 )
-from xpheno.models.records import Values
+from xpheno.models.spec import Values
 
 Formula = Callable[..., Real]
 FIELDS = ("temperature", *DAILY_FIELDS, "vpd", "gsi", "photosynthesis")

@@ -24,7 +24,7 @@ from xpheno.calibration.preparing import (
 )
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.warming import response, season_temperatures
+from xpheno.calibration.warming_response import response, season_temperatures
 from xpheno.climate import Climate
 from xpheno.models import NULL, Dates, Record, find_model
 

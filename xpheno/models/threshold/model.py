@@ -8,12 +8,11 @@ import numpy as np
 from xpheno.cf import Season
 from xpheno.drivers import LEAFY_SEASON_AFTER, SEASONAL_NAMES, Sky, Value
 from xpheno.kernels import f32
-from xpheno.models.costs import Sample
-from xpheno.models.rate import Rate, arguments_of
-from xpheno.models.records import Bounds, Record, Values
-from xpheno.models.settings import Setting
-from xpheno.models.sum_cost import SumCost
-from xpheno.models.sweep import DateSweep
+from xpheno.models.costs.cost import Bounds
+from xpheno.models.spec import Record, Sample, Setting, Values
+from xpheno.models.threshold.cost import SumCost
+from xpheno.models.threshold.rate_compiler import Rate, arguments_of
+from xpheno.models.threshold.sweep import DateSweep
 
 
 @dataclass(frozen=True)

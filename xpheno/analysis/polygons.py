@@ -20,7 +20,7 @@ from xpheno._errors import (
     require_choice,
     some,
 )
-from xpheno.analysis.cells import cell_corners
+from xpheno.analysis.cell_geometry import cell_corners
 from xpheno.cf import Grid
 
 if TYPE_CHECKING:

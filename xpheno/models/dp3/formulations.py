@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from xpheno._errors import InputError
-from xpheno.models.records import Bounds
+from xpheno.models.costs.cost import Bounds
 
 DP3_LABEL = "3_D_gCgPgD_P"
 

@@ -16,8 +16,8 @@ from xpheno.kernels import (
     multiply_add,
     round_up,
 )
-from xpheno.models.rate import Rate, Start
-from xpheno.models.records import Values
+from xpheno.models.spec import Values
+from xpheno.models.threshold.rate_compiler import Rate, Start
 
 _TINY = f32(1e-30)
 

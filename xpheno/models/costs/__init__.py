@@ -1,0 +1,1 @@
+"""What a fit minimises, whatever the kind of model."""

@@ -1,0 +1,1 @@
+"""Models that sum one daily rate until it reaches a threshold."""
