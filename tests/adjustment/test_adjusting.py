@@ -9,7 +9,7 @@ from synthetic import DATA, TPMP, needs_data, rotated, weather
 
 import xpheno
 from xpheno.adjustment import climates, tasks
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 
 xsdba = pytest.importorskip("xsdba")
 pytestmark = pytest.mark.filterwarnings("ignore:keys will default")  # xsdba's use of jsonpickle
@@ -191,7 +191,7 @@ def test_an_adjusted_run_is_recognised_until_its_observations_change(tmp_path):
 
     def job():
         model, observed = (xpheno.open_climate(tmp_path / f"{n}.nc") for n in ("model", "observed"))
-        evidence = Evidence(model.pheno.adjust(observed, PERIOD).pheno.senescence(TPMP))
+        evidence = GraphFingerprint(model.pheno.adjust(observed, PERIOD).pheno.senescence(TPMP))
         assert not evidence.doubts
         return evidence.steps, evidence.states()
 

@@ -17,7 +17,7 @@ from synthetic import DP3, INPUTS, VALUES, weather
 from writing import failing_writes, target  # noqa: F401
 
 import xpheno
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.paths import locks
 from xpheno.paths.targets import protect_inputs
 from xpheno.paths.whole_files import whole_file
@@ -89,10 +89,10 @@ def test_a_store_at_a_url_is_spared_and_watched(tmp_path):
     maps = xr.open_zarr(url).drop_encoding().pheno.senescence(CDD)
     with pytest.raises(FileExistsError, match="is the input"):
         maps.pheno.to_zarr(url, overwrite=True)
-    before = Evidence(maps).states()
-    assert None not in before.values() and before == Evidence(maps).states()
+    before = GraphFingerprint(maps).states()
+    assert None not in before.values() and before == GraphFingerprint(maps).states()
     warmer(1).to_zarr(url, mode="r+")
-    assert before != Evidence(maps).states()
+    assert before != GraphFingerprint(maps).states()
 
 
 def test_a_file_is_whole_or_absent(tmp_path):
@@ -253,7 +253,7 @@ def test_every_kind_of_work_is_recognised_again_and_told_from_the_others(tmp_pat
         results += [results[0].pheno.trend(), ds.pheno.derive("kbdi"), ds.pheno.daily()]
         results += [np.exp(ds[["tasmin"]].rolling(time=3).mean().coarsen(lon=2).max())]
         results += [xr.open_mfdataset([path]).interp(lat=[45]).groupby("time.year").mean()]
-        found = list(map(Evidence, results))
+        found = list(map(GraphFingerprint, results))
         assert not any(own.doubts for own in found)
         assert all(list(own.states()) == [str(path)] for own in found)
         return [own.steps for own in found]

@@ -16,7 +16,7 @@ from synthetic import TPMP
 import xpheno
 from xpheno import _compat
 from xpheno.chunks import Formulas, formulas, is_read_by_day, netcdf, xarray_backends, zarr_chunks
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 
 RANDOM = np.random.default_rng(0)
 TIME = xr.date_range("2003-01-01", "2004-12-31")
@@ -251,7 +251,7 @@ def test_a_job_is_recognised_and_its_inputs_are_known(root, opened):
     def evidence(warming):
         tasmin = OPENED[opened](root).tasmin.drop_encoding()
         tasmin = FOLLOWED["mask"](tasmin + np.array(warming)) if warming else tasmin
-        return Evidence(dates(tasmin).drop_encoding())
+        return GraphFingerprint(dates(tasmin).drop_encoding())
 
     for warming in (0, 2.0):
         first, second, other = map(evidence, (warming, warming, warming + 1e-12))

@@ -6,7 +6,7 @@ import xarray as xr
 from xpheno._errors import InputError, InputTypeError, warn
 from xpheno.analysis.results import Result
 from xpheno.climate import Runs
-from xpheno.models import Parameters, record_of
+from xpheno.models import Parameters, spec_of
 from xpheno.projection import driver_maps, threshold_driver_maps
 
 
@@ -18,7 +18,7 @@ def _drivers(
     runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
 ) -> dict[str, xr.DataArray]:
     """Those of the threshold. Without their inputs, the rest of the answer still stands."""
-    if not (names := record_of(parameters).drivers):
+    if not (names := spec_of(parameters).drivers):
         return {}
     unchecked = f"{', '.join(names)} could not be held against the calibration:"
     if not all(map(parameters.provenance["climate"].get("drivers", {}).get, names)):

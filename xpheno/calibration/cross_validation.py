@@ -26,7 +26,7 @@ from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
 from xpheno.calibration.warming_response import response, season_temperatures
 from xpheno.climate import Climate
-from xpheno.models import NULL, Dates, Record, find_model
+from xpheno.models import NULL, Dates, ModelSpec, find_model
 
 _SCORES = [
     "rmse",
@@ -44,7 +44,7 @@ _SCORES = [
 
 
 class _Fold(NamedTuple):
-    model: Record
+    model: ModelSpec
     options: Options
     spring: bool
     number: int
@@ -116,8 +116,8 @@ def _scores(
     return found
 
 
-def _models(given: object) -> list[Record]:
-    models: dict[str, Record] = {}
+def _models(given: object) -> list[ModelSpec]:
+    models: dict[str, ModelSpec] = {}
     for model in map(
         find_model,
         [*(given if isinstance(given, Iterable) and not isinstance(given, str) else [given]), NULL],

@@ -24,7 +24,7 @@ from xpheno.calibration.warming_response import (
 from xpheno.cf import on_grid
 from xpheno.climate import Climate
 from xpheno.drivers import with_kbdi_inputs
-from xpheno.models import NEVER_REACHED, Parameters, Values, record_of, setting_of
+from xpheno.models import NEVER_REACHED, Parameters, Values, setting_of, spec_of
 from xpheno.projection import checked_period, model_labels, parameter_sets
 
 _SCORES = [
@@ -196,7 +196,7 @@ def evaluate(
 ) -> Findings:
     sets, table, climate = parameter_sets(given), table_of(observations), Climate(dataset)
     period = None if reference is None else checked_period("reference", reference)
-    spring, found = is_spring(list(map(record_of, sets))), []
+    spring, found = is_spring(list(map(spec_of, sets))), []
     for label, parameters in zip(model_labels(sets), sets, strict=True):
         problem, values = _problem(
             climate, _rows_of(parameters, table), parameters, period, lapse_rate, spring

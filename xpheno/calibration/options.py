@@ -9,7 +9,7 @@ from typing import Any
 from xpheno._errors import InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
 from xpheno.drivers import LEAVES, Constants, or_default
-from xpheno.models import Record, Setting
+from xpheno.models import ModelSpec, Setting
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Options:
     def searcher(self) -> Search:
         return Search(self.search, self.controls or {})
 
-    def setting(self, model: Record) -> Setting:
+    def setting(self, model: ModelSpec) -> Setting:
         """Without values yet."""
         temperature = self.temperature or model.temperature
         return Setting(

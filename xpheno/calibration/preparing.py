@@ -11,7 +11,7 @@ from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
 from xpheno.climate import Climate
 from xpheno.drivers import with_kbdi_inputs
-from xpheno.models import NULL, Record, Setting
+from xpheno.models import NULL, ModelSpec, Setting
 from xpheno.observations import checked_table
 
 _MIDSUMMER = 182
@@ -26,7 +26,7 @@ def table_of(observations: object) -> pd.DataFrame:
     return checked_table(observations)
 
 
-def is_spring(models: Sequence[Record]) -> bool:
+def is_spring(models: Sequence[ModelSpec]) -> bool:
     """Null is the baseline of either event."""
     if len(events := {model.event for model in models if model is not NULL}) > 1:
         raise InputError(
@@ -62,7 +62,7 @@ def read_site_years(
     return extract(climate, table, names, after_day, lapse_rate, settings[0].constants)
 
 
-def require_ls100(table: pd.DataFrame, models: Sequence[Record]) -> None:
+def require_ls100(table: pd.DataFrame, models: Sequence[ModelSpec]) -> None:
     if "ls100" not in table or not any(model.optional for model in models):
         raise InputError("ls100=True needs a DP3 model, and an ls100 column in the observations.")
 

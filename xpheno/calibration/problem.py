@@ -17,9 +17,9 @@ from xpheno.calibration.search import Point
 from xpheno.calibration.search_space import Space
 from xpheno.calibration.site_years import SiteYears
 from xpheno.calibration.training_means import anomaly_means, group_means
-from xpheno.drivers import LEAFY_SEASON_AFTER, Seasonal, Sky, Slab
+from xpheno.drivers import LEAFY_SEASON_AFTER, Seasonal, Slab, SolarGeometry
 from xpheno.engine import Hemisphere
-from xpheno.models import DAYS, Cost, Dates, Record, Values, find_model, padded
+from xpheno.models import DAYS, Cost, Dates, ModelSpec, Values, find_model, padded
 from xpheno.projection import Job, as_dates
 
 Found = TypeVar("Found")
@@ -31,7 +31,12 @@ class Problem:
     """Also the `Sample` from which its model makes a cost."""
 
     def __init__(
-        self, data: SiteYears, model: Record, options: Options, training: np.ndarray, spring: bool
+        self,
+        data: SiteYears,
+        model: ModelSpec,
+        options: Options,
+        training: np.ndarray,
+        spring: bool,
     ) -> None:
         self.data, self.model, self.options, self.training = data, model, options, training
         self.ls100 = options.ls100 and bool(model.optional)
@@ -71,11 +76,14 @@ class Problem:
         return self.inputs["leaf_out"]
 
     @property
-    def skies(self) -> list[tuple[Sky, np.ndarray]]:
-        return [(Sky(season, self.data.tan_lat[rows]), rows) for season, rows in self.data.kinds]
+    def geometries(self) -> list[tuple[SolarGeometry, np.ndarray]]:
+        return [
+            (SolarGeometry(season, self.data.tan_lat[rows]), rows)
+            for season, rows in self.data.kinds
+        ]
 
-    def collect(self, work: Callable[[Sky, Slab, np.ndarray], Found]) -> Found:
-        return self.data.run(lambda part, rows: work(part.sky, part.slab(), rows), self.inputs)
+    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Found]) -> Found:
+        return self.data.run(lambda part, rows: work(part.solar, part.slab(), rows), self.inputs)
 
     def seasonal(self, drivers: Sequence[Seasonal]) -> dict[Seasonal, np.ndarray]:
         job = Job(extra_drivers=tuple(drivers))
@@ -87,8 +95,8 @@ class Problem:
 
         def for_every_end(driver: Seasonal) -> np.ndarray:
             return self.collect(
-                lambda sky, year, rows: padded(
-                    driver.for_every_end(year, sky.season, self.leaf_out[rows]), DAYS + 1
+                lambda solar, year, rows: padded(
+                    driver.for_every_end(year, solar.season, self.leaf_out[rows]), DAYS + 1
                 )
             )
 
@@ -142,8 +150,8 @@ class Problem:
         if not driver.is_leafy:
             return values
         ends = np.empty(len(self.data), int)
-        for sky, rows in self.skies:
-            ends[rows] = sky.first_short_day(LEAFY_SEASON_AFTER, driver.of_cells(rows).l_base)
+        for solar, rows in self.geometries:
+            ends[rows] = solar.first_short_day(LEAFY_SEASON_AFTER, driver.of_cells(rows).l_base)
         return values[ends, np.arange(ends.size)]
 
     def drivers_at(self, values: Values) -> list[np.ndarray]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from xpheno._errors import InputError, suggestion
-from xpheno.models import Record
+from xpheno.models import ModelSpec
 
 
-def _checked_pair(model: Record, name: str, given: object) -> tuple[float, float]:
+def _checked_pair(model: ModelSpec, name: str, given: object) -> tuple[float, float]:
     if name not in model.bounds:
         raise InputError(
             f"{model.name} has no parameter {name!r} to bound.{suggestion(name, model.bounds)} "
@@ -37,12 +37,12 @@ def _checked_pair(model: Record, name: str, given: object) -> tuple[float, float
 class Space:
     """Bounds given by the user are absolute, even where the model's own are relative."""
 
-    model: Record
+    model: ModelSpec
     bounds: Mapping[str, tuple[float, float]]
     relative: tuple[str, ...]
 
     @classmethod
-    def of(cls, model: Record, given: Mapping[str, object] | None, ls100: bool) -> "Space":
+    def of(cls, model: ModelSpec, given: Mapping[str, object] | None, ls100: bool) -> "Space":
         own = {name: _checked_pair(model, name, pair) for name, pair in (given or {}).items()}
         bounds = {**model.bounds, **own}
         for name in () if ls100 else model.optional:

@@ -41,7 +41,7 @@ def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> 
     data = extract(climate, unique, names, 0, options.lapse_rate, constants)
 
     def work(part: Hemisphere, rows: np.ndarray) -> dict[str, np.ndarray]:
-        season = part.sky.season
+        season = part.solar.season
         slab = part.slab()
         found = {"mean_temperature": _annual_mean(slab[Daily("tas")])}
         if "kbdi" in names:

@@ -13,7 +13,15 @@ from xpheno.drivers.daylength import (
     tan_latitude,
     z_of_hours,
 )
-from xpheno.drivers.following import NEVER, Follower, Sky, Value, describe, earliest, of_cells
+from xpheno.drivers.following import (
+    NEVER,
+    Accumulator,
+    SolarGeometry,
+    Value,
+    describe,
+    earliest,
+    of_cells,
+)
 from xpheno.drivers.kbdi import INPUTS, kbdi_field, with_kbdi_inputs
 from xpheno.drivers.photosynthesis import LEAVES, RESPIRATIONS
 from xpheno.drivers.season_sums import RunningSum, add_between

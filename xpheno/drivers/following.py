@@ -1,4 +1,4 @@
-"""Following a season day by day: its sun, and what a follower must do."""
+"""Following a season day by day: its sun, and what an accumulator must do."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +15,7 @@ Value = float | np.ndarray  # one for all cells, or one for each
 NEVER = 10_000  # as the index of a day
 
 
-class Follower(Protocol):
+class Accumulator(Protocol):
     """Says which day it needs next, so that no other day is read."""
 
     @property
@@ -39,7 +39,7 @@ def describe(value: Value) -> str:
 
 
 @dataclass(frozen=True)
-class Sky:
+class SolarGeometry:
     """One season's sun over cells of one hemisphere."""
 
     season: Season

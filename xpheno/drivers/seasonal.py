@@ -7,7 +7,7 @@ import numpy as np
 from xpheno.cf import Season
 from xpheno.drivers.constants import Constants
 from xpheno.drivers.daily import Daily, Slab
-from xpheno.drivers.following import NEVER, Sky, Value, describe, earliest, of_cells
+from xpheno.drivers.following import NEVER, SolarGeometry, Value, describe, earliest, of_cells
 from xpheno.drivers.season_sums import DRY_SPELL, DriestWindows, DrySpells, add_between
 from xpheno.kernels import f32
 
@@ -131,15 +131,17 @@ class Seasonal:
     def of_cells(self, cells: slice | np.ndarray) -> "Seasonal":
         return replace(self, l_base=of_cells(self.l_base, cells))
 
-    def follow(self, sky: Sky, leaf_out: np.ndarray, mean_senescence: np.ndarray) -> Mean:
+    def follow(
+        self, solar: SolarGeometry, leaf_out: np.ndarray, mean_senescence: np.ndarray
+    ) -> Mean:
         assert self.daily
-        season, cells = sky.season, sky.tan_lat.size
+        season, cells = solar.season, solar.tan_lat.size
         if self.days:
             first = np.full(cells, season.index_after(self.days[0] - 0.5))
             last = np.full(cells, season.index_after(self.days[1] + 0.5) - 1)
         elif self.is_leafy:
             first = season.index_from(leaf_out)
-            last = sky.first_short_day(LEAFY_SEASON_AFTER, self.l_base)
+            last = solar.first_short_day(LEAFY_SEASON_AFTER, self.l_base)
         else:
             first, last = season.index_from(leaf_out), season.index_until(mean_senescence)
         return self.statistic(self.daily, season, first, last)
@@ -148,12 +150,12 @@ class Seasonal:
         """A leafy-season driver as (day, cell), for each day on which that season could end."""
         assert self.daily
         last = np.full(leaf_out.size, season.length - 1)
-        follower = self.statistic(self.daily, season, season.index_from(leaf_out), last)
+        accumulator = self.statistic(self.daily, season, season.index_from(leaf_out), last)
         values = np.full((season.length, leaf_out.size), np.nan, f32)
-        for day in range(min(follower.next_day, season.length), season.length):
+        for day in range(min(accumulator.next_day, season.length), season.length):
             days = slice(day, day + 1)
-            follower.advance(Slab(year.fields, days, year.solar_day[days], year.tan_lat))
-            values[day] = follower.so_far(day)
+            accumulator.advance(Slab(year.fields, days, year.solar_day[days], year.tan_lat))
+            values[day] = accumulator.so_far(day)
         return values
 
 

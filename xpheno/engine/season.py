@@ -1,4 +1,4 @@
-"""What a season's task does with its block: sweep followers over it, a hemisphere at a time."""
+"""What a season's task does with its block: sweep accumulators over it, a hemisphere at a time."""
 
 import math
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import Follower, Sky, Slab
+from xpheno.drivers import Accumulator, Slab, SolarGeometry
 from xpheno.engine.blocks import Block, Cells
 
 # Arrays with cells as their last dimension; or named tuples, lists or dicts of those, or of None.
@@ -23,20 +23,23 @@ class Hemisphere:
         if not inside.all():
             at = np.flatnonzero(inside)
             self.cells = slice(at[0], at[-1] + 1) if at[-1] - at[0] + 1 == at.size else at
-        self.block, self.sky = block.of_cells(self.cells), Sky(season, tan_lat[self.cells])
+        self.block, self.solar = (
+            block.of_cells(self.cells),
+            SolarGeometry(season, tan_lat[self.cells]),
+        )
 
     def slab(self, days: slice | None = None) -> Slab:
         """By default of the whole season."""
-        days = days or slice(0, self.sky.season.length)
-        return Slab(self.block, days, self.sky.season.solar_day[days], self.sky.tan_lat)
+        days = days or slice(0, self.solar.season.length)
+        return Slab(self.block, days, self.solar.season.solar_day[days], self.solar.tan_lat)
 
-    def sweep(self, followers: Sequence[Follower]) -> None:
-        length, day = self.sky.season.length, 0
-        while followers and (day := max(day, min(f.next_day for f in followers))) < length:
+    def sweep(self, accumulators: Sequence[Accumulator]) -> None:
+        length, day = self.solar.season.length, 0
+        while accumulators and (day := max(day, min(f.next_day for f in accumulators))) < length:
             slab = self.slab(self.block.slab_from(day, length))
-            for follower in followers:
-                if follower.next_day < slab.days.stop:
-                    follower.advance(slab)
+            for accumulator in accumulators:
+                if accumulator.next_day < slab.days.stop:
+                    accumulator.advance(slab)
             day = slab.days.stop
 
     def map(self, name: str) -> np.ndarray:

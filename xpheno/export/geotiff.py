@@ -16,7 +16,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, import_extra
 from xpheno.cf import Grid, by_year, cells_holding, unit_vectors, with_conventions
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.paths import PathLike, require_format, whole_file
 
 _MOST_BANDS = 65535
@@ -126,7 +126,7 @@ def write_geotiff(result: xr.Dataset, path: PathLike, overwrite: bool = False) -
     from affine import Affine
 
     require_format(path, "geotiff")
-    with whole_file(path, overwrite=overwrite, inputs=Evidence(result).inputs) as draft:
+    with whole_file(path, overwrite=overwrite, inputs=GraphFingerprint(result).inputs) as draft:
         dataset = with_conventions(by_year(result), "to_geotiff")
         dims, raster = _raster(dataset)
         maps = _bands(dataset, dims)

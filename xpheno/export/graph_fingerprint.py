@@ -79,7 +79,7 @@ class _Digest(str):
     """Text that stands for a value, and is not one itself."""
 
 
-class Evidence:
+class GraphFingerprint:
     """`inputs` may not be written to; `steps` is a digest; `doubts` name what it cannot cover."""
 
     def __init__(self, dataset: xr.Dataset) -> None:

@@ -16,7 +16,7 @@ from xpheno.cf import (
     with_conventions,
     without_encoding,
 )
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import storable
 from xpheno.paths import PathLike, require_format, whole_file
 
@@ -80,7 +80,7 @@ def write_netcdf(result: xr.Dataset, path: PathLike, overwrite: bool = False) ->
     require_format(path, "netcdf")
     if empty := [str(dim) for dim, size in result.sizes.items() if not size]:
         raise InputError(f"The result has no {empty[0]} left to write. Check your selection.")
-    with whole_file(path, overwrite=overwrite, inputs=Evidence(result).inputs) as draft:
+    with whole_file(path, overwrite=overwrite, inputs=GraphFingerprint(result).inputs) as draft:
         dataset = _laid_out(result)
         with TqdmCallback(desc="Writing", unit="task", disable=None, leave=False, delay=1):
             dataset.to_netcdf(draft, engine="netcdf4")

@@ -27,7 +27,7 @@ from xpheno._errors import InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks
-from xpheno.export.graph_fingerprint import Evidence
+from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import storable
 from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 from xpheno.paths import (
@@ -137,7 +137,7 @@ class _Writer:
             (LocalFileSystem(), os.path.realpath(path)) if path else remote_place(url, options)
         )
         self.staging = _Staging(self.filesystem, f"{self.target}.partial")
-        self.evidence = Evidence(dataset)
+        self.evidence = GraphFingerprint(dataset)
         for output in (url, f"{self.target if self.local else url}.partial"):
             protect_inputs(output, self.evidence.inputs)
         if self.local:

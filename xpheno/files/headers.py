@@ -24,7 +24,7 @@ from xpheno.paths import InputFile
 # The field that a variable is; `name_why` if it only seems to be one; None if it is nothing known.
 Meaning = Callable[[str, xr.DataArray], str | None]
 # The attributes that a variable lacks, but that its file's name or global attributes imply.
-Evidence = Callable[[str, xr.DataArray], Mapping[str, str]]
+ImpliedAttrs = Callable[[str, xr.DataArray], Mapping[str, str]]
 # For each variable of a fingerprint: its name, whether its values count, and which attributes do.
 Probes = tuple[tuple[str, bool, tuple[str, ...]], ...]
 _GLOBAL = (*NAMING_ATTRS, "history")
@@ -176,7 +176,7 @@ def _stored_times(root: GroupID, template: Template) -> list[tuple[np.ndarray, A
 
 
 def _described(
-    file: InputFile, template: Template, history: str, meaning: Meaning, evidence: Evidence
+    file: InputFile, template: Template, history: str, meaning: Meaning, evidence: ImpliedAttrs
 ) -> tuple[Template, dict[str, str | None]]:
     """What its variables mean in this file. What only the file tells joins their attributes."""
     meanings, added, attrs = {}, {}, template.dataset.attrs | {"history": history}
@@ -192,7 +192,9 @@ def _described(
     return template, meanings
 
 
-def read_headers(files: Iterable[InputFile], meaning: Meaning, evidence: Evidence) -> list[Header]:
+def read_headers(
+    files: Iterable[InputFile], meaning: Meaning, evidence: ImpliedAttrs
+) -> list[Header]:
     kinds: dict[tuple[bytes, ...], dict[Probes, dict[tuple[bytes, ...], Template]]] = {}
     described: dict[tuple[Template, str], tuple[Template, dict[str, str | None]]] = {}
 

@@ -1,6 +1,6 @@
 """The models: their records, parameters, kernels and costs.
 
-Whatever differs between kinds of model is here, behind `Record`. Parameters aside, it knows
+Whatever differs between kinds of model is here, behind `ModelSpec`. Parameters aside, it knows
 neither xarray nor dask.
 """
 
@@ -16,8 +16,8 @@ from xpheno.models.parameters import (
     describe_value,
     document_of,
     parameters_of,
-    record_of,
     setting_of,
+    spec_of,
 )
-from xpheno.models.spec import MISSING, NOT_REACHED, Dates, Record, Setting, Values
+from xpheno.models.spec import MISSING, NOT_REACHED, Dates, ModelSpec, Setting, Values
 from xpheno.models.threshold.sweep import together

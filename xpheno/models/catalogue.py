@@ -13,7 +13,7 @@ from xpheno.models.costs.cost import Bounds
 from xpheno.models.dp3.formulations import DP3_LABEL, parse
 from xpheno.models.dp3.model import model_of
 from xpheno.models.null import NULL
-from xpheno.models.spec import Record, Setting
+from xpheno.models.spec import ModelSpec, Setting
 from xpheno.models.threshold.model import Threshold, ThresholdModel
 from xpheno.models.threshold.published_rates import CHILL, FORCING, MON_MINUS, MON_PLUS, SIGMOID
 from xpheno.models.threshold.rate_compiler import Rate
@@ -171,7 +171,7 @@ _MODELS = [
         temperature="tas",
     ),
 ]
-CATALOGUE: dict[str, Record] = {model.name: model for model in _MODELS}
+CATALOGUE: dict[str, ModelSpec] = {model.name: model for model in _MODELS}
 
 
 def inputs_of_models() -> dict[str, Sequence[str]]:
@@ -185,7 +185,7 @@ def is_taken(name: str) -> bool:
 
 
 @cache
-def model_named(name: str) -> Record:
+def model_named(name: str) -> ModelSpec:
     name = name.replace("−", "-")  # as PIA− is printed
     if is_taken(name):
         return CATALOGUE.get(name) or model_of(parse(name))

@@ -18,7 +18,7 @@ from xpheno.kernels import ZERO, Real, fingerprint, inline
 from xpheno.models.catalogue import is_taken, model_named
 from xpheno.models.costs.cost import Bounds
 from xpheno.models.freezing import frozen
-from xpheno.models.spec import Record, Values
+from xpheno.models.spec import ModelSpec, Values
 from xpheno.models.threshold.model import CONSTANT, Threshold, ThresholdModel
 from xpheno.models.threshold.rate_compiler import FIELDS, Formula, Rate, Start, arguments_of
 from xpheno.models.threshold.zero_rate import zero_above
@@ -45,7 +45,7 @@ def _limits(rate: Formula, values: Values) -> Values:
 class _UsersModel(ThresholdModel):
     pickled: bytes  # the arguments of `_record`
 
-    def __reduce__(self) -> tuple[Callable[..., Record], tuple[object, ...]]:
+    def __reduce__(self) -> tuple[Callable[..., ModelSpec], tuple[object, ...]]:
         return _record, (self.pickled,)
 
     def check(self, values: Values) -> None:
@@ -218,7 +218,7 @@ class Model:
             "definition": fingerprint((rate, threshold, int(after_day), event)),
         }
         _require_compilable(frozen(rate, inline))
-        self._record: Record = _record(cloudpickle.dumps((rate, threshold, level, options)))
+        self._record: ModelSpec = _record(cloudpickle.dumps((rate, threshold, level, options)))
 
     @property
     def name(self) -> str:
@@ -229,8 +229,8 @@ class Model:
         return f"<xpheno.Model {self.name!r}: {', '.join(self._record.bounds)}>"
 
 
-def find_model(model: object) -> Record:
+def find_model(model: object) -> ModelSpec:
     """The record of a name, or of a user's `Model`."""
-    if isinstance(model, Model | Record):
+    if isinstance(model, Model | ModelSpec):
         return model._record if isinstance(model, Model) else model
     return model_named(str(model))

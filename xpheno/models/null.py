@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.drivers import NEVER, Daily, Sky, Slab
+from xpheno.drivers import NEVER, Daily, Slab, SolarGeometry
 from xpheno.models.costs.cost import Bounds, Candidates, Cost
-from xpheno.models.spec import MISSING, Dates, Record, Sample, Setting
+from xpheno.models.spec import MISSING, Dates, ModelSpec, Sample, Setting
 
 _MIDSUMMER = 165  # of the season, generously
 
@@ -16,13 +16,13 @@ _MIDSUMMER = 165  # of the season, generously
 class _OneDate:
     """Wherever the climate has data, and that date falls after midsummer."""
 
-    def __init__(self, setting: Setting, sky: Sky) -> None:
+    def __init__(self, setting: Setting, solar: SolarGeometry) -> None:
         date, self.temperature = setting.values["doy"], setting.temperature
         self.date = np.where(
-            sky.season.index_until(np.atleast_1d(date)) >= _MIDSUMMER, date, np.nan
+            solar.season.index_until(np.atleast_1d(date)) >= _MIDSUMMER, date, np.nan
         )
-        self.land = np.zeros(sky.tan_lat.size, bool)
-        self.next_day = sky.season.index_after(setting.model.after_day)
+        self.land = np.zeros(solar.tan_lat.size, bool)
+        self.next_day = solar.season.index_after(setting.model.after_day)
 
     def advance(self, slab: Slab) -> None:
         self.land |= slab.has_data(Daily(self.temperature))
@@ -54,22 +54,22 @@ class _MeanCost(Cost):
         return np.full(1, self.observed.std()), {"doy": np.full(1, self.solution()["doy"])}
 
 
-class _NullModel(Record):
+class _NullModel(ModelSpec):
     def follow(
         self,
         setting: Setting,
-        sky: Sky,
+        solar: SolarGeometry,
         leaf_out: np.ndarray,
         drivers: Sequence[np.ndarray],
         details: bool,
     ) -> _OneDate:
-        return _OneDate(setting, sky)
+        return _OneDate(setting, solar)
 
     def cost(self, sample: Sample, bounds: Bounds) -> Cost:
         n = sample.anchors.size
         south = np.zeros(n, bool)
-        for sky, rows in sample.skies:
-            south[rows] = sky.season.south
+        for solar, rows in sample.geometries:
+            south[rows] = solar.season.south
         common = bounds, (), 1.0, sample.observed, sample.anchors, np.full(n, NEVER)
         return _MeanCost(*common, np.arange(n), south, sample.calendar_dates)
 

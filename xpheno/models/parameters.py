@@ -18,7 +18,7 @@ from xpheno.cf import plain_copy
 from xpheno.drivers import LEAVES, Constants, or_default, overrides
 from xpheno.models import parameter_files
 from xpheno.models.custom import Model, find_model
-from xpheno.models.spec import Record, Setting
+from xpheno.models.spec import ModelSpec, Setting
 
 Value = float | xr.DataArray
 
@@ -42,7 +42,7 @@ def _checked(name: str, value: object) -> Value:
     return float(value)
 
 
-def _check_names(model: Record, names: Mapping[str, object]) -> None:
+def _check_names(model: ModelSpec, names: Mapping[str, object]) -> None:
     listing = f"Its parameters are {', '.join(model.bounds)}."
     if extra := [name for name in names if name not in model.bounds]:
         hint = suggestion(extra[0], model.bounds)
@@ -78,7 +78,7 @@ class Parameters:
     constants: Constants
     name: str
     anchored: bool
-    _record: Record
+    _record: ModelSpec
     _values: dict[str, Value]
     _provenance: dict[str, Any]
 
@@ -227,11 +227,11 @@ def document_of(parameters: Parameters) -> dict[str, Any]:
         "constants": overrides(parameters.constants),
         "provenance": parameters.provenance,
         **({"anchored": True} if parameters.anchored else {}),
-        **({"definition": definition} if (definition := record_of(parameters).definition) else {}),
+        **({"definition": definition} if (definition := spec_of(parameters).definition) else {}),
     }
 
 
-def record_of(parameters: Parameters) -> Record:
+def spec_of(parameters: Parameters) -> ModelSpec:
     return parameters._record
 
 

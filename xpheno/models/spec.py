@@ -16,12 +16,12 @@ import numpy as np
 from xpheno._errors import InputError
 from xpheno.cf import Season
 from xpheno.drivers import (
+    Accumulator,
     Constants,
     Daily,
-    Follower,
     Seasonal,
-    Sky,
     Slab,
+    SolarGeometry,
     Value,
     describe,
     of_cells,
@@ -47,12 +47,12 @@ class Dates(NamedTuple):
     stress_share: np.ndarray | None = None  # (stage, stressor, cell)
 
 
-class DateFollower(Follower, Protocol):
+class DateAccumulator(Accumulator, Protocol):
     def result(self) -> Dates: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Record(ABC):
+class ModelSpec(ABC):
     name: str
     bounds: Bounds
     citation: str
@@ -82,7 +82,7 @@ class Record(ABC):
         return ()
 
     def inputs(self, setting: Setting) -> tuple[str, ...]:
-        """The fields that its follower reads."""
+        """The fields that its accumulator reads."""
         return (setting.temperature,)
 
     def first_index(self, values: Values, season: Season) -> int:
@@ -93,16 +93,16 @@ class Record(ABC):
     def follow(
         self,
         setting: Setting,
-        sky: Sky,
+        solar: SolarGeometry,
         leaf_out: np.ndarray,
         drivers: Sequence[np.ndarray],
         details: bool,
-    ) -> DateFollower: ...
+    ) -> DateAccumulator: ...
 
     @abstractmethod
     def cost(self, sample: Sample, bounds: Bounds) -> Cost: ...
 
-    def values_of(self, simpler: Record, values: Mapping[str, float]) -> dict[str, float]:
+    def values_of(self, simpler: ModelSpec, values: Mapping[str, float]) -> dict[str, float]:
         """The values of a model that this one contains, in this one's terms."""
         return {**values, **self.contains[simpler.name]}
 
@@ -128,7 +128,7 @@ class Record(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Setting:
-    model: Record
+    model: ModelSpec
     values: Values
     temperature: str
     leaf: str
@@ -185,10 +185,10 @@ class Sample(Protocol):
         """The setting's: (row), or for the leafy season (its last day, row)."""
 
     @property
-    def skies(self) -> list[tuple[Sky, np.ndarray]]:
+    def geometries(self) -> list[tuple[SolarGeometry, np.ndarray]]:
         """Each with the rows that lie under it."""
 
-    def collect(self, work: Callable[[Sky, Slab, np.ndarray], Found]) -> Found:
+    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Found]) -> Found:
         """Joins what `work` makes of the whole seasons of some rows at a time."""
 
     def calendar_dates(self, days: np.ndarray) -> np.ndarray: ...

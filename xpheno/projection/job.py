@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import Follower, Seasonal
+from xpheno.drivers import Accumulator, Seasonal
 from xpheno.engine import Hemisphere, of_whole_block
 from xpheno.kernels import f32
 from xpheno.models import SHARE_AXES, Dates, Setting, together
@@ -79,9 +79,11 @@ class Job:
     def _leaf_out(self, part: Hemisphere) -> np.ndarray:
         if self.spring is None:
             return part.map("leaf_out")
-        follower = self.spring.model.follow(self.spring, part.sky, part.map("leaf_out"), [], False)
-        part.sweep([follower])
-        return np.where((dates := follower.result().date) > 0, dates, np.nan)
+        accumulator = self.spring.model.follow(
+            self.spring, part.solar, part.map("leaf_out"), [], False
+        )
+        part.sweep([accumulator])
+        return np.where((dates := accumulator.result().date) > 0, dates, np.nan)
 
     def follow_drivers(self, part: Hemisphere) -> SeasonMaps:
         leaf_out = self._leaf_out(part)
@@ -96,7 +98,7 @@ class Job:
         leaf_out = known.leaf_out[part.cells] if known else self._leaf_out(part)
         # Models that follow the leaves from leaf-out on share the drivers' read.
         early = {
-            at: s.model.follow(s, part.sky, leaf_out, [], self.details)
+            at: s.model.follow(s, part.solar, leaf_out, [], self.details)
             for at, s in enumerate(self.settings)
             if "leaf_out" in s.own_inputs
         }
@@ -115,7 +117,9 @@ class Job:
             )
 
         later = {
-            at: s.model.follow(s, part.sky, leaf_out, list(map(values_of, s.drivers)), self.details)
+            at: s.model.follow(
+                s, part.solar, leaf_out, list(map(values_of, s.drivers)), self.details
+            )
             for at, s in waiting.items()
         }
         part.sweep(together(later.values()))
@@ -129,14 +133,14 @@ def derive(
     wanted: Iterable[Seasonal],
     part: Hemisphere,
     leaf_out: np.ndarray,
-    alongside: Iterable[Follower] = (),
+    alongside: Iterable[Accumulator] = (),
 ) -> dict[Seasonal, np.ndarray]:
     """Seasonal drivers, from one sweep."""
     unique, ends = dict.fromkeys(wanted), (leaf_out, part.map("mean_senescence"))
-    followers = {driver: driver.follow(part.sky, *ends) for driver in unique if driver.daily}
-    part.sweep([*followers.values(), *alongside])
+    accumulators = {driver: driver.follow(part.solar, *ends) for driver in unique if driver.daily}
+    part.sweep([*accumulators.values(), *alongside])
     return {
-        d: f32(followers[d].result() if d.daily else part.sky.season.unwrap(leaf_out))
+        d: f32(accumulators[d].result() if d.daily else part.solar.season.unwrap(leaf_out))
         for d in unique
     }
 

@@ -22,8 +22,8 @@ from xpheno.models import (
     Setting,
     describe_value,
     document_of,
-    record_of,
     setting_of,
+    spec_of,
 )
 from xpheno.projection.assembly import Projection, Variable
 from xpheno.projection.job import Job
@@ -77,7 +77,7 @@ def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
             f"Give xpheno.Parameters, or a list of them, not {given!r:.60}. For a shipped set or "
             "a file use Parameters.load(...); for a fit, fit.parameters."
         )
-    for model in map(record_of, sets):
+    for model in map(spec_of, sets):
         if event not in (None, model.event):
             kind = "a spring" if model.event == "leaf_out" else "no spring"
             raise InputError(f"{model.name} is {kind} model. Use it with {model.event}().")

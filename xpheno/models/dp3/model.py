@@ -5,13 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xpheno.drivers import NEVER, Daily, RunningSum, Sky, Slab, add_between, earliest, kbdi_field
+from xpheno.drivers import (
+    NEVER,
+    Daily,
+    RunningSum,
+    Slab,
+    SolarGeometry,
+    add_between,
+    earliest,
+    kbdi_field,
+)
 from xpheno.kernels import f32
 from xpheno.models.costs.cost import DAYS, Bounds, day_numbers, padded, whole_until_gap
 from xpheno.models.dp3 import leaves
 from xpheno.models.dp3.cost import LeafCost
 from xpheno.models.dp3.formulations import RATE_BOUNDS, STRESSORS, Formulation
-from xpheno.models.spec import MISSING, NOT_REACHED, Dates, Record, Sample, Setting
+from xpheno.models.spec import MISSING, NOT_REACHED, Dates, ModelSpec, Sample, Setting
 
 CAUSES = ("none", "stress", "aging", "both")
 SHARE_AXES = {
@@ -65,16 +74,16 @@ class _Stressors:
         return values
 
 
-class _LeafFollower:
+class _LeafAccumulator:
     def __init__(
         self,
         formulation: Formulation,
         setting: Setting,
-        sky: Sky,
+        solar: SolarGeometry,
         leaf_out: np.ndarray,
         details: bool,
     ) -> None:
-        season, values = sky.season, setting.values
+        season, values = solar.season, setting.values
         first, weight = season.index_from(leaf_out), season.calendar.day_weight
         self.leaves = leaves.Leaves(formulation, values, first, weight)
         self.drivers = _Stressors(formulation, setting, first, weight)
@@ -125,7 +134,7 @@ class _LeafFollower:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LeafModel(Record):
+class LeafModel(ModelSpec):
     formulation: Formulation
 
     @property
@@ -141,22 +150,22 @@ class LeafModel(Record):
     def follow(
         self,
         setting: Setting,
-        sky: Sky,
+        solar: SolarGeometry,
         leaf_out: np.ndarray,
         drivers: Sequence[np.ndarray],
         details: bool,
-    ) -> _LeafFollower:
-        return _LeafFollower(self.formulation, setting, sky, leaf_out, details)
+    ) -> _LeafAccumulator:
+        return _LeafAccumulator(self.formulation, setting, solar, leaf_out, details)
 
     def cost(self, sample: Sample, bounds: Bounds) -> LeafCost:
         weight = sample.season.calendar.day_weight
 
-        def series_of(sky: Sky, year: Slab, rows: np.ndarray) -> list[np.ndarray]:
-            first = sky.season.index_from(sample.leaf_out[rows])
+        def series_of(solar: SolarGeometry, year: Slab, rows: np.ndarray) -> list[np.ndarray]:
+            first = solar.season.index_from(sample.leaf_out[rows])
             stressors = _Stressors(self.formulation, sample.setting, first, weight)
             series = [stressors.stressor(letter, year) for letter in self.formulation.letters]
             series.append(np.broadcast_to(stressors.aging_rate(year), series[0].shape))
-            has_leaves = np.arange(sky.season.length)[:, None] >= first
+            has_leaves = np.arange(solar.season.length)[:, None] >= first
             return [np.array([padded(np.where(has_leaves, s, 0)) for s in series]), first]
 
         series, first = sample.collect(series_of)

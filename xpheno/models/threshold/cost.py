@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Sky, Slab
+from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Slab, SolarGeometry
 from xpheno.kernels import Numbers, Real, compiled, f32, interleaved, to_fixed_tuple, unrolled
 from xpheno.models.costs.cost import (
     DAYS,
@@ -112,8 +112,8 @@ class SumCost(Cost):
         start, n = sample.season.index_after(model.after_day), sample.anchors.size
         fields = [sample.setting.daily(name) for name in model.rate.fields]
 
-        def series_of(sky: Sky, year: Slab, rows: np.ndarray) -> np.ndarray:
-            z = np.outer(-sky.tan_dec.astype(f32), sky.tan_lat32)
+        def series_of(solar: SolarGeometry, year: Slab, rows: np.ndarray) -> np.ndarray:
+            z = np.outer(-solar.tan_dec.astype(f32), solar.tan_lat32)
             return np.array(
                 [
                     padded(v)[start:]
@@ -129,8 +129,8 @@ class SumCost(Cost):
         )
         known = np.isfinite(drivers[:, min(_LEAFY_UNTIL, ends - 1)]).all(axis=0)
         places = np.empty((2, n))
-        for number, (sky, rows) in enumerate(sample.skies):
-            places[0, rows], places[1, rows] = number, sky.tan_lat
+        for number, (solar, rows) in enumerate(sample.geometries):
+            places[0, rows], places[1, rows] = number, solar.tan_lat
         return cls(
             bounds,
             day_numbers(sample.season, start),
@@ -141,7 +141,7 @@ class SumCost(Cost):
             model,
             series,
             drivers,
-            tuple(sky.season for sky, _ in sample.skies),
+            tuple(solar.season for solar, _ in sample.geometries),
             places,
         )
 
@@ -164,8 +164,14 @@ class SumCost(Cost):
         if self.drivers.shape[1] == 1:
             return list(self.drivers[:, 0])
         (season_of, tan_lat), place = self._unique_places
-        skies = (Sky(season, tan_lat[season_of == at]) for at, season in enumerate(self.seasons))
-        ends = [sky.first_short_day(LEAFY_SEASON_AFTER, values["l_base"][:, None]) for sky in skies]
+        geometries = (
+            SolarGeometry(season, tan_lat[season_of == at])
+            for at, season in enumerate(self.seasons)
+        )
+        ends = [
+            solar.first_short_day(LEAFY_SEASON_AFTER, values["l_base"][:, None])
+            for solar in geometries
+        ]
         at = np.concatenate(ends, axis=1).astype(int)[:, place] * place.size + np.arange(place.size)
         return [driver.ravel()[at] for driver in self.drivers]
 

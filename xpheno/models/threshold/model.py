@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import LEAFY_SEASON_AFTER, SEASONAL_NAMES, Sky, Value
+from xpheno.drivers import LEAFY_SEASON_AFTER, SEASONAL_NAMES, SolarGeometry, Value
 from xpheno.kernels import f32
 from xpheno.models.costs.cost import Bounds
-from xpheno.models.spec import Record, Sample, Setting, Values
+from xpheno.models.spec import ModelSpec, Sample, Setting, Values
 from xpheno.models.threshold.cost import SumCost
 from xpheno.models.threshold.rate_compiler import Rate, arguments_of
 from xpheno.models.threshold.sweep import DateSweep
@@ -62,7 +62,7 @@ CONSTANT = Threshold(np.asarray, ("c",), "c")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ThresholdModel(Record):
+class ThresholdModel(ModelSpec):
     """The date is the first day, from the start day on, on which the sum meets the threshold."""
 
     rate: Rate
@@ -85,7 +85,7 @@ class ThresholdModel(Record):
     def follow(
         self,
         setting: Setting,
-        sky: Sky,
+        solar: SolarGeometry,
         leaf_out: np.ndarray,
         drivers: Sequence[np.ndarray],
         details: bool,
@@ -94,22 +94,24 @@ class ThresholdModel(Record):
         threshold, limits = self.threshold(values, drivers), self.rate.start.limits(values)
         if any(driver.is_leafy for driver in setting.drivers):
             # Where days never get short enough, the date is not reached rather than unknown.
-            endless = sky.first_short_day(LEAFY_SEASON_AFTER, values["l_base"]) >= sky.season.length
+            endless = (
+                solar.first_short_day(LEAFY_SEASON_AFTER, values["l_base"]) >= solar.season.length
+            )
             threshold = np.where(endless, np.inf, threshold)
         return DateSweep(
             self.rate.step(values),
             [setting.daily(name) for name in self.rate.fields],
             self.rate.numbers(values, limits),
             threshold,
-            sky,
-            self.first_index(values, sky.season),
+            solar,
+            self.first_index(values, solar.season),
             np.fmin.reduce(f32(limits.get("z_limit", -np.inf)), None),
         )
 
     def cost(self, sample: Sample, bounds: Bounds) -> SumCost:
         return SumCost.of(self, sample, bounds)
 
-    def values_of(self, simpler: Record, values: Mapping[str, float]) -> dict[str, float]:
+    def values_of(self, simpler: ModelSpec, values: Mapping[str, float]) -> dict[str, float]:
         assert (
             isinstance(simpler, ThresholdModel) and simpler.threshold.level and self.threshold.level
         )

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 
 from xpheno.climate import UNCHANGED
-from xpheno.drivers import Daily, Follower, Sky, Slab, first_short_day
+from xpheno.drivers import Accumulator, Daily, Slab, SolarGeometry, first_short_day
 from xpheno.kernels import TILE, f32, round_up
 from xpheno.models.spec import MISSING, NOT_REACHED, OPEN, Dates
 from xpheno.models.threshold.date_kernel import date_kernel
@@ -32,25 +32,25 @@ class DateSweep:
         fields: Sequence[Daily],
         numbers: np.ndarray,
         threshold: np.ndarray,
-        sky: Sky,
+        solar: SolarGeometry,
         start: int,
         z_limit: float,
     ) -> None:
-        season, cells = sky.season, sky.tan_lat.size
-        self.step, self.fields, self.sky, self.numbers = step, tuple(fields), sky, numbers[None]
+        season, cells = solar.season, solar.tan_lat.size
+        self.step, self.fields, self.solar, self.numbers = step, tuple(fields), solar, numbers[None]
         # Dividing the threshold by a day's weight is multiplying every rate by it.
         limit = np.maximum(threshold, NOT_BEGUN / 2) / season.calendar.day_weight
         self.thresholds = for_tiles(round_up(limit), cells)[None]
         # Neither takes memory until it is written, which for many sets is after `of_many`.
         self.totals = np.broadcast_to(NOT_BEGUN, (1, cells))
         self.results = np.zeros((1, cells), f32)
-        for unknown in (sky.is_unplaced, np.isnan(threshold), np.isnan(numbers).any(0)):
+        for unknown in (solar.is_unplaced, np.isnan(threshold), np.isnan(numbers).any(0)):
             if unknown.any():
                 self.results[0, np.broadcast_to(unknown, cells)] = MISSING
-        self.calendar = np.array([sky.tan_dec, np.rint(season.position), season.dates], f32)
+        self.calendar = np.array([solar.tan_dec, np.rint(season.position), season.dates], f32)
         self.has_data, self.sea_is_known = np.zeros(cells, bool), False
 
-        short = first_short_day(sky.tan_dec[start:], sky.tile_extremes, z_limit).min(axis=0)
+        short = first_short_day(solar.tan_dec[start:], solar.tile_extremes, z_limit).min(axis=0)
         # A day early, as the kernel rounds differently. The last day at least shows the sea.
         self.tile_days = np.clip(start + short - 1, start, season.length - 1)[None]
 
@@ -82,7 +82,7 @@ class DateSweep:
             *self._weather(slab),
             self.calendar[:, slab.days],
             slab.days.start,
-            self.sky.tan_lat32,
+            self.solar.tan_lat32,
             *(getattr(self, name) for name in self._OF_SETS),
         )
         if not self.sea_is_known:
@@ -95,11 +95,11 @@ class DateSweep:
         return Dates(dates)
 
 
-def together(followers: Iterable[Follower]) -> list[Follower]:
-    """The followers, with those that can share a kernel as one."""
+def together(accumulators: Iterable[Accumulator]) -> list[Accumulator]:
+    """The accumulators, with those that can share a kernel as one."""
     alike: dict[Hashable, list[DateSweep]] = defaultdict(list)
     found = []
-    for own in followers:
+    for own in accumulators:
         if isinstance(own, DateSweep):
             alike[own.step, own.fields, own.numbers.shape, own.thresholds.shape].append(own)
         else:
