@@ -12,9 +12,8 @@ from xpheno._errors import PhenoError, PhenoWarning
 from xpheno._version import VERSION as __version__  # noqa: F401
 
 if _TYPE_CHECKING:
-    from xpheno.accessor.fit import Fit
     from xpheno.analysis import analyze_errors, summarize_by_bins
-    from xpheno.calibration import split_observations
+    from xpheno.calibration import Fit, split_observations
     from xpheno.climate import co2, open_climate, open_scenarios
     from xpheno.drivers import Constants
     from xpheno.models import Model, Parameters
@@ -41,7 +40,7 @@ __all__ = [
 # Imported on first use, as numba and dask take longer to import than xarray itself.
 _HOMES = {
     "Constants": "drivers",
-    "Fit": "accessor.fit",
+    "Fit": "calibration",
     "Model": "models",
     "Parameters": "models",
     "analyze_errors": "analysis",

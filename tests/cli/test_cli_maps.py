@@ -13,7 +13,7 @@ from shapely import box
 from synthetic import DP3, TPMP, VALUES, write_ensemble
 
 import xpheno
-from xpheno.cli import demo, inputs
+from xpheno.cli import demo, inputs, schedulers
 
 OAK = xpheno.Parameters.load("delpierre2009-oak")
 PROJECT = "project in.nc --parameters delpierre2009-oak"

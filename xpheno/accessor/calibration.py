@@ -11,8 +11,7 @@ import xarray as xr
 from xpheno.accessor.base import Accessor
 
 if TYPE_CHECKING:
-    from xpheno.accessor.evaluation import Evaluation
-    from xpheno.accessor.fit import Fit
+    from xpheno.calibration import Evaluation, Fit
     from xpheno.drivers import Constants
     from xpheno.models import Model, Parameters
 
@@ -54,7 +53,6 @@ class CalibrationMethods(Accessor):
         >>> fit.scores["rmse"] < fit.scores["null_rmse"]
         True
         """
-        from xpheno.accessor.fit import Fit
         from xpheno.calibration import Options, calibrate
 
         options = Options(
@@ -69,7 +67,7 @@ class CalibrationMethods(Accessor):
             constants=constants,
             anchored=anchored,
         )
-        return Fit(calibrate(self._data, observations, model, options, per, validation))
+        return calibrate(self._data, observations, model, options, per, validation)
 
     def compare(
         self,
@@ -133,10 +131,9 @@ class CalibrationMethods(Accessor):
         >>> ds.pheno.evaluate(obs, p).response.loc["TPMp"].index.tolist()
         ['early', 'autumn', 'early_detrended', 'autumn_detrended', 'trend']
         """
-        from xpheno.accessor.evaluation import Evaluation
         from xpheno.calibration import evaluate
 
-        return Evaluation(evaluate(self._data, observations, parameters, reference, lapse_rate))
+        return evaluate(self._data, observations, parameters, reference, lapse_rate)
 
     def search_formulations(
         self,

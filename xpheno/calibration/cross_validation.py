@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.calibration.fitting import each_fit, require_enough
-from xpheno.calibration.options import Options
+from xpheno.calibration.fitting import require_enough
+from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import (
     is_spring,

@@ -1,12 +1,13 @@
 """Scores parameter sets on records, without fitting, and holds their response against those."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
+from xpheno.calibration.evaluation_result import Evaluation
 from xpheno.calibration.options import Options
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import is_spring, read_site_years, report_unusable, table_of
@@ -40,17 +41,6 @@ _SCORES = [
     "k",
     "not_reached",
 ]
-
-
-@dataclass(frozen=True)
-class Findings:
-    """Tables whose first index, or column, is `model`: the label of a set."""
-
-    scores: pd.DataFrame
-    predictions: pd.DataFrame
-    response: pd.DataFrame
-    yearly: pd.DataFrame  # the mean anomaly, observed and modelled, of years with enough sites
-    notes: list[str]  # why figures are absent
 
 
 def _others_means(values: np.ndarray, rows: np.ndarray, *groupings: np.ndarray) -> np.ndarray:
@@ -157,7 +147,7 @@ def _notes(
     return notes
 
 
-def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) -> Findings:
+def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) -> Evaluation:
     data, rows, observed = problem.data, problem.usable, problem.observed[0]
     dates = problem.predict(values, rows)
     raw = problem.season_days(dates)
@@ -178,7 +168,7 @@ def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) ->
         columns = [name, f"{name}_low", f"{name}_high"]
         estimates[columns] = np.transpose(response(data, rows, temperatures, days))
         anomalies[name] = yearly_means(data, rows, days - group_means(days, rows, data.places))
-    return Findings(
+    return Evaluation(
         pd.DataFrame([scores], pd.Index([label], name="model"))[_SCORES],
         predicted.table(problem, dates, rows).assign(model=label),
         pd.concat({label: estimates.assign(units=list(MEASURES.values()))}, names=["model"]),
@@ -193,7 +183,7 @@ def evaluate(
     given: object,
     reference: object,
     lapse_rate: float | None,
-) -> Findings:
+) -> Evaluation:
     sets, table, climate = parameter_sets(given), table_of(observations), Climate(dataset)
     period = None if reference is None else checked_period("reference", reference)
     spring, found = is_spring(list(map(spec_of, sets))), []
@@ -202,10 +192,10 @@ def evaluate(
             climate, _rows_of(parameters, table), parameters, period, lapse_rate, spring
         )
         found.append(_evaluate(climate, problem, values, label))
-    return Findings(
+    return Evaluation(
         pd.concat([own.scores for own in found]),
         pd.concat([own.predictions for own in found], ignore_index=True),
         pd.concat([own.response for own in found]),
-        pd.concat([own.yearly for own in found]),
-        [note for own in found for note in own.notes],
+        pd.concat([own._yearly for own in found]),
+        [note for own in found for note in own._notes],
     )

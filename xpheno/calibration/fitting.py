@@ -1,16 +1,15 @@
 """Calibrates one model: pooled, per species or per site."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice, some, warn
-from xpheno.calibration.options import Options
+from xpheno.calibration.fit import Fit
+from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import (
     is_spring,
@@ -24,37 +23,7 @@ from xpheno.calibration.provenance import provenance_of
 from xpheno.calibration.search import Point
 from xpheno.calibration.warming_response import response, season_temperatures
 from xpheno.climate import Climate
-from xpheno.engine import run_each
 from xpheno.models import NULL, Parameters, Values, find_model, parameters_of
-
-Shared = TypeVar("Shared")
-Item = TypeVar("Item")
-Found = TypeVar("Found")
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a calibration found."""
-
-    parameters: Parameters | list[Parameters]
-    scores: dict[str, float]
-    predictions: pd.DataFrame
-    dropped: pd.DataFrame
-    problem: Problem
-    per: str | None
-
-
-def each_fit(
-    work: Callable[[Shared, Item], Found],
-    shared: Shared,
-    items: Sequence[Item],
-    activity: str,
-    options: Options,
-) -> list[Found]:
-    """Side by side, unless a user's optimiser does the search: it may share state between calls."""
-    if callable(options.search):
-        return [work(shared, item) for item in items]
-    return run_each(work, shared, items, activity)
 
 
 def require_enough(problem: Problem, rows: np.ndarray) -> None:
@@ -161,7 +130,7 @@ def calibrate(
     options: Options,
     per: str | None,
     validation: object,
-) -> Outcome:
+) -> Fit:
     model, (table, training) = find_model(name), split_tables(observations, validation)
     if options.ls100:
         require_ls100(table, [model])
@@ -219,39 +188,4 @@ def calibrate(
         if per == "species"
         else parameters(_site_maps(problem, fitted) if per else fitted[""], used, found, None)
     )
-    return Outcome(sets, found, predictions, dropped, problem, per)
-
-
-def _refit(start: tuple[Problem, Point], rows: np.ndarray) -> Point:
-    return start[0].fit(rows, [start[1]])
-
-
-def bootstrap(outcome: Outcome, samples: int, seed: int) -> list[Parameters]:
-    if outcome.per or isinstance(whole := outcome.parameters, list):
-        raise InputError("The bootstrap needs a pooled fit. Calibrate one species at a time.")
-    if not isinstance(samples, int) or samples < 1:
-        raise InputError(f"samples must be a whole number from 1 up, not {samples!r}.")
-    problem, random = outcome.problem, np.random.default_rng(seed)
-    rows = np.flatnonzero(problem.usable & problem.training)
-    sites = list(
-        pd.Series(rows).groupby(problem.data.table["site"].to_numpy()[rows]).indices.values()
-    )
-    if len(sites) < 2:
-        raise InputError("The bootstrap draws whole sites, so it needs at least two.")
-    draws = [
-        rows[np.concatenate([sites[at] for at in random.integers(len(sites), size=len(sites))])]
-        for _ in range(samples)
-    ]
-    start = {name: float(value) for name, value in whole.values.items()}
-    provenance = {k: v for k, v in whole.provenance.items() if k not in ("scores", "response")}
-    return [
-        parameters_of(
-            problem.setting,
-            values,
-            f"{problem.model.name} bootstrap {number}",
-            {**provenance, "bootstrap": {"sample": number, "seed": seed}},
-        )
-        for number, values in enumerate(
-            each_fit(_refit, (problem, start), draws, "Bootstrap", problem.options), 1
-        )
-    ]
+    return Fit(sets, found, predictions, dropped, problem, per)

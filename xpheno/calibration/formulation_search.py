@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.calibration.fitting import each_fit, require_enough, split_tables
-from xpheno.calibration.options import Options
+from xpheno.calibration.fitting import require_enough, split_tables
+from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import read_site_years, report_unusable, require_ls100, table_of
 from xpheno.calibration.problem import Problem

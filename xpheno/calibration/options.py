@@ -1,14 +1,15 @@
 """The choices of a calibration that are not about its rows, checked."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from xpheno._errors import InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
 from xpheno.drivers import LEAVES, Constants, or_default
+from xpheno.engine import run_each
 from xpheno.models import ModelSpec, Setting
 
 
@@ -60,3 +61,21 @@ class Options:
         return Setting(
             model, {}, temperature, self.leaf, or_default(self.constants), bool(self.anchored)
         )
+
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Found = TypeVar("Found")
+
+
+def each_fit(
+    work: Callable[[Shared, Item], Found],
+    shared: Shared,
+    items: Sequence[Item],
+    activity: str,
+    options: Options,
+) -> list[Found]:
+    """Side by side, unless a user's optimiser does the search: it may share state between calls."""
+    if callable(options.search):
+        return [work(shared, item) for item in items]
+    return run_each(work, shared, items, activity)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from xpheno.calibration import Findings
 from xpheno.plot.style import COLOURS, GREY, literal, new_figure, open_frame
 
 if TYPE_CHECKING:
@@ -64,30 +63,32 @@ def _sensitivities(axes: Axes, response: pd.DataFrame, colours: dict[str, str]) 
     open_frame(axes)
 
 
-def plot_evaluation(findings: Findings) -> Figure:
+def plot_evaluation(
+    predictions: pd.DataFrame, response: pd.DataFrame, yearly: pd.DataFrame, all_notes: list[str]
+) -> Figure:
     """A row of two panels for the sets that share their observations."""
     groups: dict[bytes, dict[str, str]] = {}
-    for at, (label, rows) in enumerate(findings.predictions.groupby("model", sort=False)):
+    for at, (label, rows) in enumerate(predictions.groupby("model", sort=False)):
         key = rows[["year", "observed"]].to_numpy(float).tobytes()
         groups.setdefault(key, {})[str(label)] = COLOURS[at % (len(COLOURS) - 1)]
     figure, panels = new_figure(10, 0.4 + 2.9 * len(groups), len(groups), 2)
     panels[0, 0].get_gridspec().set_width_ratios([2, 1])
     for (left, right), colours in zip(panels, groups.values(), strict=True):
         first = next(iter(colours))
-        notes = [note for note in findings.notes if note.startswith(f"{first}: ")]
-        rows = findings.predictions[findings.predictions["model"] == first]
+        notes = [note for note in all_notes if note.startswith(f"{first}: ")]
+        rows = predictions[predictions["model"] == first]
         species = rows["species"].dropna().unique() if "species" in rows else []
         about = (
             f"{', '.join(species)}: " * bool(len(species))
             + f"{len(rows)} dates at {rows['site'].nunique()} sites"
         )
         left.set_title(literal(about), loc="left", fontsize=10)
-        if first in findings.yearly.index.get_level_values("model"):
-            _years(left, findings.yearly, colours)
+        if first in yearly.index.get_level_values("model"):
+            _years(left, yearly, colours)
         else:
             _say(left, notes[:1])
-        if np.isnan(findings.response["observed"][first, "early"]):
+        if np.isnan(response["observed"][first, "early"]):
             _say(right, notes[-1:])
         else:
-            _sensitivities(right, findings.response, colours)
+            _sensitivities(right, response, colours)
     return figure

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from xpheno._errors import InputError
 from xpheno._html import html_table
-from xpheno.calibration import Outcome, bootstrap
+from xpheno.calibration.bootstrap import bootstrap
+from xpheno.calibration.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,13 +27,26 @@ class Fit:
     12
     """
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+    def __init__(
+        self,
+        parameters: Parameters | list[Parameters],
+        scores: dict[str, float],
+        predictions: pd.DataFrame,
+        dropped: pd.DataFrame,
+        problem: Problem,
+        per: str | None,
+    ) -> None:
+        self._parameters = parameters
+        self._scores = scores
+        self._predictions = predictions
+        self._dropped = dropped
+        self._problem = problem
+        self._per = per
 
     @property
     def parameters(self) -> Any:
         """`Parameters`: maps over sites if per site, a list if per species."""
-        return self._outcome.parameters
+        return self._parameters
 
     @property
     def scores(self) -> dict[str, float]:
@@ -39,17 +54,17 @@ class Fit:
 
         Also site_mean_rmse, year_signal and site_mean_year_signal.
         """
-        return dict(self._outcome.scores)
+        return dict(self._scores)
 
     @property
     def predictions(self) -> pd.DataFrame:
         """The observations used, with observed, predicted, status and error."""
-        return self._outcome.predictions.copy()
+        return self._predictions.copy()
 
     @property
     def dropped(self) -> pd.DataFrame:
         """The observations that could not be used, each with its reason."""
-        return self._outcome.dropped.copy()
+        return self._dropped.copy()
 
     def bootstrap(self, samples: int = 100, *, seed: int = 0) -> list[Parameters]:
         """Fit again to sites drawn with replacement. `senescence` takes the list.
@@ -57,7 +72,9 @@ class Fit:
         >>> len(ds.pheno.calibrate(obs, "Null").bootstrap(3))
         3
         """
-        return bootstrap(self._outcome, samples, seed)
+        if self._per or isinstance(self._parameters, list):
+            raise InputError("The bootstrap needs a pooled fit. Calibrate one species at a time.")
+        return bootstrap(self._problem, self._parameters, samples, seed)
 
     def plot(self) -> Figure:
         """Predicted against observed dates.
@@ -66,18 +83,18 @@ class Fit:
         """
         from xpheno.plot import plot_fit
 
-        return plot_fit(self._outcome.problem.model.name, self.predictions, self.scores)
+        return plot_fit(self._problem.model.name, self.predictions, self.scores)
 
     def __repr__(self) -> str:
-        s, per = self.scores, f" per {self._outcome.per}" if self._outcome.per else ""
+        s, per = self.scores, f" per {self._per}" if self._per else ""
         lines = [
-            f"Fit of {self._outcome.problem.model.name}{per} to {s['n']} dates "
-            f"({len(self._outcome.dropped)} observations left out)",
+            f"Fit of {self._problem.model.name}{per} to {s['n']} dates "
+            f"({len(self._dropped)} observations left out)",
             f"  {self.parameters!r}",
             f"  RMSE {s['rmse']:.2f} d (Null {s['null_rmse']:.2f}), bias {s['bias']:+.2f} d, "
             f"KGE' {s['kge']:.2f}, AICc {s['aicc']:.1f} (Null {s['null_aicc']:.1f})",
         ]
-        if self._outcome.problem.setting.anchored:
+        if self._problem.setting.anchored:
             lines.append(f"  anchored; each site's own mean has RMSE {s['site_mean_rmse']:.2f} d")
         if "validation_rmse" in s:
             lines.append(
@@ -88,7 +105,7 @@ class Fit:
 
     def _repr_html_(self) -> str:
         scores, sets = self.scores, self.parameters
-        rows = {self._outcome.problem.model.name: "", "Null": "null_", "site mean": "site_mean_"}
+        rows = {self._problem.model.name: "", "Null": "null_", "site mean": "site_mean_"}
         rows |= {"validation": "validation_"} if "validation_rmse" in scores else {}
         columns = ["rmse", "bias", "kge", "aicc", "year_signal"]
         table = pd.DataFrame(
