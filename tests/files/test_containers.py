@@ -185,7 +185,7 @@ def test_grib_that_cannot_be_used(tmp_path, monkeypatch):
         (b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         (b"<!DOCTYPE html><title>Log in</title>", "holds text.*Log in"),
         (b"\0\1\2\3" * 50, "does not begin as NetCDF"),
-        (b"PK\x05\x06" + bytes(18), "zip that holds no"),
+        (b"PK\x05\x06" + bytes(18), "archive that holds no"),
     ],
 )
 def test_sound_files_of_other_formats_are_named_for_what_they_are(tmp_path, content, message):

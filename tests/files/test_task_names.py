@@ -13,7 +13,7 @@ from xpheno import _compat
 from xpheno.cf import TimeAxis
 from xpheno.chunks.chunking import stream_variable
 from xpheno.chunks.tracing import trace
-from xpheno.paths.input_files import state_of
+from xpheno.paths.states import state_of
 
 DATA = series()
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import uuid
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
@@ -16,7 +15,7 @@ import xarray as xr
 from xpheno._compat import is_in_memory, provenance
 from xpheno.cf import DAY, Calendar, TimeAxis, spacing
 from xpheno.chunks.views import FileSeries, OpenedVariable, Stretch, View, clip, read_view
-from xpheno.paths import InputFile, is_url, state_of, token
+from xpheno.paths import UNKNOWN_STATE, InputFile, is_url, state_of, token
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -142,10 +141,9 @@ def opened_variable(
     file: InputFile, name: str, variable: xr.Variable, dims: tuple[str, ...]
 ) -> OpenedVariable:
     """One that xpheno has opened itself. A Zarr store's state is that of the variable's chunks."""
-    if file.format == "zarr":
-        chunks = variable.size / math.prod(stored_chunks(variable, 0))
-        listed = not is_url(file.path) or chunks <= _MOST_LISTED
-        file = replace(file, state=state_of(f"{file.path}/{name}", file.options) if listed else "")
+    chunks = variable.size / math.prod(stored_chunks(variable, 0)) if file.format == "zarr" else 0
+    if file.format == "zarr" and (not is_url(file.path) or chunks <= _MOST_LISTED):
+        file = file.zarr_variable(name)
     return OpenedVariable(file, token(name, variable.dims, variable.shape), dims, variable)
 
 
@@ -167,8 +165,9 @@ def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> "np.nda
     file, identity = None, uuid.uuid4().hex
     if found := provenance(variable):
         path, inside, steps = found
-        state = "" if is_url(path) else state_of(os.path.join(path, inside) if inside else path)
-        file = InputFile(path, state)
+        file = InputFile(path, UNKNOWN_STATE)
+        if not is_url(path):  # of a URL, xarray does not tell the options that open it
+            file = file.zarr_variable(inside) if inside else replace(file, state=state_of(path))
         with suppress(Exception):  # computing will name the fault
             identity = token(steps, dims, _sample(variable, time))
     grain = stored_chunks(variable, time)

@@ -60,13 +60,16 @@ class OpenedVariable:
     def values(self, series: FileSeries, key: tuple[slice, ...]) -> np.ndarray:
         where = self.file or "the dataset"
         try:
-            part = (
-                read_directly(self.variable).isel(dict(zip(self.dims, key, strict=True))).compute()
-            )
+            part = read_directly(self.variable).isel(dict(zip(self.dims, key, strict=True)))
+            part = part.compute()
         except MemoryError:
             raise
         except Exception as error:  # each codec has errors of its own
             raise unreadable(where, f"{series.name}: {error}") from error
+        finally:
+            # zarr gives the fill value for a chunk that is gone, and new values for a new one.
+            if self.file and self.file.variable:
+                self.file.require_unchanged()
         values = part.transpose(..., *self.dims).values
         first, *others = values if values.ndim > len(key) else [values]
         units = self.variable.attrs.get("units")

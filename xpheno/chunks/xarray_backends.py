@@ -19,6 +19,7 @@ from xpheno import _compat
 from xpheno._compat import Foreign
 from xpheno.chunks import hdf5, zarr_chunks
 from xpheno.chunks.netcdf import inflate_into
+from xpheno.paths import changed_since_opening
 
 Slices = tuple[slice, ...]
 _ID, _ALL_FILES, _FILE_OBJECT = ctypes.c_int64, 0x1F, 1
@@ -101,6 +102,8 @@ class _Direct(xr.backends.BackendArray):
 
 def _direct(backend: Foreign) -> _Direct | None:
     if (array := _compat.zarr_array_of(backend)) is not None:
+        if not os.path.isdir(zarr_chunks.folder_of(array)):  # zarr would give fill values
+            raise changed_since_opening(zarr_chunks.folder_of(array))
         return _Direct(backend, partial(zarr_chunks.read, array))
     if place := _compat.read_only_netcdf(backend):
         return _Direct(backend, partial(_from_netcdf, backend, *place))

@@ -49,12 +49,16 @@ def _decode_into(chunk: np.ndarray, path: str, codec: numcodecs.abc.Codec, fill:
         raise ValueError("a chunk is shorter than its shape")
 
 
+def folder_of(array: "zarr.Array") -> str:
+    return os.path.join(array.store.root, array.path)  # type: ignore[attr-defined]
+
+
 def read(array: "zarr.Array", key: tuple[slice, ...]) -> np.ndarray | None:
     """The slices run forwards in steps of one."""
     if not (codec := _codec(array)):
         return None
     shape, fill = array.chunks, array.fill_value
-    folder = os.path.join(array.store.root, array.path)  # type: ignore[attr-defined]
+    folder = folder_of(array)
     spans = [range(k.start // n, -(-k.stop // n)) for k, n in zip(key, shape, strict=True)]
     values, spare = np.empty([k.stop - k.start for k in key], array.dtype), None
     for at in itertools.product(*spans):

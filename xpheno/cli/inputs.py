@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import glob
 import os
 import re
 from argparse import Namespace
@@ -22,6 +21,7 @@ from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets
 from xpheno.observations import data_files, read_observations
+from xpheno.paths import matching_paths
 from xpheno.tables import read_sites
 
 if TYPE_CHECKING:
@@ -35,12 +35,6 @@ _DECODING = re.compile(
     "units|accumulated|grid_mapping|coordinates|scale_factor|add_offset|missing_value|valid_.*|_.*"
 )
 _SMALL_BYTES = 2**26  # of maps that are quicker to summarise in memory
-
-
-def _matches(patterns: list[str]) -> list[str]:
-    """R's system2 and Windows leave patterns as they are."""
-    paths = [os.path.expanduser(pattern) for pattern in patterns]
-    return [m for p in paths for m in ([] if os.path.exists(p) else sorted(glob.glob(p))) or [p]]
 
 
 def _are_tables(paths: list[str] | None) -> bool:
@@ -141,14 +135,15 @@ class Inputs:
 
     def observations(self) -> pd.DataFrame:
         given = vars(self.arguments)
-        sources, stations = _matches(given["observations"]), _matches(given["stations"] or [])
+        sources, stations = given["observations"], given["stations"] or []
         table = read_observations(
             sources,
             stations=stations or None,
             columns={k: None if v.lower() == "none" else v for k, v in given["column"]},
             **{name: given[name] for name in (*_READING, *_FLAGS) if given[name] is not None},
         )
-        self.paths += [path for path in (*sources, *stations) if not os.path.isdir(path)]
+        matches = [path for source in (*sources, *stations) for path in matching_paths(source)]
+        self.paths += [path for path in matches if not os.path.isdir(path)]
         for source in sources:
             self.paths += [str(f.path) for one, lists in data_files(source) for f in (one, *lists)]
         return table
@@ -156,7 +151,7 @@ class Inputs:
     def parameters(self, sources: list[str]) -> list[Parameters]:
         """A folder stands for the JSON files in it, unless it is a Zarr store."""
         found: list[str] = []
-        for source in _matches(sources):
+        for source in (path for given in sources for path in matching_paths(given) or [given]):
             if source in shipped_sets() and not os.path.isfile(source):
                 found.append(source)
                 continue

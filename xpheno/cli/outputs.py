@@ -5,14 +5,12 @@ from __future__ import annotations
 import os
 import re
 import shutil
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-import fsspec
 import pandas as pd
 
 from xpheno._errors import InputError, OutputExistsError, import_extra
@@ -21,9 +19,12 @@ from xpheno.export import TABLE_SUFFIXES, write_table
 from xpheno.models import Parameters
 from xpheno.paths import (
     check_file,
+    drafted,
+    file_system,
     local_path,
     protect_inputs,
     refuse_existing,
+    require_folder,
     text_of,
     whole_file,
 )
@@ -106,9 +107,7 @@ class Outputs:
             else:
                 check_file(path, overwrite=self.arguments.overwrite, inputs=self.inputs.paths)
             if local_path(path):
-                folder = next(parent for parent in _place(path).parents if parent.exists())
-                if not folder.is_dir() or not os.access(folder, os.W_OK):
-                    raise InputError(f"{path} cannot be written in {folder}. Choose another path.")
+                require_folder(path, _place(path))
 
     def _check_folder(self, path: str, kind: str) -> None:
         target, is_local = _place(path), local_path(path) is not None
@@ -117,10 +116,7 @@ class Outputs:
         if not is_local and self.arguments.command == "calibrate":
             raise InputError(f"Parameters are not written to a URL. Write {path} to a disk.")
         if not is_local:
-            try:
-                fsspec.get_filesystem_class(fsspec.core.split_protocol(path.split("::")[-1])[0])
-            except (ValueError, ImportError) as error:
-                raise InputError(f"{path} cannot be reached: {error}") from error
+            file_system(path, None)
         if not is_local or not target.exists():
             return
         names = os.listdir(target) if target.is_dir() else [""]
@@ -173,13 +169,9 @@ class Outputs:
     def sets(self, fit: Parameters, samples: Sequence[Parameters]) -> None:
         """The folder is filled beside its place, so that it never holds two runs' sets."""
         for path in self.of("folder"):
-            (target := _place(path)).parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".xpheno-", dir=target.parent) as work:
-                fit.save(Path(work, "new", "fit.json"))
+            with drafted(_place(path)) as folder:
+                fit.save(folder / "fit.json")
                 for number, sample in enumerate(samples, 1):
-                    sample.save(Path(work, "new", f"bootstrap-{number:04}.json"))
+                    sample.save(folder / f"bootstrap-{number:04}.json")
                 self._check_folder(path, "folder")  # the fits may have taken hours
-                if target.exists():
-                    target.rename(Path(work, "old"))
-                Path(work, "new").rename(target)
             print(f"Wrote {path} (the fit and {len(samples)} bootstrap sets)")

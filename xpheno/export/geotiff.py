@@ -17,7 +17,8 @@ import xarray as xr
 from xpheno._errors import InputError, import_extra
 from xpheno.cf import Grid, by_year, cells_holding, unit_vectors, with_conventions
 from xpheno.export.graph_fingerprint import GraphFingerprint
-from xpheno.paths import PathLike, require_format, whole_file
+from xpheno.export.storable import require_format
+from xpheno.paths import PathLike, whole_file
 
 _MOST_BANDS = 65535
 

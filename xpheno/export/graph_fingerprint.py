@@ -16,7 +16,6 @@ from functools import cache
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-import fsspec
 import numpy as np
 import xarray as xr
 import zarr
@@ -29,7 +28,7 @@ from xpheno._compat import as_tasks
 from xpheno.cf import inputs_of
 from xpheno.chunks import View
 from xpheno.kernels import names_in
-from xpheno.paths import local_path
+from xpheno.paths import state_of
 
 _PLAIN = {int, float, complex, bool, bytes, slice, range, type(None), type(...)}
 _RANDOM_ID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")  # of handles and locks
@@ -48,31 +47,6 @@ def _is_library(module: str | None) -> bool:
     file = getattr(sys.modules.get(package), "__file__", None) or ""
     installed = file.startswith(_INSTALLED) or "site-packages" in file
     return package != "__main__" and (installed or package in ("xpheno", *sys.stdlib_module_names))
-
-
-def _files_under(path: str) -> Iterator[tuple[str, int, int]]:
-    if os.path.isdir(path):
-        for name in sorted(os.listdir(path)):
-            yield from _files_under(os.path.join(path, name))
-    elif os.path.exists(path):
-        status = os.stat(path)
-        yield path, status.st_size, status.st_mtime_ns
-
-
-def _state(url: str, options: Mapping[str, object]) -> str | None:
-    """The sizes and times of change of a file, or of all in a folder; None if they are not told."""
-    if path := local_path(url):
-        return _short(repr(list(_files_under(path))))
-    try:
-        filesystem, path = fsspec.url_to_fs(url, **options)
-        filesystem.invalidate_cache()
-        info = filesystem.info(path)
-        found = {path: info} if info["type"] == "file" else filesystem.find(path, detail=True)
-    except Exception:  # each of fsspec's back ends has errors of its own
-        return None
-    keys = ("ETag", "etag", "generation", "mtime", "LastModified", "last_modified", "created")
-    marks = [(name, [info[k] for k in keys if k in info]) for name, info in sorted(found.items())]
-    return _short(repr(marks)) if marks and all(own for _, own in marks) else None
 
 
 class _Digest(str):
@@ -106,9 +80,9 @@ class GraphFingerprint:
         kept = sorted(value for value in self._values if not _OF_LAYOUT.search(value))
         self.ingredients = _short(repr(kept)) if shuffles else None
 
-    def states(self) -> dict[str, str | None]:
+    def states(self) -> dict[str, str]:
         """Of all that the tasks read, as it is at this moment."""
-        return {url: _state(url, options) for url, options in sorted(self._read.items())}
+        return {url: state_of(url, options) for url, options in sorted(self._read.items())}
 
     def _follow(self, graph: dict[Any, Any]) -> None:
         if (tasks := as_tasks(graph)) is None:

@@ -17,8 +17,8 @@ from xpheno.cf import (
     without_encoding,
 )
 from xpheno.export.graph_fingerprint import GraphFingerprint
-from xpheno.export.storable import storable
-from xpheno.paths import PathLike, require_format, whole_file
+from xpheno.export.storable import require_format, storable
+from xpheno.paths import PathLike, whole_file
 
 
 def _attribute(value: object) -> object:

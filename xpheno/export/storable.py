@@ -2,9 +2,13 @@
 
 import datetime
 import os
+import posixpath
 
 import pandas as pd
 import xarray as xr
+
+from xpheno._errors import InputError
+from xpheno.paths import text_of
 
 
 def storable(result: xr.Dataset) -> xr.Dataset:
@@ -21,3 +25,22 @@ def storable(result: xr.Dataset) -> xr.Dataset:
             for key, value in holder.attrs.items()
         }
     return result
+
+
+_FORMATS = {
+    ".zarr": "zarr",
+    ".nc": "netcdf",
+    ".nc4": "netcdf",
+    ".tif": "geotiff",
+    ".tiff": "geotiff",
+}
+
+
+def require_format(path: object, wanted: str) -> None:
+    """Refuses a name that promises another format."""
+    named = _FORMATS.get(posixpath.splitext(text_of(path))[1].lower(), wanted)
+    if named != wanted:
+        suffix = next(suffix for suffix, own in _FORMATS.items() if own == wanted)
+        raise InputError(
+            f"{path} would not be what its name says. Name it {suffix}, or use pheno.to_{named}."
+        )

@@ -28,16 +28,17 @@ from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks
 from xpheno.export.graph_fingerprint import GraphFingerprint
-from xpheno.export.storable import storable
+from xpheno.export.storable import require_format, storable
 from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 from xpheno.paths import (
+    UNKNOWN_STATE,
     PathLike,
+    file_system,
     local_path,
     protect_inputs,
+    put_in_place,
     refuse_existing,
-    remote_place,
     require_folder,
-    require_format,
     sole_writer,
     text_of,
 )
@@ -122,8 +123,8 @@ def _is_store(filesystem: AbstractFileSystem, path: str) -> bool:
     )
 
 
-def _changed(before: Mapping[str, str | None], now: Mapping[str, str | None]) -> list[str]:
-    return sorted(path for path in {*before, *now} if before.get(path, "") != now.get(path, ""))
+def _changed(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    return sorted(path for path in {*before, *now} if before.get(path) != now.get(path))
 
 
 class _Writer:
@@ -134,7 +135,7 @@ class _Writer:
         self.shown, self.zarr_format, self.local = url, zarr_format, path is not None
         self.target: str
         self.filesystem, self.target = (
-            (LocalFileSystem(), os.path.realpath(path)) if path else remote_place(url, options)
+            (LocalFileSystem(), os.path.realpath(path)) if path else file_system(url, options)
         )
         self.staging = _Staging(self.filesystem, f"{self.target}.partial")
         self.evidence = GraphFingerprint(dataset)
@@ -171,7 +172,7 @@ class _Writer:
         states = earlier.get("inputs")
         if changed := _changed(states if isinstance(states, dict) else {}, self.states):
             return f"with other inputs: {some(changed, 3)} changed since"
-        unknown = [path for path, state in self.states.items() if state is None]
+        unknown = [path for path, state in self.states.items() if state == UNKNOWN_STATE]
         if unknown := unknown + sorted(self.evidence.doubts):
             return f"whose input cannot be shown to be the same, as it includes {some(unknown, 3)}"
         alike = (
@@ -295,9 +296,7 @@ class _Writer:
             self._clear("replaced")
             for name, content in self.root.items():
                 staging.write("store", name, content=content)
-            if os.path.exists(self.target):
-                os.rename(self.target, staging.at("replaced"))
-            os.rename(store, self.target)
+            put_in_place(store, self.target, aside=staging.at("replaced"))
         else:
             # Without renames, the root's metadata goes first and comes last.
             staging.write("publishing", content=b"")

@@ -1,9 +1,7 @@
 """Finds the climate files that paths, patterns, folders, archives and URLs stand for."""
 
-import glob
 import os
 import re
-import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,15 +16,23 @@ from xpheno._errors import (
     warn,
 )
 from xpheno.files import formats
-from xpheno.paths import InputFile, StorageOptions, file_system, is_url, state_of
+from xpheno.paths import (
+    ZARR_ROOTS,
+    InputFile,
+    StorageOptions,
+    file_system,
+    is_url,
+    matching_paths,
+    members_of,
+    state_of,
+)
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
-_ZARR_ROOTS = ("zarr.json", ".zgroup")
 _SIDECARS = (".xml", ".md5", ".sha256", ".idx")  # `GLDAS*` matches each granule's .xml too
 
 
 def _is_zarr(path: str) -> bool:
-    return any(os.path.exists(os.path.join(path, name)) for name in _ZARR_ROOTS)
+    return any(os.path.exists(os.path.join(path, name)) for name in ZARR_ROOTS)
 
 
 def _weather_among(names: Iterable[str], where: str) -> list[str]:
@@ -34,7 +40,7 @@ def _weather_among(names: Iterable[str], where: str) -> list[str]:
     names = [name for name in names if not os.path.basename(name).startswith((".", "~$"))]
     grids, packed, tables = (
         [name for name in names if name.rstrip("/").lower().endswith(suffixes)]
-        for suffixes in (formats.NETCDF, (*formats.GRIB, ".zip"), formats.TABLE)
+        for suffixes in (formats.NETCDF, (*formats.GRIB, *formats.ARCHIVES), formats.TABLE)
     )
     grids += [name for name in names if name.endswith("/") and name not in grids]
     if grids and (others := [name for name in packed if not _adds_nothing(name, grids)]):
@@ -46,11 +52,11 @@ def _weather_among(names: Iterable[str], where: str) -> list[str]:
 
 
 def _adds_nothing(path: str, grids: list[str]) -> bool:
-    """Whether it is a zip of something else, or one that has been unpacked."""
-    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+    """Whether it is an archive of something else, or one that has been unpacked."""
+    with suppress(OSError), open(path, "rb") as stream:
         sizes = {os.path.getsize(grid) for grid in grids}
         suffixes = formats.NETCDF + formats.GRIB
-        return all(e.file_size in sizes for e in archive.filelist if e.filename.endswith(suffixes))
+        return all(m.size in sizes for m in members_of(stream, path) if m.name.endswith(suffixes))
     return False
 
 
@@ -71,30 +77,17 @@ def _in_folder(folder: str) -> list[str]:
 
 
 def _local_matches(path: str) -> list[str]:
-    matches = [path]
-    if not os.path.exists(path):
-        folder = os.path.dirname(path)
-        while folder != os.path.dirname(folder) and not os.path.isdir(folder):
-            folder = os.path.dirname(folder)
-        # Brackets are part of a name in a folder that exists, or if nothing else matches.
-        start, rest = glob.escape(folder), path[len(folder) :]
-        matches = glob.glob(start + rest, recursive=True) or glob.glob(
-            start + rest.replace("[", "[[]"), recursive=True
-        )
-        matches = sorted(match for match in matches if not match.lower().endswith(_SIDECARS))
     return [
         os.path.abspath(file)
-        for match in matches
+        for match in matching_paths(path)
+        if match == path or not match.lower().endswith(_SIDECARS)
         for file in (_in_folder(match) if os.path.isdir(match) and not _is_zarr(match) else [match])
     ]
 
 
 def _names_a_file(url: str) -> bool:
-    return (
-        url.partition("?")[0]
-        .lower()
-        .endswith((*formats.NETCDF, *formats.GRIB, *formats.TABLE, ".zip"))
-    )
+    suffixes = (*formats.NETCDF, *formats.GRIB, *formats.TABLE, *formats.ARCHIVES)
+    return url.partition("?")[0].lower().endswith(suffixes)
 
 
 def _remote_matches(url: str, options: StorageOptions) -> list[str]:
@@ -107,7 +100,7 @@ def _remote_matches(url: str, options: StorageOptions) -> list[str]:
             found = [name for name in system.glob(inner) if not name.endswith(_SIDECARS)]
         elif _names_a_file(url):
             return [url] if system.exists(inner) else []
-        elif any(system.exists(f"{inner}/{root}") for root in _ZARR_ROOTS):
+        elif any(system.exists(f"{inner}/{root}") for root in ZARR_ROOTS):
             return [url]
         else:
             found = _weather_among(system.find(inner), url) or [inner]
@@ -125,17 +118,17 @@ def release_in(path: str) -> str:
 
 
 def _with_formats(file: InputFile) -> list[InputFile]:
-    """The file, or what it holds if it is a zip, whatever its name says."""
+    """The file, or what it holds if it is an archive, whatever its name says."""
     file = replace(file, format=formats.format_of(file.local(), str(file)))
-    if file.format != "zip":
+    if file.format != "archive":
         return [file]
-    with zipfile.ZipFile(file.local()) as archive:
-        names = [name for name in archive.namelist() if not name.endswith("/")]
+    with open(file.local(), "rb") as stream:
+        names = [member.name for member in members_of(stream, str(file))]
     members = [] if file.member else _weather_among(names, str(file))
     if not members:
         raise UnreadableFileError(
-            f"{file} is a zip that holds no NetCDF, GRIB or table, but {some(names) or 'nothing'}. "
-            "Unpack it, and open what it holds."
+            f"{file} is an archive that holds no NetCDF, GRIB or table, but "
+            f"{some(names) or 'nothing'}. Unpack it, and open what it holds."
         )
     return [found for name in members for found in _with_formats(replace(file, member=name))]
 

@@ -1,6 +1,7 @@
 """A file's format, from its first bytes. Only evidence of damage gets a file called damaged."""
 
 import os
+import tarfile
 import zipfile
 
 from xpheno._errors import NoSuchFileError, UnreadableFileError, damaged, unreadable
@@ -8,15 +9,11 @@ from xpheno._errors import NoSuchFileError, UnreadableFileError, damaged, unread
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", ".nc3")
 GRIB = (".grib", ".grib1", ".grib2", ".grb", ".grb2")
 TABLE = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.gz")
-_UNPACK = "Unpack it, and open what it holds."
+
+ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
+_COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 _FOREIGN = {
-    (
-        b"\x1f\x8b",
-        b"BZh",
-        b"\xfd7zXZ",
-        b"7z\xbc\xaf",
-        b"\x28\xb5\x2f\xfd",
-    ): f"compressed. {_UNPACK}",
+    _COMPRESSED: "compressed. Unpack it, and open what it holds.",
     (b"II*\0", b"MM\0*", b"II+\0"): "a TIFF. Open it with rioxarray, and assign dates and units.",
     (b"\x0e\x03\x13\x01",): "an HDF4 file. Convert it to NetCDF, for example with gdal_translate.",
     (b"PAR1",): "a Parquet table. Save it as CSV, or build a Dataset with pandas' to_xarray.",
@@ -25,7 +22,7 @@ _FOREIGN = {
 
 
 def format_of(path: str, name: str) -> str:
-    """netcdf, grib, zip or table. `name` is what the user calls the file."""
+    """netcdf, grib, archive or table. `name` is what the user calls the file."""
     try:
         with open(path, "rb", buffering=0) as stream:
             start = stream.read(4104)
@@ -44,18 +41,18 @@ def format_of(path: str, name: str) -> str:
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         try:
             with zipfile.ZipFile(path) as archive:
-                return "table" if "xl/workbook.xml" in archive.namelist() else "zip"
+                return "table" if "xl/workbook.xml" in archive.namelist() else "archive"
         except zipfile.BadZipFile as error:
             raise damaged(name, "a zip without its list of contents") from error
     if not start:
         raise UnreadableFileError(f"{name} is empty. Download it again, or leave it out.")
-    if suffix.endswith(".csv.gz"):
+    if start[257:262] == b"ustar" or (start.startswith(b"\x1f\x8b") and tarfile.is_tarfile(path)):
+        return "archive"
+    if suffix.endswith((".csv.gz", ".tsv.gz", ".txt.gz")):
         return "table"
     for marks, what in _FOREIGN.items():
         if start.startswith(marks):
             raise UnreadableFileError(f"{name} is {what}")
-    if start[257:262] == b"ustar":
-        raise UnreadableFileError(f"{name} is a tar archive. {_UNPACK}")
     if suffix.endswith(TABLE):
         return "table"
     if b"\0" in start and not start.startswith((b"\xff\xfe", b"\xfe\xff")):

@@ -3,8 +3,6 @@
 import json
 import math
 import os
-import shutil
-import tempfile
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -18,6 +16,7 @@ from xpheno._errors import (
     UnreadableFileError,
     suggestion,
 )
+from xpheno.paths import drafted, require_folder
 
 FORMAT, FORMAT_VERSION = "xpheno-parameters", 2
 MOST_JSON_BYTES = 10 * 2**20
@@ -33,39 +32,38 @@ def shipped_sets() -> list[str]:
 
 
 def write(document: dict[str, Any], path: str) -> None:
-    """An existing file is replaced only once the new one is whole."""
-    target = Path(path).expanduser()
+    """Only a parameter file is replaced, and only once the new one is whole."""
+    target = Path(os.path.realpath(os.path.expanduser(path)))
     maps = {k: v for k, v in document["values"].items() if isinstance(v, xr.DataArray)}
     numbers = {k: v for k, v in document["values"].items() if k not in maps}
     # The lowest version that holds it, so that earlier releases open whatever they can use.
     header = {"format": FORMAT, "format_version": 2 if document.keys() & _KEYS_SINCE_2 else 1}
     text = json.dumps({**header, **document, "values": numbers}, indent=2) + "\n"
-    suffix = target.suffix.lower()
+    suffix = Path(path).suffix.lower()
     if suffix not in (".nc", ".zarr") and (maps or suffix != ".json"):
         wanted = "Maps need a .nc or .zarr path" if maps else "Use a .json, .nc or .zarr path"
         raise InputError(f"Parameters cannot be saved as {path!r}. {wanted}.")
-    if target.is_dir() and not _is_parameter_store(target):
+    if not _may_replace(target):
         raise OutputExistsError(
-            f"{path} is a folder that holds no parameters. Choose another path."
+            f"{path} exists and holds no parameters, so it is never replaced. Choose another path."
         )
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".xpheno-", dir=target.parent) as folder:
-        new = Path(folder, target.name)
+    require_folder(path, target)
+    with drafted(target) as new:
         if suffix == ".json":
             new.write_text(text, encoding="utf-8")
         elif suffix == ".nc":
             xr.Dataset(maps, attrs={_ATTRIBUTE: text}).to_netcdf(new, engine="netcdf4")
         else:
             xr.Dataset(maps, attrs={_ATTRIBUTE: text}).to_zarr(new, zarr_format=2)
-        if target.is_dir():
-            shutil.move(target, Path(folder, "replaced"))
-        os.replace(new, target)
 
 
-def _is_parameter_store(path: Path) -> bool:
+def _may_replace(path: Path) -> bool:
+    """Whether nothing is there but parameters, of any format version."""
+    if not path.exists() or (path.is_file() and not path.stat().st_size):
+        return True
     try:
-        return _ATTRIBUTE in json.loads((path / ".zattrs").read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+        return json.loads(_text_and_maps(path)[0])["format"] == FORMAT
+    except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return False
 
 

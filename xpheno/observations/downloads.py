@@ -3,13 +3,13 @@
 import os
 import re
 from collections.abc import Iterator
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from xpheno._errors import InputError, some
 from xpheno.observations.network import Network
 from xpheno.observations.networks import NETWORKS, network_of
 from xpheno.observations.networks.plain import PLAIN
-from xpheno.paths import ARCHIVE, File, existing, members, on_disk, walk
+from xpheno.paths import ARCHIVE, File, existing_paths, members, on_disk, walk
 from xpheno.tables import decode, key
 
 
@@ -24,15 +24,19 @@ _NOTES = re.compile(r"^P(EP725|H)_.*(station|readme|bbch|beschreibung|spezifizie
 
 
 def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[File, list[File]]]:
-    """Each table of observations under a path, with the station lists that may go with it."""
-    path = existing(source)
-    if path.is_dir():
-        yield from _among(walk(path), path)
-    elif ARCHIVE.fullmatch(path.name):
-        yield from _among(members(on_disk(path)), path)
-    else:
-        beside = sorted(other for other in path.parent.glob("*") if _LIST.fullmatch(other.name))
-        yield on_disk(path), [on_disk(other) for other in beside]
+    """Each table of observations under a path or pattern, with the station lists that may go with
+    it.
+
+    A station list that a pattern happens to match is not taken for observations.
+    """
+    for path in existing_paths(source):
+        if path.is_dir():
+            yield from _among(walk(path), path)
+        elif ARCHIVE.fullmatch(path.name):
+            yield from _among(members(on_disk(path)), path)
+        elif not (_LIST.fullmatch(path.name) and path.name != Path(source).name):
+            beside = sorted(other for other in path.parent.glob("*") if _LIST.fullmatch(other.name))
+            yield on_disk(path), [on_disk(other) for other in beside]
 
 
 def station_lists(network: Network, data: File, found: list[File]) -> list[File]:

@@ -13,7 +13,7 @@ from xpheno.observations import downloads, headers
 from xpheno.observations.network import Network, Request
 from xpheno.observations.networks import NETWORKS
 from xpheno.observations.networks.plain import PLAIN
-from xpheno.paths import File, file_at, limits
+from xpheno.paths import File, files_at, limits
 from xpheno.tables import Table, TableSource, joined, key, places, read_table
 
 
@@ -45,8 +45,9 @@ def load(
         return read_before[item.path]
 
     given = [
-        station_list(item if isinstance(item, pd.DataFrame) else file_at(item))
+        station_list(one)
         for item in ([] if stations is None else _items(stations, "stations"))
+        for one in ([item] if isinstance(item, pd.DataFrame) else files_at(item))
     ]
     found, rows = [], 0
     for item, beside in _data(source):

@@ -4,25 +4,27 @@ An output is written whole or not at all, by one run at a time, and never onto a
 knows nothing of what a file holds.
 """
 
-from xpheno.paths.archives import ARCHIVE, File, existing, file_at, members, on_disk, open_zip, walk
-from xpheno.paths.input_files import (
-    InputFile,
+from xpheno.paths.archives import ARCHIVE, members_of
+from xpheno.paths.input_files import ZARR_ROOTS, InputFile, changed_since_opening, scratch
+from xpheno.paths.locks import sole_writer
+from xpheno.paths.patterns import existing_paths, matching_paths
+from xpheno.paths.small_files import (
+    File,
+    checked_members,
+    file_at,
+    files_at,
+    members,
+    on_disk,
+    walk,
+)
+from xpheno.paths.states import (
+    UNKNOWN_STATE,
     StorageOptions,
     file_system,
     is_url,
-    scratch,
+    local_path,
     state_of,
     token,
 )
-from xpheno.paths.locks import sole_writer
-from xpheno.paths.targets import (
-    PathLike,
-    local_path,
-    protect_inputs,
-    refuse_existing,
-    remote_place,
-    require_folder,
-    require_format,
-    text_of,
-)
-from xpheno.paths.whole_files import check_file, whole_file
+from xpheno.paths.targets import PathLike, protect_inputs, refuse_existing, require_folder, text_of
+from xpheno.paths.whole_files import check_file, drafted, put_in_place, whole_file

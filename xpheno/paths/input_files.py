@@ -1,63 +1,28 @@
-"""A file or store as it was when it was opened, and whether it has changed since."""
+"""An input as it was when it was opened, which is refused once it has changed."""
 
-import hashlib
 import os
 import re
 import shutil
 import tempfile
 import threading
-import zipfile
-import zlib
-from collections.abc import Mapping
-from contextlib import suppress
+import time
 from dataclasses import dataclass, field, replace
 from functools import cache
+from pathlib import Path
 
-import fsspec
+from xpheno._errors import InputError, UnreadableFileError
+from xpheno.paths.archives import ARCHIVE_ERRORS, is_zip, members_of
+from xpheno.paths.states import UNKNOWN_STATE, StorageOptions, file_system, is_url, state_of, token
+from xpheno.paths.whole_files import drafted
 
-from xpheno._errors import (
-    InputError,
-    UnreadableFileError,
-)
+ZARR_ROOTS = ("zarr.json", ".zgroup")
 
-StorageOptions = Mapping[str, object] | None  # for fsspec
 _FETCHING = threading.Lock()
-
-
-def token(*parts: object) -> str:
-    """A name for things whose repr tells them apart, the same in every process."""
-    return hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
-
-
-def is_url(path: str) -> bool:
-    return "://" in path
-
-
-def file_system(url: str, options: StorageOptions) -> tuple[fsspec.AbstractFileSystem, str]:
-    try:
-        return fsspec.url_to_fs(url, **(options or {}))
-    except (ImportError, ValueError, TypeError) as error:
-        raise InputError(f"{url} cannot be reached: {error}") from error
-
-
-def state_of(path: str, options: StorageOptions = None) -> str:
-    """Text that changes when a file, or anything in a folder, does; '' if that cannot be told."""
-    if is_url(path):
-        with suppress(OSError, ValueError):
-            system, inner = file_system(path, options)
-            marks = ("size", "ETag", "etag", "mtime", "LastModified", "last_modified", "created")
-            own = system.info(inner)
-            found = {inner: own} if own["type"] == "file" else system.find(inner, detail=True)
-            return token([(name, *map(found[name].get, marks)) for name in sorted(found)])
-        return ""
-    if os.path.isdir(path):
-        files = (os.path.join(at, name) for at, _, names in os.walk(path) for name in names)
-        return token([(file[len(path) :], state_of(file)) for file in sorted(files)])
-    try:
-        status = os.stat(path)
-    except OSError:
-        return ""
-    return f"{status.st_size} {status.st_mtime_ns}"
+# Listing a large store for each read would cost more than the read. So listings take at most
+# one part in this many of the time, and the store's metadata are checked in between.
+_PAUSE_PER_LISTING = 20
+_QUICK_REMOTE_SECONDS = 0.1  # a listing that is quicker costs no more than fetching a chunk
+_next_listing: dict["InputFile", float] = {}
 
 
 @cache
@@ -66,15 +31,21 @@ def scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="xpheno-", ignore_cleanup_errors=True)
 
 
+def changed_since_opening(path: object) -> InputError:
+    return InputError(f"{path} has been changed or removed since it was opened. Open it again.")
+
+
 @dataclass(frozen=True)
 class InputFile:
-    """A file, a file in a zip, or a Zarr store, as it was when it was opened."""
+    """A file, a member of an archive, a Zarr store, or one variable of such a store."""
 
     path: str  # absolute, or a URL
     state: str
     format: str = ""
     member: str = ""
     options: StorageOptions = field(default=None, repr=False, compare=False)  # may hold secrets
+    variable: str = ""  # the folder in a Zarr store that `state` describes
+    metadata_state: str = ""  # of that variable, if it is on this machine
 
     def __str__(self) -> str:
         return f"{self.path}/{self.member}" if self.member else self.path
@@ -86,34 +57,62 @@ class InputFile:
     def name(self) -> str:
         return os.path.basename(str(self))
 
+    def zarr_variable(self, name: str) -> "InputFile":
+        """One variable of this store, as it is now."""
+        file = replace(self, format="zarr", variable=name)
+        return replace(file, state=file._state_now(), metadata_state=file._metadata_state_now())
+
+    def _state_now(self) -> str:
+        return state_of(f"{self.path}/{self.variable}".removesuffix("/"), self.options)
+
+    def _metadata_state_now(self) -> str:
+        names = ("zarr.json", ".zarray") if self.variable and not is_url(self.path) else ()
+        return " ".join(state_of(os.path.join(self.path, self.variable, name)) for name in names)
+
+    def require_unchanged(self) -> None:
+        if self._metadata_state_now() != self.metadata_state:
+            raise changed_since_opening(self.path)
+        start = time.monotonic()
+        if self.state == UNKNOWN_STATE or start < _next_listing.get(self, 0):
+            return
+        if self._state_now() not in (self.state, UNKNOWN_STATE):
+            raise changed_since_opening(self.path)
+        cost = time.monotonic() - start
+        if self.metadata_state or cost > _QUICK_REMOTE_SECONDS:
+            _next_listing[self] = start + _PAUSE_PER_LISTING * cost
+
     def local(self) -> str:
         """Where the libraries can open it. Each process unpacks or downloads its own copy."""
-        if not is_url(self.path):
-            if self.format != "zarr" and state_of(self.path) != self.state:
-                raise InputError(
-                    f"{self.path} has been changed or removed since it was opened. Open it again."
-                )
-            if not self.member:
-                return self.path
+        self.require_unchanged()
+        if not (self.member or is_url(self.path)):
+            return self.path
         archive = replace(self, member="").local() if self.member else None
-        folder = os.path.join(scratch().name, token(self.path, self.state, self.member))
-        copy = os.path.join(folder, re.sub(r"[^\w.-]", "_", self.name)[-200:])
         with _FETCHING:
-            if not os.path.exists(copy):
-                self._fetch(archive, folder, copy)
-        return copy
+            if not os.path.exists(self._copy):
+                self._fetch(archive)
+        return self._copy
 
-    def _fetch(self, archive: str | None, folder: str, copy: str) -> None:
+    @property
+    def _copy(self) -> str:
+        folder = os.path.join(scratch().name, token(self.path, self.state, self.member))
+        return os.path.join(folder, re.sub(r"[^\w.-]", "_", self.name)[-200:])
+
+    def _fetch(self, archive: str | None) -> None:
         try:
-            os.makedirs(folder, exist_ok=True)
-            if archive:
-                with zipfile.ZipFile(archive) as packed, open(copy + "~", "wb") as out:
-                    shutil.copyfileobj(packed.open(self.member), out)
-            else:
+            if archive is None:
                 system, inner = file_system(self.path, self.options)
-                system.get_file(inner, copy + "~")
-            os.replace(copy + "~", copy)
-        except (OSError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+                with drafted(Path(self._copy)) as draft:
+                    system.get_file(inner, str(draft))
+                return
+            with open(archive, "rb") as stream:
+                # A tar has no index, so unpacking its members one by one would read it many times.
+                unpacks_all = not is_zip(stream)
+                for member in members_of(stream, self.path):
+                    if unpacks_all or member.name == self.member:
+                        copy = Path(replace(self, member=member.name)._copy)
+                        with drafted(copy) as draft, draft.open("wb") as out:
+                            shutil.copyfileobj(member.open(), out)
+        except ARCHIVE_ERRORS as error:
             raise UnreadableFileError(
                 f"{self} cannot be copied to {scratch().name} ({error}). If that disk is full, set "
                 "TMPDIR to another; otherwise unpack or download the file yourself."

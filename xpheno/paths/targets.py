@@ -2,23 +2,16 @@
 
 import os
 import posixpath
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import fsspec
-from fsspec.implementations.local import LocalFileSystem
 
 from xpheno._errors import InputError, OutputExistsError
+from xpheno.paths.states import local_path
 
 PathLike = str | os.PathLike[str]
-_FORMATS = {
-    ".zarr": "zarr",
-    ".nc": "netcdf",
-    ".nc4": "netcdf",
-    ".tif": "geotiff",
-    ".tiff": "geotiff",
-}
 
 
 def text_of(path: object) -> str:
@@ -27,40 +20,12 @@ def text_of(path: object) -> str:
     return text
 
 
-def require_format(path: object, wanted: str) -> None:
-    """Refuses a name that promises another format."""
-    named = _FORMATS.get(posixpath.splitext(text_of(path))[1].lower(), wanted)
-    if named != wanted:
-        suffix = next(suffix for suffix, own in _FORMATS.items() if own == wanted)
-        raise InputError(
-            f"{path} would not be what its name says. Name it {suffix}, or use pheno.to_{named}."
-        )
-
-
-def local_path(url: str) -> str | None:
-    """The absolute path, links unresolved; None for a URL that is not of this machine."""
-    if "://" not in url:
-        return os.path.join(os.getcwd(), os.path.expanduser(url))
-    protocol, path = fsspec.core.split_protocol(url.rpartition("::")[2])
-    return local_path(path) if protocol in (None, *LocalFileSystem.protocol) else None
-
-
 def require_folder(path: PathLike, target: Path) -> None:
     """Refuses a place on a disk whose folder cannot be made or written to."""
     folder = next(parent for parent in target.parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         why = "is read-only" if folder.is_dir() else "is a file"
         raise InputError(f"{path} cannot be written: {folder} {why}. Choose another path.")
-
-
-def remote_place(url: str, options: Mapping[str, object]) -> tuple[fsspec.AbstractFileSystem, str]:
-    try:
-        return fsspec.url_to_fs(url, **options)
-    except (ValueError, ImportError) as error:
-        raise InputError(
-            f"{url} cannot be written: {str(error).rstrip('.')}. Give a path on a disk, or a URL "
-            "such as s3://... whose fsspec package is installed."
-        ) from error
 
 
 def _remote_parts(url: str) -> list[str]:

@@ -16,7 +16,7 @@ from xpheno._errors import (
     require_choice,
     some,
 )
-from xpheno.paths import limits, open_zip
+from xpheno.paths import checked_members, limits
 from xpheno.tables.schema import Schema
 from xpheno.tables.table import Table, from_rows, header_score
 
@@ -29,7 +29,7 @@ _Row = tuple[int, list[object]]
 
 def read_workbook(data: bytes, name: str, sheet: str | int | None, schema: Schema) -> Table:
     """The table on the chosen sheet, or on the only one that has such a table."""
-    open_zip(data, name).close()
+    checked_members(data, name)
     openpyxl = import_extra("openpyxl", "excel", "Reading .xlsx files")
     try:
         with warnings.catch_warnings():
