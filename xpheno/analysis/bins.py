@@ -8,6 +8,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, some
 from xpheno.analysis.results import Result
+from xpheno.cf import Season
 from xpheno.models import CAUSES
 
 _TIMING = {"induction": "induction", "predicted": "senescence", "predicted_ls100": "ls100"}
@@ -73,7 +74,7 @@ def summarize_by_bins(
         )
     south = table["lat"] < 0 if "lat" in table else False
     dates = {
-        name: table[column].mask(south & (table[column] > 182), table[column] - 365)
+        name: Season.signed(table[column], south)
         for column, name in _TIMING.items()
         if column in table and table[column].notna().any()
     }
@@ -94,7 +95,7 @@ def summarize_by_bins(
         .groupby(pd.cut(table[by], bins, include_lowest=True), observed=False)
     )
     summary = groups.mean()
-    summary["timing"] = summary["timing"].mask(summary["timing"] < 0.5, summary["timing"] + 365)
+    summary["timing"] = Season.unsigned(summary["timing"], True)
     summary["size", "site_years"] = groups.size()
     return summary.T.sort_index(level=0, sort_remaining=False, kind="stable").rename_axis(
         ["subject", "variable"]

@@ -16,7 +16,7 @@ from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
 from xpheno.analysis.site_selection import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
-from xpheno.cf import Grid, on_grid, with_conventions
+from xpheno.cf import Grid, Season, on_grid, with_conventions
 from xpheno.projection import STATUS_MISSING
 
 if TYPE_CHECKING:
@@ -175,7 +175,7 @@ def regional_mean(
         )
     values = mean(result.values).where(masking.allows(valid, lost))
     if result.name in DATES:
-        values = values.where((centre >= 0) | (values >= 0.5), values + result.year_before(values))
+        values = Season.unsigned(values, centre < 0, result.year_before(values))
     attrs = result.array.attrs
     about, units = attrs.get("long_name", result.name), attrs.get("units", "1")
     variables = {result.name: result.described(values, about, units, cell_methods="area: mean")} | (

@@ -6,7 +6,6 @@ the order of dimensions, on types, or on a variable still being there.
 
 import json
 import re
-from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -14,22 +13,24 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import RUN_DIMS, Calendar, Grid, by_year, is_geographic, with_conventions
+from xpheno.cf import (
+    RUN_DIMS,
+    Calendar,
+    Grid,
+    Season,
+    bounds_of,
+    by_year,
+    is_grid_mapping,
+    is_position,
+    with_conventions,
+)
 from xpheno.projection import STATUS_NOT_REACHED
 
 DATES = ("senescence", "leaf_out")
 YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
-_LAST_OF_JUNE = 181.5
 _NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
 _BOOTSTRAP = re.compile(r" bootstrap \d+( \(\d+\))?$")
-
-
-def bounds_of(dataset: xr.Dataset) -> list[Hashable]:
-    """The variables that hold the edges of cells or time steps."""
-    named = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
-    endings = ("_bnds", "_bounds", "_vertices")
-    return [name for name in dataset.variables if name in named or str(name).endswith(endings)]
 
 
 def unstacked(data: xr.Dataset) -> xr.Dataset:
@@ -48,13 +49,10 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
     maps = by_year(maps)
     maps = maps.drop_vars(bounds_of(maps))
     for name, variable in maps.variables.items():
-        if "grid_mapping_name" in variable.attrs or "crs_wkt" in variable.attrs:
+        if is_grid_mapping(variable):
             if variable.ndim or name not in maps.coords:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
-        elif name not in maps.indexes and (
-            name == "model_name"
-            or any(is_geographic(name, variable, which) for which in ("latitude", "longitude"))
-        ):
+        elif name not in maps.indexes and (name == "model_name" or is_position(name, variable)):
             own = "model" if name == "model_name" else None
             repeated = {d: 0 for d in (*RUN_DIMS, "year") if d in variable.dims and d != own}
             if repeated and (own or variable.ndim > len(repeated)):
@@ -118,13 +116,13 @@ class Result:
         if self.south is None or self.kind not in DATES:
             return dates
         is_spring = "leaf_out" in (dates.name, self.kind)
-        in_year_before = self.south & (dates > _LAST_OF_JUNE + (not is_spring))
-        return dates.where(~in_year_before, dates - self.year_before(dates)).astype(dates.dtype)
+        signed = Season.signed(dates, self.south, self.year_before(dates), leap=not is_spring)
+        return signed.astype(dates.dtype).assign_attrs(dates.attrs)
 
     def rewrap(self, values: xr.DataArray) -> xr.DataArray:
         if self.south is None or self.kind not in DATES:
             return values
-        return values.where(~(self.south & (values < 0.5)), values + self.year_before(values))
+        return Season.unsigned(values, self.south, self.year_before(values))
 
     @cached_property
     def values(self) -> xr.DataArray:

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, PhenoWarning, some, warn
-from xpheno.analysis.results import SHIFTS, YEARLY, Result, bounds_of, restored, unstacked
-from xpheno.cf import Grid, by_year, distance_km, holds_dates, match, with_conventions
+from xpheno.analysis.results import SHIFTS, YEARLY, Result, restored, unstacked
+from xpheno.cf import Grid, bounds_of, by_year, distance_km, holds_dates, match, with_conventions
 from xpheno.tables import read_sites
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xpheno._errors import InputError
 from xpheno.analysis.results import restored
-from xpheno.cf import RUN_DIMS, holds_dates
+from xpheno.cf import RUN_DIMS, holds_dates, is_grid_mapping
 
 _WIDE = ("quantile", "source", "stage", "stressor")  # these become columns
 MOST_TIDY_ROWS = 20_000_000
@@ -25,8 +25,9 @@ def _column(name: str, labels: dict[str, object]) -> str:
 def _values(variable: xr.Variable) -> xr.Variable:
     """Flags as words, and dates of any calendar as text."""
     values = variable.values
-    if "flag_meanings" in variable.attrs and "flag_values" in variable.attrs:
-        flags = np.ravel(variable.attrs["flag_values"])
+    flags = np.ravel(variable.attrs.get("flag_values", []))
+    # A mean of flags inherits their attributes.
+    if "flag_meanings" in variable.attrs and (np.isin(values, flags) | pd.isna(values)).all():
         words = np.array([*variable.attrs["flag_meanings"].split(), None], object)
         values = words[pd.Index(flags.astype(float)).get_indexer(values.ravel().astype(float))]
     elif holds_dates(variable):
@@ -41,9 +42,7 @@ def _values(variable: xr.Variable) -> xr.Variable:
 def tidy(result: xr.Dataset) -> pd.DataFrame:
     """Labels first, then other coordinates, then values. Rows without a value are kept."""
     result = restored(result)
-    mappings = [
-        k for k, v in result.variables.items() if {"grid_mapping_name", "crs_wkt"} & {*v.attrs}
-    ]
+    mappings = [name for name, variable in result.variables.items() if is_grid_mapping(variable)]
     result = result.drop_vars(mappings)
     used = {dim: None for array in result.data_vars.values() for dim in array.dims}
     rank = {**{dim: at - 3 for at, dim in enumerate(RUN_DIMS)}, "year": 1, "time": 1}

@@ -9,7 +9,7 @@ from scipy import special
 
 from xpheno._errors import InputError
 from xpheno.calibration.preparing import table_of
-from xpheno.cf import elevation_of
+from xpheno.cf import Season, elevation_of
 from xpheno.climate import Climate
 
 Degrees = TypeVar("Degrees", pd.Series, xr.Variable)
@@ -26,7 +26,7 @@ def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArr
     south = bool((table["lat"] < 0).any())
     if south and (table["lat"] >= 0).any():
         raise InputError("One regression cannot serve both hemispheres. Give the sites of one.")
-    dates = table["doy"].mask(south & (table["doy"] > 182), table["doy"] - 365)
+    dates = Season.signed(table["doy"], south)
     sites = table.assign(doy=dates).groupby("site")[["doy", *terms]].mean()
     centre = np.degrees(np.angle(np.exp(1j * np.radians(sites["lon"])).sum()))
 
@@ -58,8 +58,10 @@ def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArr
         values = values + estimates[3] * elevation_of(
             grid, "With the sites' elevation, the regression"
         )
-    first, last = (-183, 182) if south else (1, 366)
-    values = values.where(((latitude < 0) == south) & (values >= first) & (values <= last))
+    dates = Season.unsigned(values, south)
+    # Far from the sites the plane leaves the season, and no date stands for its value.
+    in_season = (dates >= 0.5) & (dates <= 366) & (abs(Season.signed(dates, south) - values) < 1)
+    values = dates.where(((latitude < 0) == south) & in_season)
     coords = {
         name: coord for name, coord in grid.coords().items() if set(coord.dims) <= set(values.dims)
     }
@@ -74,5 +76,4 @@ def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArr
             adjusted_r2=float(1 - variance / observed.var(ddof=1)),
             sites=len(sites),
         )
-    values = values.where(values >= 0.5, values + 365)
     return xr.DataArray(values.values, coords, values.dims, "mean_senescence", attrs)

@@ -64,11 +64,9 @@ class Problem:
         if "mean_senescence" in data.fields:
             inputs["mean_senescence"] = data.fields["mean_senescence"][0]
         elif "mean_senescence" in self.setting.inputs:
-            dates = data.table["doy"].to_numpy(float)
-            offset = 184 * data.south  # from 1 July to New Year
-            days = np.where(data.south & (dates > 182), dates - 365, dates) + offset
-            means = group_means(days, self.training, data.places, data.south, 0 * offset) - offset
-            inputs["mean_senescence"] = np.where(means < 0.5, means + 365, means)
+            days = data.season_days(data.table["doy"].to_numpy(float))
+            means = group_means(days, self.training, data.places, data.south, np.zeros(len(data)))
+            inputs["mean_senescence"] = data.calendar_dates(means)
         return inputs
 
     @property

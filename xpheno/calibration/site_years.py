@@ -71,7 +71,7 @@ class SiteYears:
             if season.south:
                 unwrapped = np.interp(days[rows], np.rint(season.position), season.unwrapped_dates)
                 length = self.calendar.year_length(season.year - 1)
-                dates[rows] = np.where(unwrapped >= length + 0.5, unwrapped - length, unwrapped)
+                dates[rows] = Season.unsigned(unwrapped - length, True, length)
         return dates
 
     def run(

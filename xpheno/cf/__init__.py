@@ -16,10 +16,20 @@ from xpheno.cf.calendar import (
 )
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
-from xpheno.cf.coordinates import is_geographic, plain_copy, small_values
+from xpheno.cf.coordinates import bounds_of, is_grid_mapping, is_position, plain_copy, small_values
+from xpheno.cf.fills import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
 from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
 from xpheno.cf.site_cells import distance_km, match
-from xpheno.cf.steps import HOUR, MOST_OF_A_DAY, TimeAxis, frequency, look_up, spacing, time_dims
+from xpheno.cf.steps import (
+    HOUR,
+    MOST_OF_A_DAY,
+    TimeAxis,
+    day_of_stamps,
+    frequency,
+    look_up,
+    spacing,
+    time_dims,
+)
 from xpheno.cf.time_series import RUN_DIMS, as_time_series, by_year
 from xpheno.cf.units import conversion

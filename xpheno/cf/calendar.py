@@ -5,10 +5,13 @@ Moments are whole seconds, and days whole days, since 1970-01-01 of the data's o
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any, TypeVar
 
 import cftime
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xpheno._errors import InputError
 
@@ -152,13 +155,45 @@ def decode_seconds(numbers: np.ndarray, units: str, calendar: Calendar) -> np.nd
     return origin + np.rint(elapsed).astype(np.int64)
 
 
+Days = TypeVar("Days", np.ndarray, pd.Series, pd.DataFrame, xr.DataArray, xr.Variable, float)
+
+
 @dataclass(frozen=True)
 class Season:
-    """Year Y in the north; 1 July of Y−1 to 30 June of Y in the south."""
+    """Year Y in the north; 1 July of Y−1 to 30 June of Y in the south.
+
+    A southern season runs past New Year, where its days of the year start again. The static methods
+    say how such dates are counted, so that their means and differences hold.
+    """
 
     calendar: Calendar
     year: int
     south: bool
+
+    @staticmethod
+    def is_after_june(dates: Any, leap: ArrayLike = True) -> Any:
+        """Whether days of the year lie before New Year in a southern season.
+
+        Day 182 is 1 July, or 30 June in a leap year. Where the year is not known, an autumn
+        date is taken for the season's last day (`leap`), and a spring date for its first.
+        """
+        return dates >= np.add(181.5, leap)
+
+    @staticmethod
+    def signed(dates: Days, south: Any, year_before: Any = 365, leap: bool = True) -> Days:
+        """Southern dates before New Year as days before it: 31 December is 0."""
+        return dates - year_before * (south & Season.is_after_june(dates, leap))
+
+    @staticmethod
+    def unsigned(values: Days, south: Any, year_before: Any = 365) -> Days:
+        """Undoes `signed`."""
+        return values + year_before * (south & (values < 0.5))
+
+    @staticmethod
+    def day_from_july(dates: np.ndarray, leap: ArrayLike, leap_before: ArrayLike) -> np.ndarray:
+        """Days of the year as days of a southern season, given which of its years is a leap year."""
+        from_january = dates + 184
+        return np.where(Season.is_after_june(dates, leap), dates - 181 - leap_before, from_january)
 
     @property
     def first_day(self) -> int:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xpheno._version import VERSION
 from xpheno.cf.calendar import holds_dates
-from xpheno.cf.coordinates import is_geographic
+from xpheno.cf.coordinates import bounds_of, is_geographic, is_position
 from xpheno.cf.grid import Grid
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
@@ -123,12 +123,10 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
     placed = {
         dim
         for name, variable in dataset.coords.variables.items()
-        if variable.attrs.get("axis") in ("X", "Y")
-        or any(is_geographic(name, variable, which) for which in _DEGREES)
+        if variable.attrs.get("axis") in ("X", "Y") or is_position(name, variable)
         for dim in variable.dims
     }
-    edges = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
-    for name in dataset.data_vars.keys() - edges:
+    for name in dataset.data_vars.keys() - bounds_of(dataset):
         variable = dataset.variables[name]
         if variable.attrs.keys().isdisjoint({"standard_name", "long_name"}):
             variable.attrs["long_name"] = str(name).replace("_", " ")

@@ -78,3 +78,19 @@ def is_geographic(name: Hashable, variable: xr.Variable, which: str) -> bool:
 def points(variable: xr.Variable, which: str) -> bool:
     units = str(variable.attrs.get("units", "")).lower()
     return units.removeprefix("degree").removeprefix("s").lstrip("_ ") in _DIRECTIONS[which]
+
+
+def bounds_of(dataset: xr.Dataset) -> list[Hashable]:
+    """The variables that hold the edges of cells or time steps."""
+    named = {v.attrs.get("bounds", v.encoding.get("bounds")) for v in dataset.variables.values()}
+    called = {name for name in dataset.variables if re.search("bnds|bounds$|vertices", str(name))}
+    return [name for name in dataset.variables if name in named | (called - set(dataset.dims))]
+
+
+def is_position(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable is latitude or longitude."""
+    return any(is_geographic(name, variable, which) for which in NAMES)
+
+
+def is_grid_mapping(variable: xr.Variable) -> bool:
+    return not variable.attrs.keys().isdisjoint({"grid_mapping_name", "crs_wkt", "spatial_ref"})

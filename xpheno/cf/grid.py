@@ -14,6 +14,7 @@ from xpheno.cf.coordinates import (
     AXES,
     NAMES,
     is_geographic,
+    is_grid_mapping,
     is_native,
     plain_copy,
     points,
@@ -47,11 +48,7 @@ class Grid:
     @cached_property
     def _mappings(self) -> list[str]:
         """The grid mappings that variables name; if they name none, all that there are."""
-        held = [
-            str(name)
-            for name, variable in self.dataset.variables.items()
-            if variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-        ]
+        held = [str(name) for name, v in self.dataset.variables.items() if is_grid_mapping(v)]
         named = (
             str(v.attrs.get("grid_mapping") or v.encoding.get("grid_mapping")).partition(":")[0]
             for v in self.dataset.data_vars.values()

@@ -31,6 +31,14 @@ def spacing(seconds: np.ndarray) -> int:
     return max(round(usual / 60), 1) * 60  # times stored as floats jitter
 
 
+def day_of_stamps(seconds: np.ndarray, middles: np.ndarray, period: int) -> np.ndarray:
+    """The day in which most of each stamp's period lies, if the usual period is about a day."""
+    days = seconds // DAY
+    if not MOST_OF_A_DAY <= period <= DAY:
+        return days
+    return np.where(middles % DAY == 0, days, middles // DAY).astype(np.int64)
+
+
 def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list[Hashable]:
     return [d for d in variable.dims if d in dataset.coords and holds_dates(dataset.variables[d])]
 
@@ -129,12 +137,9 @@ class TimeAxis:
 
     @cached_property
     def days(self) -> np.ndarray:
-        """The day of each stamp of daily data: the one in which most of its period lies."""
-        days = self.seconds // DAY
-        if not self.period_length or not MOST_OF_A_DAY <= self.period_length <= DAY:
-            return days
-        middle = self.seconds + np.where(self._holds_stamp, self._extents.mean(axis=1), 0)
-        return np.where(middle % DAY == 0, days, middle // DAY).astype(np.int64)
+        """The day of each stamp of daily data."""
+        middles = self.seconds + np.where(self._holds_stamp, self._extents.mean(axis=1), 0)
+        return day_of_stamps(self.seconds, middles, self.period_length or 0)
 
     def _refuse_repeats(self, name: str, order: np.ndarray, slots: np.ndarray) -> None:
         if not (repeated := np.flatnonzero(np.diff(slots) == 0)).size:

@@ -12,12 +12,10 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, unreadable
-from xpheno.cf import conversion
+from xpheno.cf import conversion, is_fill
 from xpheno.chunks.netcdf import NetCDFVariable
 from xpheno.chunks.xarray_backends import read_directly
 from xpheno.paths import InputFile
-
-_USUAL_FILLS = (-99, -99.9, -999, -999.9, -9999)
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,7 @@ class FileSeries:
                 "files. Correct the units there, or leave it out."
             )
         if found != (1, 0):
-            values[np.isin(values.astype("f4"), np.array(_USUAL_FILLS, "f4"))] = np.nan
+            values[is_fill(values, highest=0)] = np.nan  # converted, they would pass for values
             values[...] = values.astype(np.float64) * found[0] + found[1]
 
 

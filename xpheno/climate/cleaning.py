@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 
 from xpheno._errors import InputError
+from xpheno.cf import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding
 from xpheno.kernels import NAN, Real, at_least, f32, inline, kernel
 
-_BELOW = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999)
-_FILLS = np.array([*_BELOW, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999], f32)
+_FILLS = np.array(FILL_VALUES, f32)
 _SAMPLE = 128
 
 
@@ -62,7 +62,9 @@ def _disguised_fills(decoding: Decoding) -> np.ndarray:
     """The usual marks of missing data that convert to a possible value, as −99 °F does."""
     quantity, values = decoding.quantity, _FILLS * decoding.scale + decoding.offset
     possible = (values >= quantity.low) & (values <= quantity.high)
-    odd = (values < quantity.usual[0]) | (values > quantity.usual[1]) | (_FILLS <= -999)
+    odd = (
+        (values < quantity.usual[0]) | (values > quantity.usual[1]) | (_FILLS <= HIGHEST_SURE_FILL)
+    )
     return _FILLS[possible & odd & (quantity != quantities.ANY)]
 
 
@@ -112,7 +114,7 @@ def _real_values(stored: np.ndarray, decoding: Decoding) -> np.ndarray:
     """Those that are not one of the usual marks of missing data."""
     values = as_float32(stored).ravel()
     floor = -np.inf if decoding.quantity is quantities.RADIATION and decoding.scale < 1 else -999
-    values = values[(values > floor) & (np.abs(values) < 1e19)]
+    values = values[(values > floor) & (np.abs(values) < LARGEST_VALUE)]
     if decoding.offset < -200:
         values = values[values != 0]  # 0 K marks the sea in some files
-    return values[~np.isin(values, _FILLS)].astype(np.float64)
+    return values[~is_fill(values)].astype(np.float64)

@@ -8,7 +8,17 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno.cf import DAY, Calendar, Grid, TimeAxis, holds_dates, look_up, time_dims
+from xpheno.cf import (
+    DAY,
+    Calendar,
+    Grid,
+    TimeAxis,
+    bounds_of,
+    holds_dates,
+    is_grid_mapping,
+    look_up,
+    time_dims,
+)
 from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
 from xpheno.climate.cleaning import check_units, clean, without_fills
 from xpheno.climate.fields import Decoding, Field, Source, Term
@@ -123,15 +133,9 @@ class Climate:
     @property
     def variables(self) -> list[str]:
         """The data variables, without bounds, grid mappings and the inputs besides the weather."""
-        held = self.dataset.variables.values()
-        bounds = {str((v.attrs | v.encoding).get("bounds")) for v in held}
-        return [
-            str(name)
-            for name, variable in self.dataset.data_vars.variables.items()
-            if name not in (*AUXILIARY, *bounds)
-            and not str(name).endswith(("bnds", "bounds", "vertices"))
-            and not variable.attrs.keys() & {"grid_mapping_name", "crs_wkt", "spatial_ref"}
-        ]
+        others = (*AUXILIARY, *bounds_of(self.dataset))
+        held = self.dataset.data_vars.variables
+        return [str(k) for k, v in held.items() if k not in others and not is_grid_mapping(v)]
 
     @cached_property
     def _first_variable(self) -> str | None:

@@ -15,7 +15,7 @@ import pyproj
 import xarray as xr
 
 from xpheno._errors import InputError, import_extra
-from xpheno.cf import Grid, by_year, cells_holding, unit_vectors, with_conventions
+from xpheno.cf import Grid, bounds_of, by_year, cells_holding, unit_vectors, with_conventions
 from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import require_format
 from xpheno.paths import PathLike, whole_file
@@ -104,7 +104,7 @@ def _bands(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> dict[Hashable, xr
         name: array.transpose(..., *dims)
         for name, array in dataset.data_vars.items()
         if set(dims) <= set(array.dims) and array.dtype.kind in "fiub"
-        if not str(name).endswith(("bnds", "bounds", "vertices"))
+        if name not in bounds_of(dataset)
     }
     if not maps:
         raise InputError("The result has no variable on its grid. Select one that has.")

@@ -11,6 +11,7 @@ from xpheno.cf import (
     RUN_DIMS,
     Grid,
     as_time_series,
+    bounds_of,
     by_year,
     holds_dates,
     with_conventions,
@@ -30,13 +31,13 @@ def _attribute(value: object) -> object:
 def _encoding(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str, object]:
     if variable.dtype.kind in "OUT" and not holds_dates(variable):
         return {"dtype": "S1"}  # CDO and the CF checker stumble over NetCDF-4's strings
-    is_bounds = any(other.attrs.get("bounds") == name for other in dataset.variables.values())
-    if is_bounds or variable.dims == (name,):
+    if name in bounds_of(dataset) or variable.dims == (name,):
         return {"_FillValue": None, **({"dtype": "f8"} if holds_dates(variable) else {})}
     encoding: dict[str, object] = {}
-    if "flag_values" in variable.attrs and variable.dtype.kind == "f":  # after `where`
-        variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], np.int8)
-        encoding |= {"dtype": "i1", "_FillValue": -127}
+    if "flag_values" in variable.attrs and variable.dtype.kind == "f":
+        # `where` turns flags into floats, but a mean of flags inherits the attribute too. So they
+        # stay floats, which hold either.
+        variable.attrs["flag_values"] = np.asarray(variable.attrs["flag_values"], variable.dtype)
     if variable.ndim > 1 and variable.size:
         # One map a chunk, as CDO reads them, and within the blocks in which it is computed.
         sides = [max(sizes) for sizes in variable.chunks or zip(variable.shape, strict=True)]

@@ -15,7 +15,15 @@ import xarray as xr
 from h5py.h5g import GroupID
 
 from xpheno._errors import InputError, UnreadableFileError
-from xpheno.cf import DAY, Calendar, decode_seconds, seconds_of, spacing
+from xpheno.cf import (
+    DAY,
+    Calendar,
+    day_of_stamps,
+    decode_seconds,
+    is_grid_mapping,
+    seconds_of,
+    spacing,
+)
 from xpheno.chunks import Attrs, NetCDFVariable, OpenedVariable, hdf5, opened_variable
 from xpheno.files.run_names import NAMING_ATTRS, run_of
 from xpheno.files.templates import Template, templates_of
@@ -73,12 +81,10 @@ class Header:
 
     @cached_property
     def days(self) -> np.ndarray:
-        """Of daily steps: the stamp's day, unless most of its period lies in another."""
-        days = self.seconds // DAY
-        if self.bounds is None:
-            return days
-        middle = self.bounds.sum(axis=1) // 2
-        return np.where(middle == (days + 1) * DAY, days, middle // DAY)
+        """The day of each daily step."""
+        if self.bounds is None or self.period is None:
+            return self.seconds // DAY
+        return day_of_stamps(self.seconds, self.bounds.mean(axis=1), np.ptp(self.period))
 
     @property
     def holds_a_field(self) -> bool:
@@ -135,7 +141,7 @@ def _probes(header: Header) -> Probes:
         *(
             (name, False, tuple(variable.attrs))
             for name, variable in template.fixed.items()
-            if {"grid_mapping_name", "crs_wkt"} & variable.attrs.keys()
+            if is_grid_mapping(variable)
         ),
         *(
             (name, False, _DESCRIBING)

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.cf import conversion
+from xpheno.cf import conversion, is_fill
 from xpheno.paths import InputFile
 from xpheno.tables import (
     COMMON_NAMES,
@@ -201,10 +201,7 @@ def _dataset(files: Sequence[InputFile], naming: Naming, units: Mapping[str, str
                         f"{name!r} has the units {unit!r} in {table.name}, but {usual!r} in other "
                         "tables. Correct the header."
                     )
-                numbers = (
-                    np.where(np.isin(numbers, (-99, -99.9)), np.nan, numbers) * change[0]
-                    + change[1]
-                )
+                numbers = np.where(is_fill(numbers, 0), np.nan, numbers) * change[0] + change[1]
             _fill(variable.values, at, numbers, table, role)
     coords = {
         name: ("site", column, {"units": unit})

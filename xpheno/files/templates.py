@@ -9,15 +9,11 @@ from functools import cached_property
 import xarray as xr
 
 from xpheno._errors import InputError, UnreadableFileError, damaged, import_extra, some, unreadable
-from xpheno.cf import holds_dates, is_geographic
+from xpheno.cf import bounds_of, holds_dates, is_grid_mapping, is_position
 from xpheno.chunks import hdf5
 from xpheno.paths import InputFile, is_url, scratch, token
 
 _VERSIONS = "expver"  # each step of ERA5 is in one of two: the final release, or the early one
-
-
-def locates(name: object, variable: xr.Variable) -> bool:
-    return any(is_geographic(str(name), variable, which) for which in ("latitude", "longitude"))
 
 
 def is_dated(variable: xr.Variable) -> bool:
@@ -59,13 +55,13 @@ class Template:
         if self.time == "valid_time":
             dataset = dataset.drop_vars({"time", "step"} & set(dataset.coords) - set(dataset.dims))
         # Tools that join files tend to give coordinates and their bounds a time dimension.
-        edges = {v.attrs.get("bounds") for v in dataset.variables.values()} - {self.bounds}
+        edges = set(bounds_of(dataset)) - {self.bounds}
         fixed = {
             name: variable.isel({self.time_dim: 0})
             for name, variable in dataset.variables.items()
             if variable.sizes.get(self.time_dim)
             and name != self.time
-            and (name in edges or "grid_mapping_name" in variable.attrs or locates(name, variable))
+            and (name in edges or is_grid_mapping(variable) or is_position(name, variable))
         }
         return dataset.assign(fixed)
 
@@ -91,18 +87,17 @@ class Template:
 
     @cached_property
     def grid_variables(self) -> list[str]:
-        return [name for name, v in self.fixed.items() if v.dims == (name,) or locates(name, v)]
+        return [name for name, v in self.fixed.items() if v.dims == (name,) or is_position(name, v)]
 
     @cached_property
     def fields(self) -> list[str]:
         """What is fixed and is not the grid: orography, a mask, a height."""
-        edges = {variable.attrs.get("bounds") for variable in self.fixed.values()}
+        edges = bounds_of(self.dataset)
         return [
             name
             for name, variable in self.fixed.items()
             if name not in (*self.grid_variables, *edges)
-            and not any(word in name for word in ("bnds", "vertices"))
-            and not {"grid_mapping_name", "crs_wkt"} & variable.attrs.keys()
+            and not is_grid_mapping(variable)
             and not is_dated(variable)
             and (variable.ndim or variable.dtype.kind in "fiu")
         ]

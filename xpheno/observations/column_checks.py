@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some
+from xpheno.cf import Season
 from xpheno.observations import phases
 from xpheno.observations.network import Request, located
 from xpheno.tables import Table, date_cells, dates, key, values
@@ -231,7 +232,7 @@ def _is_rival_date(table: Table, title: str, lists: Sequence[Table], request: Re
     filled = [bool(values.tidy(str(cell))) for cell in cells]
     day, year = np.array([_date(cell, request.dayfirst) for cell in cells]).T
     south = located(table, lists, request)[1][rows, 0] < 0
-    position = np.where(south, (day + 183) % 366, day)
+    position = np.where(south, Season.day_from_july(day, not spring, False), day)
     fitting = (position >= 32) & (position <= 182) if spring else position > 182
     fitting &= day <= 400
     fitting |= named & (day >= 1000) & (day < 100_000)  # counted days

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from xpheno.cf import Season
 from xpheno.observations.records import AUTUMN, LEAF_OUT, LS100, Records
 from xpheno.observations.seasons import EIGHT_MONTHS, season_day
 from xpheno.tables import dates, values
@@ -49,7 +50,7 @@ def pair(
     year = distinct % 10_000
     south = np.flatnonzero((lat[:, 0] < 0) & records.averaged)
     counted = records.day.copy()
-    back = counted[south] >= 182 + dates.is_leap(season[south])
+    back = Season.is_after_june(counted[south], dates.is_leap(season[south]))
     counted[south] -= back * (365 + dates.is_leap(season[south] - 1))
     day = means(counted)
     day += (day < 1) * (365 + dates.is_leap(year - 1))[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, warn
+from xpheno.cf import Season
 from xpheno.observations.phases import HALF
 from xpheno.observations.records import REASONS, UNSELECTED, Records
 from xpheno.observations.seasons import season_day
@@ -63,7 +64,9 @@ def point_out_oddities(result: pd.DataFrame, records: Records, spring: bool, lon
             f"{early.sum()} autumn dates lie in spring, at {some(pd.unique(site[early]))}. They "
             "are kept. Check them and the sign of lat; for leaf-out dates give phase='leaf_out'."
         )
-    bare = (records.day > 182) & np.isnan(records.date_year) & (records.place[:, :1] < 0)
+    bare = (
+        Season.is_after_june(records.day) & np.isnan(records.date_year) & (records.place[:, :1] < 0)
+    )
     if long and bare.any():
         warn(
             "Southern days of year after 30 June are taken to lie in the calendar year before "

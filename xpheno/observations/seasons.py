@@ -3,6 +3,7 @@
 import numpy as np
 
 from xpheno._errors import InputError
+from xpheno.cf import Season
 from xpheno.observations.records import AUTUMN, LEAF_OUT, LS100, Records
 from xpheno.tables import dates
 
@@ -13,8 +14,7 @@ EIGHT_MONTHS = 244
 
 def season_day(day: np.ndarray, season: np.ndarray, south: np.ndarray) -> np.ndarray:
     """Calendar days of year counted from the start of their season."""
-    before_july = day < 182 + dates.is_leap(season)
-    southern = np.where(before_july, day + 184, day - 181 - dates.is_leap(season - 1))
+    southern = Season.day_from_july(day, dates.is_leap(season), dates.is_leap(season - 1))
     return np.where(south, southern, day)
 
 
@@ -22,20 +22,21 @@ def assign_seasons(records: Records) -> np.ndarray:
     """The season year of each date. A year given beside a bare day is the season year already."""
     day, date_year, given = records.day, records.date_year, records.year[:, None]
     south = records.place[:, :1] < 0
-    late = day >= 182 + dates.is_leap(date_year)
+    late = Season.is_after_june(day, dates.is_leap(date_year))
     dated = ~np.isnan(date_year)
     _require_hemisphere(records, (dated & late)[:, LEAF_OUT])
     of_date = date_year + (south & late)
     of_row = np.where(np.isnan(given), np.fmin.reduce(of_date, axis=1, keepdims=True), given)
     season = np.where(dated, of_date, of_row)
 
-    year_length = 365 + dates.is_leap(season - (south & (day >= 183)))
+    year_length = 365 + dates.is_leap(season - (south & Season.is_after_june(day)))
     past_december = day >= year_length + 1
     # Beside a full southern date, people write either its calendar year or its season's.
     other_year = dated & ~np.isnan(given) & (given != date_year) & (given != season)
     position = season_day(day, season, south)
     # 1 July can have the number that 30 June has in the next year: only a full date tells.
-    position = np.where(dated & south & late, day - 181 - dates.is_leap(date_year), position)
+    leap = dates.is_leap(date_year)
+    position = np.where(dated & south & late, Season.day_from_july(day, leap, leap), position)
     spilled = position < np.where(south, _TWO_MONTHS[True], _TWO_MONTHS[False]) + 1
     spilled |= ~south & ((past_december & (day < 500)) | (date_year == given + 1))
     spilled &= day >= 1

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
+from xpheno.cf import Season
 from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, open_frame
 
 if TYPE_CHECKING:
@@ -18,8 +19,7 @@ if TYPE_CHECKING:
 def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float]) -> Figure:
     figure, ((axes,),) = new_figure(5, 5)
     dates = predictions[["observed", "predicted"]]
-    if (predictions["lat"] < 0).all():
-        dates = dates.mask(dates > 182, dates - 365)
+    dates = Season.signed(dates, bool((predictions["lat"] < 0).all()))
     samples = predictions.get("sample", pd.Series("", predictions.index))
     for colour, (sample, rows) in zip(COLOURS, dates.groupby(samples), strict=False):
         axes.scatter(

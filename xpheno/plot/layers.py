@@ -15,7 +15,7 @@ from xpheno.analysis import (
     mean_of_known,
     over_period,
 )
-from xpheno.cf import RUN_DIMS
+from xpheno.cf import RUN_DIMS, Season
 from xpheno.plot.style import literal, sentence
 
 Limits = tuple[float | None, float | None]
@@ -47,7 +47,7 @@ class Layer:
         """The user's ends of a scale, counted as the data are."""
         if not self.is_southern or self.kind not in DATES:
             return limits
-        low, high = (end - 365 if end is not None and end > 182 else end for end in limits)
+        low, high = (None if end is None else float(Season.signed(end, True)) for end in limits)
         return low, high
 
 

@@ -4,18 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xpheno.cf import Season
 from xpheno.kernels import f32
 from xpheno.models import MISSING, NOT_REACHED
 from xpheno.projection.job import Job, SeasonMaps, mean_of_years
 
 _LEAST_SHARE = 0.8  # of the reference years must have a date: the others are the warmest
-_END_OF_JUNE = 182
 
 
 def _unbroken(dates: np.ndarray, tan_lat: np.ndarray, year_before: int) -> np.ndarray:
     """NaN for no date, and below 1 for a southern date before New Year."""
-    dates = np.where(dates > 0, dates, np.nan)
-    return np.where((tan_lat < 0) & (dates > _END_OF_JUNE), dates - year_before, dates)
+    return f32(Season.signed(np.where(dates > 0, dates, np.nan), tan_lat < 0, year_before))
 
 
 def offsets(
@@ -39,9 +38,9 @@ def shifted(
 
     def shift(raw: np.ndarray) -> np.ndarray:
         moved = _unbroken(raw, tan_lat, length_before) + offset
-        dates = np.where((tan_lat < 0) & (moved < 0.5), moved + length_before, moved)
+        dates = Season.unsigned(moved, tan_lat < 0, length_before)
         # A southern date past June would pass for one at the start of the season.
-        dates = np.where((tan_lat < 0) & (moved > _END_OF_JUNE), NOT_REACHED, dates)
+        dates = np.where((tan_lat < 0) & Season.is_after_june(moved), NOT_REACHED, dates)
         return f32(np.where(anchored & (raw > 0), np.where(dates == dates, dates, MISSING), raw))
 
     ls100 = None if year.dates.ls100 is None else shift(year.dates.ls100)

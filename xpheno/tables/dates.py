@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
+from xpheno.cf import Season
 from xpheno.tables import date_cells, values
 from xpheno.tables.date_cells import FIRST_YEAR, LAST_YEAR, MONTHS, NO_YEAR, day_and_year
 from xpheno.tables.schema import key
@@ -118,7 +119,9 @@ def _column(
             last = values.numbers(table, role, lambda cell: _last_digits(str(cell)))
             if (last == given % 100)[yearless].all():
                 table.refuse(role, yearless, "may be a month and a year. Write it like 19 Oct.")
-        common = yearless & ~is_leap(given - (from_july & (day > 182))) & ~np.isnan(given)
+        common = (
+            yearless & ~is_leap(given - (from_july & Season.is_after_june(day))) & ~np.isnan(given)
+        )
         table.refuse(role, common & (day == 60), "is no date: its year has no 29 February.")
         day[common & (day > 60)] -= 1
         year[yearless] = np.where(from_july, np.nan, given)[yearless]

@@ -10,11 +10,11 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from xpheno.cf import HIGHEST_SURE_FILL, is_fill
 from xpheno.tables.table import Table
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "<na>", "nat", "null", "none"}
 _MISSING |= {"-", "--", "–", "—", ".", "?"}
-_FILL_VALUES = (-999, -999.9, -9999, -99999)
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.I | re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.A)
 _TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -104,7 +104,7 @@ def number(cell: object) -> float:
             cell = float(text.replace(",", "."))
     if isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or math.isinf(cell):
         raise CellError("is not a number. Correct it, or leave it empty if it is unknown.")
-    return math.nan if cell in _FILL_VALUES else float(cell)
+    return math.nan if cell <= HIGHEST_SURE_FILL and is_fill(float(cell)) else float(cell)
 
 
 def numbers(table: Table, role: str, parse: Callable[[object], float] = number) -> np.ndarray:
@@ -115,7 +115,7 @@ def numbers(table: Table, role: str, parse: Callable[[object], float] = number) 
         return parse_cells(table, role, parse, np.nan)
     values = table.columns[role].to_numpy(dtype=float, na_value=np.nan, copy=True)
     table.refuse(role, np.isinf(values), "is not a finite number. Correct it, or make it NaN.")
-    values[np.isin(values, _FILL_VALUES)] = np.nan
+    values[is_fill(values, HIGHEST_SURE_FILL)] = np.nan
     return values
 
 
