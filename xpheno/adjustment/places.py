@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.cf import Grid, cells_holding, match, unit_vectors
+from xpheno.cf import POINT, Grid, cells_holding, cells_with_data, match_sites, unit_vectors
 from xpheno.engine import Tile, part_of, shape_of
 
 _APART = "The observations and the model share no place. Check their latitudes and longitudes."
@@ -46,22 +46,20 @@ def at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
         sites["lat"], sites["lon"] = (
             observed.spread(place).ravel() for place in (observed.latitude, observed.longitude)
         )
-    cells = match(model, sites).cells[:, 0]
+    cells = cells_with_data(model, match_sites(model, sites).cells)
     if not (kept := np.flatnonzero(cells >= 0)).size:
         raise InputError(_APART)
     if kept.size < count:
         warn(f"The model does not cover the stations {some(sites['site'][cells < 0])}: left out.")
-    indices = np.unravel_index(cells[kept], model.shape) if model.dims else ()
     own: list[Hashable] = [name for name, _ in model.located.values()]
     own += [n for n, v in model.dataset.coords.items() if set(v.dims) & set(model.dims)]
     dataset = model.dataset.drop_vars([*own, model.mapping_name], errors="ignore").copy()
     for variable in dataset.variables.values():
         variable.attrs.pop("grid_mapping", None)
         variable.encoding.pop("grid_mapping", None)
-    places = {
-        d: at[0] if dim is None else xr.Variable([dim], at)
-        for d, at in zip(model.dims, indices, strict=True)
-    }
+    places = model.indexers(cells[kept], dim or POINT)
+    if dim is None:  # a single station has no dimension
+        places = {name: at[0] for name, at in places.items()}
     dataset = (
         dataset.isel(places) if places or dim is None else dataset.expand_dims({dim: kept.size}, -1)
     )

@@ -16,7 +16,7 @@ from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
 from xpheno.analysis.site_selection import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
-from xpheno.cf import Grid, Season, on_grid, with_conventions
+from xpheno.cf import Grid, Season, bounds_of, on_grid, with_conventions
 from xpheno.projection import STATUS_MISSING
 
 if TYPE_CHECKING:
@@ -192,11 +192,9 @@ def regional_mean(
 
 
 def within(maps: xr.Dataset, area: object, min_share: float) -> xr.Dataset:
-    """Cells outside the area become cells without input."""
+    """Cells of maps, or of a climate, that lie outside the area become cells without input."""
     checked_share("min_share", min_share)
-    if not is_result(maps):
-        raise InputError("within works on results. Project the climate first, and cut its maps.")
-    maps = restored(unstacked(maps))
+    maps = restored(unstacked(maps)) if is_result(maps) else unstacked(maps)
     grid = places_of(maps)
     if isinstance(area, str) and area == "land":
         shares, step = land_shares(grid), "land"
@@ -210,10 +208,13 @@ def within(maps: xr.Dataset, area: object, min_share: float) -> xr.Dataset:
             "Lower min_share, or check the polygons' CRS."
         )
     keep, masked = xr.Variable(grid.dims, inside), {}
-    fixed = {*(name for name, _ in grid.located.values()), grid.mapping_name}
+    fixed = {*(name for name, _ in grid.located.values()), grid.mapping_name, *bounds_of(maps)}
     for name, array in maps.data_vars.items():
         if name not in fixed and set(grid.dims) <= set(array.dims) and array.dtype.kind in "fiu":
             fill = {"status": STATUS_MISSING, "cause": 0, "runs": 0}.get(str(name), np.nan)
             masked[name] = array.variable.where(keep, fill)
             masked[name].attrs = dict(array.attrs)
-    return with_conventions(maps.assign(masked), f"within({step})", maps)
+    cut = with_conventions(maps.assign(masked), f"within({step})", maps)
+    if "title" not in maps.attrs and not is_result(maps):  # maps would name it as their climate
+        del cut.attrs["title"]
+    return cut

@@ -1,7 +1,6 @@
 """Maps or a climate at field sites: each takes the nearest cell that has data."""
 
 import warnings
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -9,12 +8,21 @@ import xarray as xr
 
 from xpheno._errors import InputError, PhenoWarning, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result, restored, unstacked
-from xpheno.cf import Grid, bounds_of, by_year, distance_km, holds_dates, match, with_conventions
+from xpheno.cf import (
+    POINT,
+    Grid,
+    bounds_of,
+    by_year,
+    cells_with_data,
+    clock_dims,
+    distance_km,
+    has_values,
+    match_sites,
+    with_conventions,
+)
 from xpheno.tables import read_sites
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")
-_SAMPLE = 16  # time steps in which to look for data, before all are read
-_POINT = "site to match"  # no name that the data use
 _LAYOUT = {"chunks", "chunksizes", "preferred_chunks", "shards", "coordinates", "grid_mapping"}
 _CELL = {
     "distance": {"long_name": "distance from the site to its cell's centre", "units": "km"},
@@ -23,13 +31,9 @@ _CELL = {
 }
 
 
-def _clocks(data: xr.Dataset) -> list[Hashable]:
-    return [d for d in data.dims if d == "year" or (d in data.coords and holds_dates(data[d]))]
-
-
 def places_of(data: xr.Dataset) -> Grid:
     """The grid of maps or of a climate, without time, members and the like."""
-    data, clocks = data.drop_vars(bounds_of(data)), _clocks(data)
+    data, clocks = data.drop_vars(bounds_of(data)), clock_dims(data)
     dims = {dim: None for array in data.data_vars.values() for dim in array.dims}
     places = Grid(data, tuple(dim for dim in dims if dim not in clocks)).place_dims
     return Grid(data, places or tuple(dim for dim in ("site", "station") if dim in dims)[:1])
@@ -37,54 +41,15 @@ def places_of(data: xr.Dataset) -> Grid:
 
 def is_result(data: xr.Dataset) -> bool:
     """Yearly maps or a summary, and not a climate, which may hold `leaf_out` too."""
-    return set(_clocks(by_year(data))) <= {"year"}
+    return set(clock_dims(by_year(data))) <= {"year"}
 
 
-def _with_data(data: xr.Dataset, grid: Grid, cells: np.ndarray, steps: int | None) -> np.ndarray:
-    """For each cell, the share of the variables and runs that have data in some of the steps."""
-    unique, where = np.unique(cells, return_inverse=True)
-    clocks = _clocks(data)
-    for dim in clocks:
-        if steps and (size := data.sizes[dim]) > steps:
-            data = data.isel({dim: ((np.arange(steps) + 0.5) * size / steps).astype(int)})
-    index = np.unravel_index(unique, grid.shape)
-    data = data.isel({d: xr.Variable(_POINT, at) for d, at in zip(grid.dims, index, strict=True)})
-    if is_result(data) and set(_RESULTS) & set(data.data_vars):
-        with warnings.catch_warnings(action="ignore", category=PhenoWarning):
-            known = Result(data, _RESULTS, "at_sites").has_input.to_dataset(name="input")
-    else:
-        fields = {k: v for k, v in data.data_vars.items() if _POINT in v.dims}
-        fields = {k: v for k, v in fields.items() if v.dtype.kind in "fiu"}
-        timed = {k: v for k, v in fields.items() if set(clocks) & set(v.dims)}
-        values = xr.Dataset({k: v.variable for k, v in (timed or fields).items()})
-        values = xr.decode_cf(values, decode_times=False, decode_timedelta=False)
-        known = (abs(values) < 1e15) & (values != -9999) & (values != -999)  # undeclared fills
-    known = known.any([dim for dim in clocks if dim in known.dims]).compute()
-    shares = [
-        v.transpose(_POINT, ...).values.reshape(unique.size, -1).mean(1) for v in known.values()
-    ]
-    return np.mean(shares or [np.ones(unique.size)], axis=0)[where.reshape(cells.shape)]
-
-
-def _choose(data: xr.Dataset, grid: Grid, candidates: np.ndarray) -> np.ndarray:
-    """Each site's nearest candidate among those with the most data, or −1.
-
-    Most sites are settled by one step of their own cell, so little is read.
-    """
-    chosen = candidates[:, 0].copy()
-    if candidates.shape[1] == 1:
-        return chosen
-    rows = np.flatnonzero(chosen >= 0)
-    if rows.size:
-        rows = rows[_with_data(data, grid, chosen[rows], 1) < 1]
-    for steps in (_SAMPLE, None):
-        if rows.size:
-            cells = np.where(candidates[rows] < 0, candidates[rows, :1], candidates[rows])
-            shares = _with_data(data, grid, cells, steps)
-            chosen[rows] = cells[np.arange(rows.size), shares.argmax(axis=1)]
-            rows = rows[shares.max(axis=1) == 0]
-    chosen[rows] = -1
-    return chosen
+def _has_input(data: xr.Dataset) -> xr.Dataset:
+    """A cell of a result has data if it had a climate, even where the date was not reached."""
+    if not (is_result(data) and set(_RESULTS) & set(data.data_vars)):
+        return has_values(data)
+    with warnings.catch_warnings(action="ignore", category=PhenoWarning):
+        return Result(data, _RESULTS, "at_sites").has_input.to_dataset(name="input")
 
 
 def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarray) -> xr.Dataset:
@@ -107,14 +72,13 @@ def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarr
     stale = [*coords, *axes, *edges, grid.mapping_name, *(n for n, _ in grid.located.values())]
     data = data.drop_vars([name for name in stale if name in data.variables])
     if grid.dims:
-        index = zip(grid.dims, np.unravel_index(cells, grid.shape), strict=True)
-        data = data.isel({dim: xr.Variable(_POINT, at) for dim, at in index})
+        data = data.isel(grid.indexers(cells, POINT))
     else:
         bounds = bounds_of(data)
         data = data.assign(
-            {k: v.expand_dims({_POINT: len(cells)}, -1) for k, v in data.items() if k not in bounds}
+            {k: v.expand_dims({POINT: len(cells)}, -1) for k, v in data.items() if k not in bounds}
         )
-    data = data.rename_dims({_POINT: "site"}).copy()
+    data = data.rename_dims({POINT: "site"}).copy()
     data.attrs = {k: v for k, v in data.attrs.items() if not k.startswith("geospatial_")}
     for variable in data.variables.values():
         if "site" in variable.dims:
@@ -134,8 +98,8 @@ def _at_sites(climates: dict[str, xr.Dataset], table: object) -> dict[str, xr.Da
     for name, data in climates.items():
         data = unstacked(data)
         grid = places_of(data := restored(data) if is_result(data) else data)
-        matches = match(grid, sites)
-        cells = _choose(data, grid, matches.cells)
+        matches = match_sites(grid, sites)
+        cells = cells_with_data(Grid(data, grid.dims), matches.cells, _has_input)
         why = np.where((cells < 0) & (matches.reasons == ""), "no data nearby", matches.reasons)
         reasons, found[name] = np.where(reasons == "", why, reasons), (data, grid, cells)
     kept = reasons == ""

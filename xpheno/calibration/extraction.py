@@ -1,6 +1,5 @@
 """Reads the observed site-years out of a climate, in one pass, keeping nothing else."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError
 from xpheno.calibration.site_years import SiteYears
-from xpheno.cf import DAY, elevation_of, match
+from xpheno.cf import DAY, best_candidates, elevation_of, match_sites
 from xpheno.chunks import even_lengths, slices
 from xpheno.climate import KNOWN, TEMPERATURES, Climate
 from xpheno.drivers import INPUTS, Constants
@@ -24,35 +23,28 @@ from xpheno.projection import kbdi_days
 def _nearest_with_data(
     block: Block, days: slice, cells: np.ndarray
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """For each row of candidate `cells`, the rank of the first with data, and its fields."""
-    unique, where = np.unique(
-        np.maximum(cells, cells.max(axis=1, keepdims=True) * (cells < 0)), return_inverse=True
-    )
-    block, where, slabs = block.of_cells(unique), where.reshape(cells.shape), defaultdict(list)
+    """For each row of candidate `cells`, the rank of the best, and that cell's fields."""
+    # In place of −1 a cell of the same row is read, which adds nothing to read.
+    readable = np.where(cells < 0, cells.max(axis=1, keepdims=True), cells)
+    unique, inverse = np.unique(readable, return_inverse=True)
+    inverse = inverse.reshape(cells.shape)
+    block = block.of_cells(unique)
     spans = list(block.slabs(days.start, days.stop))
-    for span in spans:
-        for name in block.fields:
-            slabs[name].append(block.read_compact(name, span))
+    slabs = [{name: block.read_compact(name, span) for name in block.fields} for span in spans]
     fields, has_data = {}, np.ones(unique.size, bool)
-    for name, parts in slabs.items():
-        if name not in KNOWN and all(
-            np.array_equal(p, parts[0][:1], equal_nan=True) for p in parts
-        ):
-            fields[name] = parts[0]
+    for name in block.fields:
+        parts = [slab.pop(name) for slab in slabs]
+        is_weather = name in KNOWN
+        if not is_weather and all(np.array_equal(p, parts[0][:1], equal_nan=True) for p in parts):
+            fields[name] = parts[0]  # one day stands for all
             continue
-        shaped = (
-            np.broadcast_to(p, (s.stop - s.start, unique.size))
-            for p, s in zip(parts, spans, strict=True)
-        )
-        fields[name] = np.concatenate(list(shaped))
-        if name in KNOWN:
+        shapes = [(span.stop - span.start, unique.size) for span in spans]
+        fields[name] = np.concatenate(list(map(np.broadcast_to, parts, shapes)))
+        if is_weather:
             has_data &= np.isfinite(fields[name]).any(axis=0)
-    usable = has_data[where] & (cells >= 0)
-    rank = usable.argmax(axis=1)
-    chosen = where[np.arange(len(cells)), rank]
-    return np.where(usable.any(axis=1), rank, cells.shape[1]), {
-        k: v[:, chosen] for k, v in fields.items()
-    }
+    ranks = best_candidates(has_data[inverse] & (cells >= 0))
+    chosen = inverse[np.arange(len(cells)), ranks % cells.shape[1]]
+    return ranks, {name: values[:, chosen] for name, values in fields.items()}
 
 
 class _Reader:
@@ -181,7 +173,7 @@ def extract(
     names = [name for name in names if name not in kbdi]
     tiling = Tiling.of(climate, [*names, *(INPUTS["meier2025"] if kbdi else ())])
     sites = table.groupby("site", sort=False)[["lat", "lon"]].first().reset_index()
-    matches = match(tiling.grid, sites)
+    matches = match_sites(tiling.grid, sites)
     site = pd.Index(sites["site"]).get_indexer(table["site"])
     table = table.assign(lat=matches.latitude[site], reason=matches.reasons[site])
     data, candidates = (

@@ -20,7 +20,15 @@ from xpheno.cf.coordinates import bounds_of, is_grid_mapping, is_position, plain
 from xpheno.cf.fills import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
 from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
-from xpheno.cf.site_cells import distance_km, match
+from xpheno.cf.site_cells import (
+    POINT,
+    best_candidates,
+    cells_with_data,
+    clock_dims,
+    distance_km,
+    has_values,
+    match_sites,
+)
 from xpheno.cf.steps import (
     HOUR,
     MOST_OF_A_DAY,

@@ -191,7 +191,7 @@ class Season:
 
     @staticmethod
     def day_from_july(dates: np.ndarray, leap: ArrayLike, leap_before: ArrayLike) -> np.ndarray:
-        """Days of the year as days of a southern season, given which of its years is a leap year."""
+        """Days of the year as days of a southern season, which spans two years."""
         from_january = dates + 184
         return np.where(Season.is_after_june(dates, leap), dates - 181 - leap_before, from_january)
 

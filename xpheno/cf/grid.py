@@ -234,6 +234,11 @@ class Grid:
         sizes = dict(zip(self.dims, self.shape, strict=True))
         return variable.to_base_variable().set_dims(sizes).transpose(*self.dims).values
 
+    def indexers(self, cells: np.ndarray, dim: Hashable) -> dict[Hashable, xr.Variable]:
+        """For `isel`: the cells with these flat indices, along one new dimension."""
+        indices = np.unravel_index(cells, self.shape) if self.dims else ()
+        return {own: xr.Variable([dim], at) for own, at in zip(self.dims, indices, strict=True)}
+
     def coords(self) -> dict[Hashable, xr.Variable]:
         """The coordinates that a result on this grid carries."""
         kept = {

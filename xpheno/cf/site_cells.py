@@ -1,19 +1,33 @@
-"""Matches observed sites to a climate's stations or cells."""
+"""Which of a climate's stations or cells stands for a site.
 
+A site takes the station with its id. Failing that, it takes the nearest station within 10 km, or
+the nearest cell that has data, so that a site on the coast is not given the sea.
+"""
+
+import math
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
+import xarray as xr
 
 from xpheno._errors import InputError, some, warn
+from xpheno.cf.calendar import holds_dates
+from xpheno.cf.cells import cells_holding
 from xpheno.cf.coordinates import small_values
+from xpheno.cf.fills import LARGEST_VALUE, is_fill
 from xpheno.cf.grid import Grid, unit_vectors
+from xpheno.cf.units import conversion
 
 EARTH_RADIUS_KM = 6371.0
 STATION_KM = 10.0  # how near an unnamed station must be
 CANDIDATES = 25  # the cells searched for one with data: some two and a half cells around a site
 _MISPLACED_KM = 50.0
+
+_OVERHANG = 0.02  # of a cell: rounded coordinates may put a site just past the grid's edge
+_SAMPLE = 16  # time steps in which to look for data, before all are read
+POINT = "site to match"  # a dimension whose name no data use
 
 
 @dataclass(frozen=True)
@@ -45,10 +59,10 @@ def _labels(grid: Grid) -> list[np.ndarray]:
         and (variable.dtype.kind in "OSUT" or "cf_role" in variable.attrs)
     ]
     index = [grid.dataset.variables[dim]] if dim in grid.dataset.coords else []
-    values = map(small_values, index + named)
+    arrays = map(small_values, index + named)
     return [
         np.char.strip(np.char.decode(v) if v.dtype.kind == "S" else np.array(v.tolist(), str))
-        for v in values
+        for v in arrays
     ]
 
 
@@ -57,92 +71,138 @@ def _by_id(grid: Grid, ids: pd.Series) -> tuple[np.ndarray, bool]:
     for number, labels in enumerate(_labels(grid)):
         # As numbers, ids have lost their leading zeros.
         numeric = all(label.isdigit() and label[0] != "0" for label in labels)
-        places = pd.Series(np.arange(labels.size), labels)
-        places = places[~places.index.duplicated(keep=False)]
-        found = (ids.str.lstrip("0") if numeric else ids).map(places).fillna(-1).to_numpy(int)
-        if (found >= 0).any():
-            return found, number == 0 and grid.dims[0] in grid.dataset.coords
+        by_label = pd.Series(np.arange(labels.size), labels)
+        by_label = by_label[~by_label.index.duplicated(keep=False)]
+        stations = (ids.str.lstrip("0") if numeric else ids).map(by_label).fillna(-1).to_numpy(int)
+        if (stations >= 0).any():
+            return stations, number == 0 and grid.dims[0] in grid.dataset.coords
     return np.full(len(ids), -1), False
 
 
-def _outside(points: np.ndarray, nearest: np.ndarray, sites: np.ndarray) -> np.ndarray:
-    """Whether each site is more than half a cell beyond its nearest cell's centre."""
-    index = np.array(np.unravel_index(nearest, points.shape[:2]))
-    steps = []
-    for axis in range(2):
-        one = np.eye(2, dtype=int)[:, [axis]]
-        after = np.minimum(index + one, np.array(points.shape[:2])[:, None] - 1)
-        centre, sides = (
-            points[tuple(index)],
-            [points[tuple(after)], points[tuple(np.maximum(index - one, 0))]],
-        )
-        # The shorter side, as the longer may jump where a region was cut from 0..360.
-        lengths = [np.linalg.norm(side - centre, axis=1) for side in sides]
-        use_after = (lengths[1] == 0) | ((lengths[0] > 0) & (lengths[0] < lengths[1]))
-        steps.append(np.where(use_after[:, None], sides[0], sides[1]) - centre)
-    for axis in range(2):
-        if points.shape[axis] == 1:  # a single row: its cells are taken to be square
-            steps[axis] = np.cross(steps[1 - axis], centre)
-    offsets = np.linalg.pinv(np.stack(steps, axis=-1)) @ (sites - centre)[..., None]
-    too_far = np.linalg.norm(sites - centre, axis=1) > np.linalg.norm(steps, axis=-1).sum(axis=0)
-    return too_far | (np.abs(offsets[..., 0]).max(axis=1) > 0.52)
+def _nearest(grid: Grid, places: np.ndarray, is_grid: bool) -> np.ndarray:
+    """(site, candidate) cells for unit vectors, the nearest first; −1 where there is none."""
+    from scipy.spatial import KDTree
+
+    centres = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+    count = min(CANDIDATES, centres.size // 3) if is_grid else 1
+    tree = KDTree(np.nan_to_num(centres.reshape(-1, 3), nan=9))
+    distance, nearest = tree.query(places, range(1, count + 1))
+    if not is_grid:
+        return np.where(distance * EARTH_RADIUS_KM > STATION_KM, -1, nearest)
+    rows = next(side for side in grid.shape if side > 1)
+    outside = cells_holding(centres.reshape(rows, -1, 3), places, _OVERHANG) < 0
+    return np.where(outside[:, None], -1, nearest)
 
 
-def match(grid: Grid, sites: pd.DataFrame) -> Matches:
-    """`sites` has one row for each site: site, lat, lon."""
-    if extra := [
-        d
-        for d, n in zip(grid.dims, grid.shape, strict=True)
-        if n > 1 and d not in grid.place_dims and len(grid.dims) > 1
-    ]:
-        raise InputError(
-            f"Calibration takes one climate, but it has the dimension {extra[0]!r}. Select one, "
-            f"for example ds.isel({extra[0]}=0)."
-        )
-    latitude, located = sites["lat"].to_numpy(float, copy=True), sites["lat"].notna().to_numpy()
-    cells, reasons = np.full((len(sites), 1), -1), np.full(len(sites), "", object)
-    is_list = len(grid.dims) == 1 and grid.dims[0] not in [
-        name for name, _ in grid.located.values()
-    ]
-    by_index = False
-    if is_list:
-        cells[:, 0], by_index = _by_id(grid, sites["site"])
-    elif not grid.dims and len(sites) == 1 and not located.any():
-        cells[:] = 0
-    named = cells[:, 0] >= 0
-    if (named & ~located).any():
-        latitude[named & ~located] = grid.spread(grid.latitude).ravel()[cells[named & ~located, 0]]
-    reasons[~named] = "no station of this id, and no coordinates"
-    if len(grid.located) < 2 and named.any():
-        return Matches(cells, latitude, reasons, str(grid.dims[0]) if by_index else None)
-
-    points = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
-    places, flat = (
-        unit_vectors(sites["lat"].to_numpy(), sites["lon"].to_numpy()),
-        points.reshape(-1, 3),
-    )
-    apart = np.linalg.norm(flat[cells[:, 0]] - places, axis=1) * EARTH_RADIUS_KM
-    if (misplaced := named & (apart > _MISPLACED_KM)).any():
+def _warn_if_misplaced(grid: Grid, sites: pd.DataFrame, stations: np.ndarray) -> None:
+    lat, lon = (grid.spread(v).ravel()[stations] for v in (grid.latitude, grid.longitude))
+    apart = distance_km(lat, lon, sites["lat"].to_numpy(), sites["lon"].to_numpy())
+    misplaced = (stations >= 0) & (apart > _MISPLACED_KM)
+    if misplaced.any():
         warn(
             f"The sites {some(sites['site'][misplaced])} are over {_MISPLACED_KM:g} km from the "
             "stations with their ids. Check that the ids mean the same places."
         )
-    if (rest := np.flatnonzero(located & ~named)).size:
-        is_grid = not is_list and len(flat) > 1
-        count = min(CANDIDATES, len(flat)) if is_grid else 1
-        distance, nearest = KDTree(np.nan_to_num(flat, nan=9)).query(
-            places[rest], range(1, count + 1)
+
+
+def match_sites(grid: Grid, sites: pd.DataFrame) -> Matches:
+    """The candidates for each row of a table of site, lat and lon. No values are read."""
+    for dim, size in zip(grid.dims, grid.shape, strict=True):
+        if size > 1 and dim not in grid.place_dims and len(grid.dims) > 1:
+            raise InputError(
+                f"Calibration takes one climate, but it has the dimension {dim!r}. Select one, "
+                f"for example ds.isel({dim}=0)."
+            )
+    latitude = sites["lat"].to_numpy(float, copy=True)
+    located = ~np.isnan(latitude)
+    axes = [name for name, _ in grid.located.values()]
+    has_stations = len(grid.dims) == 1 and grid.dims[0] not in axes
+    stations, by_index = np.full(len(sites), -1), False
+    if has_stations:
+        stations, by_index = _by_id(grid, sites["site"])
+    elif not grid.dims and len(sites) == 1 and not located.any():
+        stations[:] = 0
+    named = stations >= 0
+    if (named & ~located).any():
+        latitude = np.where(named & ~located, grid.spread(grid.latitude).flat[stations], latitude)
+    cells = stations[:, None]
+    reasons = np.where(named, "", "no station of this id, and no coordinates").astype(object)
+    if len(grid.located) == 2 or not named.any():
+        _warn_if_misplaced(grid, sites, stations)
+        rest = located & ~named
+        is_grid = not has_stations and math.prod(grid.shape) > 1
+        places = unit_vectors(latitude[rest], sites["lon"].to_numpy()[rest])
+        nearest = _nearest(grid, places, is_grid) if rest.any() else np.empty((0, 1), int)
+        cells = np.pad(cells, [(0, 0), (0, nearest.shape[1] - 1)], constant_values=-1)
+        cells[rest] = nearest
+        no_station = f"no station of this id, or within {STATION_KM:g} km"
+        reasons[rest] = np.where(
+            nearest[:, 0] < 0, "outside the grid" if is_grid else no_station, ""
         )
-        if is_grid:
-            sides = [side for side in grid.shape if side > 1]
-            away = _outside(points.reshape(sides[0], -1, 3), nearest[:, 0], places[rest])
-        else:
-            away = distance[:, 0] * EARTH_RADIUS_KM > STATION_KM
-        cells = np.pad(cells, [(0, 0), (0, count - 1)], constant_values=-1)
-        cells[rest[~away]] = nearest[~away]
-        far = (
-            "outside the grid" if is_grid else f"no station of this id, or within {STATION_KM:g} km"
-        )
-        reasons[rest] = np.where(away, far, "")
-        by_index = by_index and bool(away.all())
+        by_index = by_index and bool((nearest < 0).all())
     return Matches(cells, latitude, reasons, str(grid.dims[0]) if by_index else None)
+
+
+def best_candidates(data_shares: np.ndarray) -> np.ndarray:
+    """The rank of each site's nearest candidate among those with the most data.
+
+    `data_shares` is (site, candidate). Where none has data, the rank is past the last.
+    """
+    return np.where(data_shares.any(axis=1), data_shares.argmax(axis=1), data_shares.shape[1])
+
+
+def clock_dims(data: xr.Dataset) -> list[Hashable]:
+    return [d for d in data.dims if d == "year" or (d in data.coords and holds_dates(data[d]))]
+
+
+def has_values(data: xr.Dataset) -> xr.Dataset:
+    """Where the variables along `POINT` hold more than NaN or a fill value."""
+    fields = {k: v for k, v in data.items() if POINT in v.dims and v.dtype.kind in "fiu"}
+    timed = {k: v for k, v in fields.items() if set(clock_dims(data)) & set(v.dims)}
+    values = xr.Dataset({k: v.variable for k, v in (timed or fields).items()})
+    values = xr.decode_cf(values, decode_times=False, decode_timedelta=False)
+
+    def is_value(field: xr.DataArray) -> xr.DataArray:
+        fill = xr.apply_ufunc(is_fill, field, dask="parallelized", output_dtypes=[bool])
+        if conversion(str(field.attrs.get("units")), "K") == (1, 0):
+            fill |= field == 0  # which marks the sea in some files
+        return (abs(field) < LARGEST_VALUE) & ~fill
+
+    return values.map(is_value)
+
+
+def cells_with_data(
+    grid: Grid, candidates: np.ndarray, known: Callable[[xr.Dataset], xr.Dataset] = has_values
+) -> np.ndarray:
+    """Each site's cell among its candidates, or −1. `known` tells which values are data.
+
+    Most sites are settled by one step of their own cell, so little is read. For the others, more
+    and more steps of all their candidates are.
+    """
+    clocks = clock_dims(grid.dataset)
+
+    def data_shares(cells: np.ndarray, steps: int | None) -> np.ndarray:
+        """For each cell, the share of the variables and runs with data in some of the steps."""
+        unique, inverse = np.unique(cells, return_inverse=True)
+        data = grid.dataset
+        for dim in clocks:
+            if steps and data.sizes[dim] > steps:
+                spread = (np.arange(steps) + 0.5) * data.sizes[dim] / steps
+                data = data.isel({dim: spread.astype(int)})
+        flags = known(data.isel(grid.indexers(unique, POINT)))
+        flags = flags.any([dim for dim in clocks if dim in flags.dims]).compute()
+        shares = [v.mean([dim for dim in v.dims if dim != POINT]).values for v in flags.values()]
+        return np.mean(shares or [np.ones(unique.size)], axis=0)[inverse.reshape(cells.shape)]
+
+    chosen = candidates[:, 0].copy()
+    unsettled = np.flatnonzero((chosen >= 0) & (candidates.shape[1] > 1))
+    if unsettled.size:
+        unsettled = unsettled[data_shares(chosen[unsettled], 1) < 1]
+    for steps in (_SAMPLE, None):
+        if unsettled.size:
+            cells = candidates[unsettled]
+            ranks = best_candidates(data_shares(np.where(cells < 0, cells[:, :1], cells), steps))
+            with_none = np.pad(cells, [(0, 0), (0, 1)], constant_values=-1)
+            chosen[unsettled] = with_none[np.arange(unsettled.size), ranks]
+            unsettled = unsettled[chosen[unsettled] < 0]
+    return chosen

@@ -79,9 +79,10 @@ class Job:
     def _leaf_out(self, part: Hemisphere) -> np.ndarray:
         if self.spring is None:
             return part.map("leaf_out")
-        accumulator = self.spring.model.follow(
-            self.spring, part.solar, part.map("leaf_out"), [], False
-        )
+        given = part.map("leaf_out")
+        drivers = derive(self.spring.drivers, part, given)
+        values = [drivers[driver] for driver in self.spring.drivers]
+        accumulator = self.spring.model.follow(self.spring, part.solar, given, values, False)
         part.sweep([accumulator])
         return np.where((dates := accumulator.result().date) > 0, dates, np.nan)
 

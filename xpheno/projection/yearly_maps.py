@@ -81,6 +81,11 @@ def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
         if event not in (None, model.event):
             kind = "a spring" if model.event == "leaf_out" else "no spring"
             raise InputError(f"{model.name} is {kind} model. Use it with {model.event}().")
+        if event == "leaf_out" and any(name.endswith("_anomaly") for name in model.drivers):
+            raise InputError(
+                f"{model.name} gives leaf-out, which has no reference years to form an anomaly. "
+                "Write its threshold with the driver itself."
+            )
     return sets
 
 
