@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
+from xpheno._remedies import message_of
+
 
 class PhenoError(Exception):
     """Base of every error that xpheno raises for bad input.
@@ -81,6 +83,11 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {package}, which comes with the extra xpheno[{extra}]. "
             f"Run: pip install {package}"
         ) from error
+
+
+def within_context(context: object, error: InputError) -> InputError:
+    """The same error, begun with the file or the run that it is about."""
+    return type(error)(f"{context}: " + message_of(error))
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

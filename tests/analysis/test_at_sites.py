@@ -98,11 +98,10 @@ def test_stations_are_matched_by_id_and_else_by_place():
 
 
 def test_the_runs_of_a_tree_may_have_different_grids():
-    from xpheno.analysis import tree_at_sites
 
     shifted = CLIMATE.assign_coords(lon=CLIMATE.lon + 0.5)
     tree = xr.DataTree.from_dict({"/": xr.Dataset({"lai": 4}), "s/a": CLIMATE, "s/b": shifted})
-    at_sites = tree_at_sites(tree, SITES)
+    at_sites = tree.pheno.at_sites(SITES)
     assert (
         at_sites["s/b"]["cell_lon"].values.tolist() == [-1.5, 2.5] and at_sites["s/a"]["lai"] == 4
     )

@@ -122,7 +122,7 @@ def test_within_a_range():
     assert np.argwhere(kept.status[0].values == 0).tolist() == [[1, 0], [2, 3]]
     assert kept.status.dtype == "int8" and kept.senescence.count() == 6
     assert MAPS.pheno.within(area, min_share=0).senescence[0].count() == 3
-    with pytest.raises(xpheno.PhenoError, match="Lower min_share"):
+    with pytest.raises(xpheno.PhenoError, match="lower min_share"):
         MAPS.pheno.within(frame(wood=box(0, 45, 0.1, 45.1)))
 
 

@@ -1,7 +1,6 @@
 import os
 import re
 import sys
-from argparse import Namespace
 from pathlib import Path
 
 import geopandas
@@ -12,7 +11,6 @@ from shapely import box
 from synthetic import TPMP
 
 import xpheno
-from xpheno.cli.messages import in_options
 
 PROJECT = "project in.nc --parameters delpierre2009-oak"
 FIT = "calibrate stations.nc --observations obs.csv --model Null"
@@ -47,8 +45,6 @@ def test_bad_input_names_its_fix(refused):
         ("project in.nc --parameters phenocam-SIAM --output o.zarr", "--spring"),
         ("project in.nc --output o.zarr", "--parameters"),
         ("project --parameters delpierre2009-oak --output o.zarr", "FILES"),
-        (f"{PROJECT} --output o.rds", r"\.zarr, \.nc, \.tif, \.csv"),
-        (f"{PROJECT} --output o.h5", "must end in"),
         (f"{PROJECT} --output o.zarr --output o.zarr/a.csv", "overlap"),
         (f"{PROJECT} --output obs.csv/o.zarr", "cannot be written"),
         (f"{PROJECT} --output o.zarr --set lai", "NAME=VALUE"),
@@ -65,7 +61,6 @@ def test_bad_input_names_its_fix(refused):
         (f"{FIT} --bootstrap 5 --output p.json", "folder"),
         (f"{FIT} --bounds doy=1:2", "LOW,HIGH"),
         (f"{FIT} --predictions p.png", r"\.csv or \.xlsx"),
-        (f"{COMPARE} --output t.xls", r"\.xlsx"),
         ("trend half.zarr", "unfinished"),
         ("trend obs.csv", "xpheno project"),
         ("trend in.nc", "xpheno project"),
@@ -172,24 +167,11 @@ def test_absent_extras_are_named_before_the_work(refused, grid, monkeypatch):
         xpheno.analyze_errors(pd.DataFrame())
 
 
-@pytest.mark.parametrize(
-    ("python", "shell"),
-    [
-        ("give reference=(first, last) within", "give --reference FIRST LAST within"),
-        ("dayfirst=True or dayfirst=False.", "--dayfirst or --no-dayfirst."),
-        ("pass resume=True (--resume).", "pass --resume."),
-        (
-            "with read_observations(..., columns={'a b': 'doy'}), or ignore it with {'a b': None}.",
-            "with --column 'a b=doy', or ignore it with --column 'a b=none'.",
-        ),
-        (
-            "set ds['tp'].attrs['accumulated'] = 'by step';",
-            "give --attribute 'tp:accumulated=by step';",
-        ),
-        ("Choose with ds.rename({'t2': 'tas'}).", "Choose with --field tas=t2."),
-        ('ds.assign(co2=xpheno.co2("rcp85")), or', "--set co2=rcp85, or"),
-        ("runs/reference=/a.nc has other=True", "runs/reference=/a.nc has other=True"),
-    ],
-)
-def test_advice_is_given_as_options(python, shell):
-    assert in_options(python, Namespace(reference=None, dayfirst=None)) == shell
+@pytest.mark.parametrize("name", ["maps.store", "maps.h5", "maps.json"])
+def test_an_unknown_suffix_gets_the_format_of_1_0_0(run, grid, name):
+    code, _, err = run(f"{PROJECT} --output {name}")
+    assert code == 0 and f"warning: {name} is written as a Zarr store" in err
+    assert xr.open_zarr(name).senescence.notnull().any()
+    code, _, err = run(f"{COMPARE} --output scores.dat")
+    assert code == 0 and "is written as CSV" in err
+    assert pd.read_csv("scores.dat")["model"].tolist() == ["Null"]

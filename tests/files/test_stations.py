@@ -90,7 +90,7 @@ def test_nasa_power(tmp_path, days, unit, sun):
 
 def test_a_guessed_code_page_is_named(tmp_path):
     path = table(tmp_path, LONG.replace("Davos", "Zürich").replace("mm", "MM"), encoding="cp1252")
-    with pytest.warns(xpheno.PhenoWarning, match="Zürich look wrong"):
+    with pytest.warns(xpheno.PhenoWarning, match="Zürich. Give .*encoding="):
         assert xpheno.open_climate(path).pheno.daily().pr.max() == 12.25
 
 
@@ -114,7 +114,7 @@ def test_units_are_stated_or_given(tmp_path):
         (",2001-09-13,47,8,5", "without a station"),
         ("a,2001-09-13,47,8,5\na,2001-09-14,48,8,5", "two places"),
         ("a,2001-09-13,47,8,5\nb,2001-09-14,,,5", "no lat and lon for b"),
-        ("a,01/02/2001,47,8,5", "day or the month first. Save"),
+        ("a,01/02/2001,47,8,5", "day or the month first. Say which with open_climate"),
         ("", "no rows"),
     ],
 )

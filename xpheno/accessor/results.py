@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 
 
 class SiteMethods(Accessor):
-    def at_sites(self, table: pd.DataFrame | str | PathLike[str]) -> xr.Dataset | xr.DataTree:
+    def at_sites(
+        self,
+        table: pd.DataFrame | str | PathLike[str],
+        *,
+        crs: object = None,
+        encoding: str | None = None,
+        sheet: str | int | None = None,
+    ) -> xr.Dataset | xr.DataTree:
         """Maps, a climate or a tree of runs at field sites, along the dimension `site`.
 
         table: site, lat and lon, as a DataFrame (observations will do) or a table's path.
@@ -33,10 +40,12 @@ class SiteMethods(Accessor):
         ['a', 'c']
         """
         from xpheno.analysis import at_sites, tree_at_sites
+        from xpheno.tables import TableOptions, read_sites
 
+        sites = read_sites(table, TableOptions(crs, None, encoding, sheet))
         if isinstance(self._data, xr.DataTree):
-            return tree_at_sites(self._data, table)
-        return at_sites(self._data, table)
+            return tree_at_sites(self._data, sites)
+        return at_sites(self._data, sites)
 
 
 class ResultMethods(SiteMethods):

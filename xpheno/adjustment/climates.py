@@ -10,7 +10,16 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, import_extra, require_choice, some, warn
+from xpheno._errors import (
+    InputError,
+    InputTypeError,
+    import_extra,
+    require_choice,
+    some,
+    warn,
+    within_context,
+)
+from xpheno._remedies import Code
 from xpheno.adjustment import places, tasks
 from xpheno.cf import Grid, with_conventions
 from xpheno.chunks import even_lengths, slices
@@ -59,7 +68,8 @@ class _Adjustment:
         ]:
             raise InputError(
                 f"The observations have the dimension {extra[0]!r}. Select one, for example "
-                f"observed.isel({extra[0]}=0)."
+                + Code(f"observed.isel({extra[0]}=0)")
+                + "."
             )
         self.unadjusted: dict[str, None] = {}
         self._pairs: list[tuple[Grid, np.ndarray]] = []
@@ -272,7 +282,7 @@ def adjust(
             try:
                 nodes |= {f"/{s}/{member}": ds for s, ds in adjustment.member(own).items()}
             except InputError as error:
-                raise type(error)(f"{member}: {error}") from error
+                raise within_context(member, error) from error
         if not any("co2" in node for node in data.root.subtree):  # left to the scenario's name
             nodes = {path: ds.drop_vars("co2", errors="ignore") for path, ds in nodes.items()}
         paths = [leaf.path for leaf in data.leaves if leaf.path in nodes]

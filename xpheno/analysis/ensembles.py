@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, some
+from xpheno._remedies import ArgumentName, Step
 from xpheno.analysis.results import SHIFTS, YEARLY, Result
 from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
 from xpheno.cf import RUN_DIMS
@@ -123,8 +124,9 @@ def ensemble(
     if not (pooled := [dim for dim in over if dim in values.dims]):
         raise InputError(
             f"An ensemble needs a `member` or a `model` dimension, but there are only "
-            f"{some(values.dims) or 'none'}. Project a tree of scenarios or a list of parameters, "
-            "or rename the dimension that holds the runs to `member`."
+            f"{some(values.dims) or 'none'}. "
+            + Step.SEVERAL_RUNS
+            + ", or rename the dimension that holds the runs to `member`."
         )
     groups = list(result.votes.values())
     if "model" not in pooled or len(groups) == values.sizes["model"]:
@@ -140,7 +142,7 @@ def ensemble(
         ran = ran.any("year") & ran.any(result.grid.place_dims)
     cast = _weights(ran, groups)
     valid = share_of(values.notnull(), cast)
-    kept = values.where(valid >= checked_share("min_valid", min_valid) - 1e-6)
+    kept = values.where(valid >= checked_share(ArgumentName("min_valid"), min_valid) - 1e-6)
     weights = _weights(kept.notnull(), groups)
 
     about = result.array.attrs.get("long_name", result.name)

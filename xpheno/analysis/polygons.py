@@ -20,6 +20,7 @@ from xpheno._errors import (
     require_choice,
     some,
 )
+from xpheno._remedies import Step
 from xpheno.analysis.cell_geometry import cell_corners
 from xpheno.cf import Grid
 
@@ -50,13 +51,12 @@ def read_regions(source: object, label: str | None = None) -> GeoDataFrame:
     frame = source.to_frame("geometry") if isinstance(source, geopandas.GeoSeries) else source
     if not isinstance(frame, geopandas.GeoDataFrame) or frame.active_geometry_name is None:
         raise InputTypeError(
-            f"Give polygons as a GeoDataFrame or a vector file, not {type(source).__name__}. "
-            "A DataArray goes in mask=."
+            f"Give polygons as a GeoDataFrame or a vector file; this {type(source).__name__} has "
+            "none." + Step.NOT_POLYGONS
         )
     if frame.crs is None:
         raise InputError(
-            "The polygons do not say their CRS. Set it, for example with "
-            "regions.set_crs('EPSG:4326') for longitude and latitude."
+            "The polygons do not say their CRS. Set it, for example with " + Step.FIX_CRS + "."
         )
     if label is not None:
         require_choice("column", label, map(str, frame.columns.drop(frame.active_geometry_name)))
@@ -66,13 +66,13 @@ def read_regions(source: object, label: str | None = None) -> GeoDataFrame:
     if flat.any() or frame.empty:
         raise InputError(
             f"Regions must be polygons, but there is none for {some(frame.index[flat]) or 'any'}. "
-            "Leave those rows out; for points use at_sites."
+            "Leave those rows out; for points use " + Step.TAKE_SITES + "."
         )
     west, south, east, north = frame.total_bounds
     if frame.crs.is_geographic and (max(-south, north) > 90.1 or max(-west, east) > 361):
         raise InputError(
             f"The polygons reach to {east:g}, {north:g}, which are no degrees as their CRS says. "
-            "Correct it with regions.set_crs(..., allow_override=True)."
+            "Correct it, for example with " + Step.FIX_CRS + "."
         )
     return frame
 

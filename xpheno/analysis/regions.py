@@ -11,6 +11,7 @@ import xarray as xr
 from scipy import sparse
 
 from xpheno._errors import InputError, InputTypeError, some, warn
+from xpheno._remedies import Step
 from xpheno.analysis.cell_geometry import cell_areas
 from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
@@ -148,8 +149,9 @@ def regional_mean(
         south = _means((latitude < 0).where(latitude.notnull()), grid, weights)
         if (south % 1 > 0).any():
             raise InputError(
-                "A region spans both hemispheres, whose dates are half a year apart. Give a mask "
-                "that keeps one, or take the change first."
+                "A region spans both hemispheres, whose dates are half a year apart. Keep one with "
+                + Step.KEEP_CELLS
+                + ", or take the change first."
             )
     centre = _means(latitude, grid, weights)
 
@@ -205,7 +207,7 @@ def within(maps: xr.Dataset, area: object, min_share: float) -> xr.Dataset:
     if not (inside := (shares > 0) & (shares >= min_share - 1e-6)).any():
         raise InputError(
             f"No cell has {min_share:.0%} of its area inside; the most is {shares.max():.0%}. "
-            "Lower min_share, or check the polygons' CRS."
+            "Check the polygons' CRS." + Step.LOWER_SHARE
         )
     keep, masked = xr.Variable(grid.dims, inside), {}
     fixed = {*(name for name, _ in grid.located.values()), grid.mapping_name, *bounds_of(maps)}

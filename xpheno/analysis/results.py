@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
+from xpheno._remedies import Code, Step
 from xpheno.cf import (
     RUN_DIMS,
     Calendar,
@@ -60,7 +61,9 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
     if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:
         raise InputError(
             f"The maps hold {some(years[years.duplicated()].unique())} more than once. Keep one "
-            "of each with maps.drop_duplicates('year'), or join runs along `member` instead."
+            "of each with "
+            + Code("maps.drop_duplicates('year')")
+            + ", or join runs along `member` instead."
         )
     return maps
 
@@ -73,12 +76,11 @@ class Result:
             advice = (
                 "Take the ensemble last."
                 if "ensemble_of" in dataset.attrs
-                else "Make maps first, with ds.pheno.senescence(...); for other variables use "
-                "xarray's own methods."
+                else "Make maps first, with " + Step.PROJECT + "."
             )
             raise MissingVariableError(
                 f"{purpose} works on maps that have {' or '.join(names)}, but this dataset has "
-                f"{some(dataset.data_vars)}. {advice}"
+                f"{some(dataset.data_vars)}. " + advice
             )
         self.origin, self.dataset, self.purpose = dataset, restored(dataset), purpose
         self.name, self.array = found[0], self.dataset[found[0]]

@@ -20,7 +20,6 @@ from xpheno.cf import (
     match_sites,
     with_conventions,
 )
-from xpheno.tables import read_sites
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")
 _LAYOUT = {"chunks", "chunksizes", "preferred_chunks", "shards", "coordinates", "grid_mapping"}
@@ -91,9 +90,8 @@ def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarr
     return selected
 
 
-def _at_sites(climates: dict[str, xr.Dataset], table: object) -> dict[str, xr.Dataset]:
+def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str, xr.Dataset]:
     """At the sites that all of them have."""
-    sites = read_sites(table)
     reasons, found = np.full(len(sites), "", object), {}
     for name, data in climates.items():
         data = unstacked(data)
@@ -118,11 +116,11 @@ def _at_sites(climates: dict[str, xr.Dataset], table: object) -> dict[str, xr.Da
     }
 
 
-def at_sites(data: xr.Dataset, table: object) -> xr.Dataset:
-    return _at_sites({"": data}, table)[""]
+def at_sites(data: xr.Dataset, sites: pd.DataFrame) -> xr.Dataset:
+    return _at_sites({"": data}, sites)[""]
 
 
-def tree_at_sites(tree: xr.DataTree, table: object) -> xr.DataTree:
+def tree_at_sites(tree: xr.DataTree, sites: pd.DataFrame) -> xr.DataTree:
     """Each run is matched on its own, so the runs may be on different grids."""
     runs = {}
     for leaf in (leaf for leaf in tree.leaves if leaf.has_data):
@@ -132,7 +130,7 @@ def tree_at_sites(tree: xr.DataTree, table: object) -> xr.DataTree:
         runs[leaf.relative_to(tree)] = data
     if not runs:
         raise InputError("The tree holds no data. Give one with runs at /scenario/member.")
-    first, *others = (runs := _at_sites(runs, table)).values()
+    first, *others = (runs := _at_sites(runs, sites)).values()
     if not all(
         k in run and k in first and run[k].equals(first[k]) for run in others for k in _CELL
     ):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, warn
+from xpheno._remedies import ArgumentName
 from xpheno.analysis.results import YEARLY, Result
 from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED, STATUS_OK, checked_period
 
@@ -18,9 +19,9 @@ Period = tuple[int, int]
 _SLACK = 1e-6  # so that 3 years of 30 are a tenth in float32
 
 
-def checked_share(name: str, value: object) -> float:
+def checked_share(name: str | ArgumentName, value: object) -> float:
     if not isinstance(value, numbers.Real) or not 0 <= float(value) <= 1:
-        raise InputError(f"{name} must be a share from 0 to 1, not {value!r}.")
+        raise InputError(name + f" must be a share from 0 to 1, not {value!r}.")
     return float(value)
 
 
@@ -30,8 +31,8 @@ class Masking:
     max_not_reached: float = 0.1
 
     def __post_init__(self) -> None:
-        checked_share("min_valid", self.min_valid)
-        checked_share("max_not_reached", self.max_not_reached)
+        checked_share(ArgumentName("min_valid"), self.min_valid)
+        checked_share(ArgumentName("max_not_reached"), self.max_not_reached)
 
     def allows(self, valid: xr.DataArray, not_reached: xr.DataArray) -> xr.DataArray:
         return (valid >= self.min_valid - _SLACK) & (not_reached <= self.max_not_reached + _SLACK)

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
+from xpheno._remedies import ArgumentName
 from xpheno.calibration.fitting import require_enough
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
@@ -69,7 +70,8 @@ def _splits(
     least, most = 2 - forward, with_weather.size - forward
     if not isinstance(folds, numbers.Integral) or not least <= int(folds) <= most:
         raise InputError(
-            f"folds must be from {least} to {most}, as {with_weather.size} {column}s have weather; "
+            ArgumentName("folds")
+            + f" must be from {least} to {most}, as {with_weather.size} {column}s have weather; "
             f"not {folds!r}."
         )
     fold, count, turn = np.zeros(units.size, int), int(folds), np.arange(with_weather.size)

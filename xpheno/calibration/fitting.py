@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice, some, warn
+from xpheno._remedies import Argument, Step
 from xpheno.calibration.fit import Fit
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
@@ -40,7 +41,8 @@ def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
         if "species" in table and table["species"].nunique() > 1:
             warn(
                 f"One model is fitted to {some(table['species'].dropna().unique())}; "
-                "see per='species'."
+                + Step.FIT_EACH_SPECIES
+                + "."
             )
         return np.zeros(len(table), int), [""]
     require_choice("per", per, ("site", "species"))
@@ -60,8 +62,9 @@ def _warn_of_weak_fit(
     name = problem.model.name
     if bounded := dict.fromkeys(key for point in fitted for key in problem.space.on_bounds(point)):
         warn(
-            f"In the fit of {name}, {', '.join(bounded)} sits on a bound. Widen it with bounds=, "
-            "or take the value as not determined by the data."
+            f"In the fit of {name}, {', '.join(bounded)} sits on a bound. Widen it with "
+            + Argument("bounds")
+            + ", or take the value as not determined by the data."
         )
     key, baseline = (
         ("site_mean", "each site's own mean")
@@ -99,7 +102,9 @@ def _checked_response(
             warn(
                 f"A kelvin more {season} moves the dates of {fit} by {own:+.2f} days, "
                 f"but the observed ones by {value:+.2f} ({low:+.2f} to {high:+.2f}), so its "
-                "projected change is suspect. Try anchored=True, and the Solstice models."
+                "projected change is suspect. Try "
+                + Argument("anchored", True)
+                + ", and the Solstice models."
             )
     return found
 

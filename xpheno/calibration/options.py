@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from xpheno._errors import InputError, InputTypeError, require_choice, some
+from xpheno._remedies import ArgumentName
 from xpheno.calibration.search import Search
 from xpheno.drivers import LEAVES, Constants, or_default
 from xpheno.engine import run_each
@@ -37,12 +38,17 @@ class Options:
     def __post_init__(self) -> None:
         rate = self.lapse_rate
         if rate and not (isinstance(rate, int | float) and 0.1 <= rate <= 15):
-            raise InputError(f"lapse_rate is the cooling in K per km, such as 6.5, not {rate!r}.")
+            raise InputError(
+                ArgumentName("lapse_rate")
+                + f" is the cooling in K per km, such as 6.5, not {rate!r}."
+            )
         if self.temperature is not None:
             require_choice("temperature", self.temperature, ("tasmin", "tas"))
         require_choice("leaf", self.leaf, LEAVES)
         if not isinstance(self.seed, numbers.Integral) or self.seed < 0:
-            raise InputError(f"seed must be a whole number from 0 up, not {self.seed!r}.")
+            raise InputError(
+                ArgumentName("seed") + f" must be a whole number from 0 up, not {self.seed!r}."
+            )
         for name, value in [("bounds", self.bounds), ("controls", self.controls)]:
             if value is not None and not isinstance(value, Mapping):
                 raise InputTypeError(f"{name} must be a dict, not {value!r:.60}.")

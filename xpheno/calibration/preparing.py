@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, some, warn
+from xpheno._remedies import Step
 from xpheno.calibration.extraction import extract
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
@@ -45,8 +46,7 @@ def read_site_years(
     if "leaf_out" in names and "leaf_out" not in table and not climate.has("leaf_out"):
         raise InputError(
             f"{some(s.model.name for s in settings if 'leaf_out' in s.inputs)} needs "
-            "leaf-out: add a leaf_out column to the observations, or "
-            "ds.assign(leaf_out=ds.pheno.leaf_out(spring))."
+            "leaf-out: add a leaf_out column to the observations, or " + Step.MODEL_LEAF_OUT + "."
         )
     observed = {
         "leaf_out": "leaf_out" in table,

@@ -31,6 +31,7 @@ from xpheno.cf.site_cells import (
 )
 from xpheno.cf.steps import (
     HOUR,
+    JOIN_DAILY,
     MOST_OF_A_DAY,
     TimeAxis,
     day_of_stamps,

@@ -31,7 +31,7 @@ def aligned(
     name: str, values: xr.DataArray, climate: xr.Dataset, dims: Iterable[Hashable]
 ) -> xr.DataArray:
     """The map may be larger than the grid, or run the other way. Named places it lacks are NaN."""
-    advice = "Interpolate it to the climate's grid first, for example with interp_like."
+    advice = "Interpolate it to the climate's grid first, with interp_like or cdo remapbil."
     values = values.astype(float)
     for dim in dims:
         if dim in values.coords and dim in climate.coords:

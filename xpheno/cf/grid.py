@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError
+from xpheno._remedies import Attribute, Code, FurtherInput
 from xpheno.cf.calendar import holds_dates
 from xpheno.cf.coordinates import (
     AXES,
@@ -161,15 +162,18 @@ class Grid:
             x, y = axes
             raise InputError(
                 f"The grid mapping {name!r} is a rotated pole, but nothing says whether {y!r} and "
-                f"{x!r} are rotated. If they are, use ds.rename({y}='rlat', {x}='rlon'); if the "
-                f"data were regridded, use ds.drop_vars({name!r})."
+                f"{x!r} are rotated. If they are, use "
+                + Code(
+                    f"ds.rename({y}='rlat', {x}='rlon'); if the data were regridded, use "
+                    f"ds.drop_vars({name!r})."
+                )
             )
         lon, lat = unproject(name, self.mapping, axes)
         for other in self._mappings[self._mappings.index(name) + 1 :]:
             if not same_coordinates(lat, unproject(other, self.dataset[other].attrs, axes)[1]):
                 raise InputError(
                     f"The grid mappings {name!r} and {other!r} put the cells in different places. "
-                    f"Drop the wrong one, for example with ds.drop_vars({other!r})."
+                    "Drop the wrong one, for example with " + Code(f"ds.drop_vars({other!r}).")
                 )
         x_axis, y_axis = axes.values()
         dims, comment = tuple({**y_axis.sizes, **x_axis.sizes}), f"from the grid mapping {name}"
@@ -205,7 +209,7 @@ class Grid:
             raise MissingVariableError(
                 f"The dataset has no {which}: no coordinate called {which[:3]} or {which}, and "
                 f"no grid mapping to derive it from. Add it in degrees, for example "
-                f"ds.assign_coords({which[:3]}=47.4)."
+                + Code(f"ds.assign_coords({which[:3]}=47.4).")
             )
         return self.located[which][1]
 
@@ -304,12 +308,13 @@ def elevation_of(grid: Grid, purpose: str) -> xr.Variable:
             if not (found := conversion(units := str(variable.attrs.get("units", "m")), "m")):
                 raise InputError(
                     f"{name!r} has the units {units!r}, which are not units of elevation. "
-                    f"If the label is wrong, set ds[{name!r}].attrs['units'] = 'm'."
+                    "If the label is wrong, use " + Attribute(name, "units", "m") + "."
                 )
             if (fixed := grid.on_grid(variable)) is not None:
                 metres = plain_copy(fixed) * found[0]
                 return metres.where((metres >= -500) & (metres <= 9000))
     raise MissingVariableError(
-        f"{purpose} needs the cells' elevation. Add it in metres: ds.assign(elevation=...), or "
-        "open the model's `orog` file with the others."
+        f"{purpose} needs the cells' elevation. Add it in metres: "
+        + FurtherInput("elevation")
+        + ", or open the model's `orog` file with the others."
     )

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute, Message
 from xpheno.cf.units import conversion
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ _SWISS = {"LV95": 2056, "LV03": 21781}  # MeteoSwiss names its mappings in words
 def _misfit(name: str, problem: str, fix: str = "") -> InputError:
     return InputError(
         f"The grid mapping {name!r} cannot be used: {problem}. "
-        f"{fix or 'Correct the mapping or the axes'}, or add a `lat` coordinate in degrees north."
+        + (fix or "Correct the mapping or the axes")
+        + ", or add a `lat` coordinate in degrees north."
     )
 
 
@@ -45,7 +47,11 @@ def _crs(name: str, attrs: Mapping[str, object], metres: float = 1.0) -> "pyproj
 def _metres(name: str, axes: Axes, own_unit: float) -> float:
     """The metres in a unit of a projection's axes."""
     stated = {str(axis.attrs["units"]) for axis in axes.values() if axis.attrs.get("units")}
-    fix = "Set " + " and ".join(f"ds[{axis!r}].attrs['units']" for axis in axes) + " to 'm' or 'km'"
+    fix = (
+        "Use "
+        + Message(" and ").join(Attribute(axis, "units") for axis in axes)
+        + " with 'm' or 'km'"
+    )
     if not stated:
         if own_unit < 10 and max(np.abs(axis.values).max() for axis in axes.values()) < _EARTH_KM:
             raise _misfit(name, "its axes have no units, and could be in several", fix)

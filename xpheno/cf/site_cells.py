@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
+from xpheno._remedies import Code
 from xpheno.cf.calendar import holds_dates
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.coordinates import small_values
@@ -111,7 +112,7 @@ def match_sites(grid: Grid, sites: pd.DataFrame) -> Matches:
         if size > 1 and dim not in grid.place_dims and len(grid.dims) > 1:
             raise InputError(
                 f"Calibration takes one climate, but it has the dimension {dim!r}. Select one, "
-                f"for example ds.isel({dim}=0)."
+                "for example " + Code(f"ds.isel({dim}=0).")
             )
     latitude = sites["lat"].to_numpy(float, copy=True)
     located = ~np.isnan(latitude)

@@ -8,11 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, some
+from xpheno._remedies import Code
 from xpheno.cf.calendar import DAY, Calendar, holds_dates, seconds_of
 from xpheno.cf.coordinates import small_values
 
 HOUR = 3600
 MOST_OF_A_DAY = 18 * HOUR  # from the first to the last of four steps
+
+JOIN_DAILY = "Open the parts separately, and join what " + Code("ds.pheno.daily()") + " gives"
 
 
 def look_up(labels: np.ndarray, rows: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -149,12 +152,12 @@ class TimeAxis:
         if repeated.size > 2 and (finer := spacing(self.seconds[order[repeated]])) < self.step:
             raise InputError(
                 f"{name!r} has two frequencies: mostly {frequency(self.step)}, but "
-                f"{frequency(finer)} on {day}. Reduce each part with .pheno.daily(), then join."
+                f"{frequency(finer)} on {day}. " + JOIN_DAILY + "."
             )
+        fix = " If the repeats are copies, use " + Code(f"ds.drop_duplicates({self.dim!r}).")
         raise InputError(
             f"{name!r} has duplicate times, first on {day}. Do files overlap, or mix runs?"
-            + f" If the repeats are copies, use ds.drop_duplicates({self.dim!r})."
-            * bool(first == second)
+            + (fix if first == second else "")
         )
 
     def daily_rows(self, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -194,8 +197,8 @@ class TimeAxis:
             return (
                 f"should be {frequency(step)}, but {lacking.sum()} of its {touched.size} days lack "
                 f"steps (from {self.calendar.text(touched[1:][lacking[1:]][0])} on) and are "
-                f"missing: they have about {usual}. If it mixes two frequencies, such as hourly "
-                "and daily, reduce each part with .pheno.daily(), then join"
+                f"missing: they have about {usual}. It may mix two frequencies, such as hourly "
+                "and daily. " + JOIN_DAILY
             )
         return None
 

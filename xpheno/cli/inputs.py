@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -17,12 +17,12 @@ from xpheno.analysis import read_regions
 from xpheno.cf import aligned, by_year
 from xpheno.cli.schedulers import computed
 from xpheno.cli.stored_maps import open_maps
-from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_climate, open_runs
+from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_files
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets
 from xpheno.observations import data_files, read_observations
 from xpheno.paths import matching_paths
-from xpheno.tables import read_sites
+from xpheno.tables import TableOptions, read_sites
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -72,6 +72,16 @@ def _as_field(data: Data, field: str, variable: str) -> Data:
     return _edited(data, variable, name)
 
 
+def _table_options(pairs: list[tuple[str, str]], known: Sequence[str]) -> dict[str, Any]:
+    options: dict[str, Any] = dict(pairs)
+    for name in options:
+        require_choice("option of a table", name, known)
+    if "dayfirst" in options:
+        require_choice("value of dayfirst", options["dayfirst"].lower(), ["true", "false"])
+        options["dayfirst"] = options["dayfirst"].lower() == "true"
+    return options
+
+
 class Inputs:
     def __init__(self, arguments: Namespace) -> None:
         self.arguments = arguments
@@ -79,7 +89,8 @@ class Inputs:
 
     def _open(self, paths: list[str], is_table: bool = False, runs: bool = False) -> Data:
         units = dict(self.arguments.units) if is_table else None
-        data = (open_runs if runs else open_climate)(paths, units=units)
+        options = _table_options(self.arguments.weather_table, list(vars(TableOptions())))
+        data = open_files(paths, None, None if runs else False, units, TableOptions(**options))
         self.paths += data.encoding["xpheno_inputs"]
         return data
 
@@ -168,7 +179,8 @@ class Inputs:
                 raise InputError("--crs is that of --sites. Polygons carry their own.")
             return None
         self.paths.append(self.arguments.sites)
-        return read_sites(self.arguments.sites, crs=self.arguments.crs)
+        options = _table_options(self.arguments.sites_table, ["encoding", "sheet"])
+        return read_sites(self.arguments.sites, TableOptions(self.arguments.crs, **options))
 
     def polygons(self, path: str, label: str | None = None) -> GeoDataFrame:
         """Rows that share a label are one region."""

@@ -1,6 +1,5 @@
 """inspect and models: the commands that only show."""
 
-import textwrap
 from argparse import Namespace
 
 import pandas as pd
@@ -8,9 +7,8 @@ import pandas as pd
 from xpheno._errors import InputError, some
 from xpheno.cli.messages import in_options
 from xpheno.cli.outputs import Outputs
+from xpheno.climate import report
 from xpheno.models import CATALOGUE, Parameters, shipped_sets
-
-_HANGING = " " * 19
 
 
 def _described(table: pd.DataFrame) -> str:
@@ -36,10 +34,7 @@ def inspect(arguments: Namespace) -> None:
     table = outputs.inputs.observations() if arguments.observations else None
     outputs.check()
     if climate is not None:
-        # Advice is put in options whole, so the report's lines are joined and broken again.
-        for line in repr(climate.pheno.inspect()).replace(f"\n{_HANGING}", " ").splitlines():
-            text = in_options(line, arguments)
-            print(textwrap.fill(text, 100, subsequent_indent=_HANGING, break_on_hyphens=False))
+        print(report(climate.pheno.inspect(), lambda line: in_options(line, arguments)))
     if table is not None:
         print(_described(table))
         outputs.table(table, *outputs.main)

@@ -98,6 +98,8 @@ def climate(parser: ArgumentParser) -> None:
     pairs(own, "--set", "NAME=VALUE", "a further input: a number, CO2 pathway or file", "lai=4")
     pairs(own, "--units", "NAME=UNITS", "the units of a column or variable", "tmin=degC")
     pairs(own, "--field", "FIELD=VARIABLE", "which variable a field is", "tas=temp")
+    about = "crs, dayfirst, encoding or sheet of tables of weather"
+    pairs(own, "--weather-table", "OPTION=VALUE", about, "dayfirst=true")
     pairs(own, "--attribute", "VARIABLE:NAME=TEXT", "correct one", "orog:units=m")
 
 
@@ -150,6 +152,7 @@ def places(parser: ArgumentParser, regions: bool) -> None:
         either.add_argument("--regions", metavar="all|FILE", help="the mean of all, or of polygons")
         own.add_argument("--label", metavar="COLUMN", help="the column that names the regions")
     own.add_argument("--crs", help="of the sites' coordinates, if they are projected")
+    pairs(own, "--sites-table", "OPTION=VALUE", "encoding or sheet of --sites", "sheet=plots")
 
 
 def results(parser: ArgumentParser, required: bool) -> ArgumentParser:

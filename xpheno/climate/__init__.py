@@ -16,8 +16,8 @@ from xpheno.climate.cleaning import (
 from xpheno.climate.dataset import Climate
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.identify_variables import meaning
-from xpheno.climate.inspection import Inspection, inspect
-from xpheno.climate.opening import open_climate, open_runs, open_scenarios
+from xpheno.climate.inspection import Inspection, inspect, report
+from xpheno.climate.opening import open_climate, open_files, open_scenarios
 from xpheno.climate.pathways import co2
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES
 from xpheno.climate.quantities import ANY, TEMPERATURE

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
+from xpheno._remedies import Code
 from xpheno.cf import DAY, Calendar, TimeAxis, look_up, time_dims
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding, Source, constant_rows
@@ -24,7 +25,7 @@ def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
     if variable.dtype.kind not in "fiu":
         raise InputError(
             f"{name!r} holds {variable.dtype} values, but must be numbers ({quantity.kind}). "
-            f"Supply it with {AUXILIARY[name].advice}."
+            "Supply it with " + AUXILIARY[name].advice + "."
         )
     stated = variable.attrs.get("units")
     if stated is None or quantity is quantities.DATE:
@@ -40,7 +41,7 @@ def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
         if quantity is not quantities.CO2:
             raise InputError(
                 f"{name!r} is a share by mass ({stated}), but must be a {quantity.kind}. Convert "
-                f"it, and set ds[{name!r}].attrs = {{'units': '1'}}."
+                "it, and set " + Code(f"ds[{name!r}].attrs = {{'units': '1'}}") + "."
             )
         scale *= 1 if "ppmv" in stated or "mol" in stated else _AIR_PER_CO2
     return Decoding(name, stated, quantity, scale, offset)
@@ -98,7 +99,8 @@ def _warn_if_striped(name: str, variable: xr.Variable, dataset: xr.Dataset) -> N
                 warn(
                     f"{name!r} is missing in stripes along {dim}, as if its coordinates differed "
                     "from the dataset's in the last digit. If so, assign "
-                    f"{name}.reindex_like(ds, method='nearest', tolerance=1e-4)."
+                    + Code(f"{name}.reindex_like(ds, method='nearest', tolerance=1e-4)")
+                    + "."
                 )
                 return
 

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute
 from xpheno.cf import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding
@@ -98,15 +99,15 @@ def check_units(stored: np.ndarray, decoding: Decoding) -> None:
     wrong = values[(converted < quantity.low) | (converted > quantity.high)]
     if wrong.size > max(values.size / 20, values.size > 20):
         name, typical = decoding.variable, float(np.median(wrong))
-        likely = f"set ds[{name!r}].attrs['units'] to the true units, such as {quantity.examples}"
+        likely = "use " + Attribute(name, "units") + f", such as {quantity.examples}"
         if quantity is quantities.TEMPERATURE:
             looks = "K" if typical > 150 else "degC" if decoding.offset < -200 else "degF"
-            likely = f"they look like {looks}; if so, set ds[{name!r}].attrs['units'] = {looks!r}"
+            likely = f"they look like {looks}; if so, use " + Attribute(name, "units", looks)
         raise InputError(
             f"{name!r} has values such as {typical:.6g}, which in its units "
             f"({decoding.stated_units!r}) are no possible {quantity.kind} "
             f"({quantity.low:g} to {quantity.high:g} {quantity.units}). "
-            f"Correct the values or their units: {likely}."
+            "Correct the values or their units: " + likely + "."
         )
 
 

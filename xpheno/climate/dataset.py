@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, MissingVariableError, some, warn
+from xpheno._remedies import Code, Message
 from xpheno.cf import (
     DAY,
     Calendar,
@@ -62,7 +63,9 @@ class Climate:
                 if not axis.calendar.matches(self.calendar):
                     raise InputError(
                         f"{term.source!r} has the calendar {axis.calendar.name}, but other "
-                        f"fields have {self.calendar.name}. Use ds.convert_calendar."
+                        f"fields have {self.calendar.name}. Use "
+                        + Code("ds.convert_calendar")
+                        + "."
                     )
                 self.sources.setdefault(term.source, source)
             self.fields[name] = field
@@ -82,8 +85,8 @@ class Climate:
         if absent := [name for name in names if not self.has(name)]:
             raise MissingVariableError(
                 f"{purpose} needs {', '.join(absent)}, which the dataset lacks "
-                f"(it has {some(self.variables, 12) or 'no weather'}).\n"
-                + "\n".join(f"  {name}: {self.how_to_supply(name)}." for name in absent)
+                f"(it has {some(self.variables, 12) or 'no weather'})."
+                + Message(*(f"\n  {name}: " + self.how_to_supply(name) + "." for name in absent))
             )
         for caution in (caution for name in names for caution in self.cautions(name)):
             self._warn_once(caution)
@@ -103,14 +106,14 @@ class Climate:
         ]
         also = f" (such as {', '.join(aliases[:6])})" * bool(aliases)
         ways = filter(None, [f"open or rename the {known.long_name}{also}", known.advice])
-        return ". ".join(["; ".join(ways), *self.weather.passed_over(name)])
+        return Message(". ").join([Message("; ").join(ways), *self.weather.passed_over(name)])
 
     def cautions(self, name: str) -> list[str]:
         """What deserves a look in a field that was found."""
         if name not in KNOWN:
             return []
         own = [text for v in self.sources_of([name]) for text in self.weather.cautions(v)]
-        return [*(f"{text}." for text in self.weather.passed_over(name, PRODUCT_NAME)), *own]
+        return [*(text + "." for text in self.weather.passed_over(name, PRODUCT_NAME)), *own]
 
     def sample(self, variable: str) -> np.ndarray:
         """Some values of a weather variable, as tasks would get them."""
@@ -159,7 +162,9 @@ class Climate:
                 return self.weather.axis(dim)
         raise MissingVariableError(
             f"The dataset has no time dimension with dates (it has {some(self.dataset.dims)}). "
-            "Assign dates to it; to keep it when selecting one day, use ds.isel(time=[0])."
+            "Assign dates to it; to keep it when selecting one day, use "
+            + Code("ds.isel(time=[0])")
+            + "."
         )
 
     @property
@@ -278,14 +283,13 @@ class Climate:
         names = [name for name in DAILY_FIELDS if self.has(name)]
         absent = [name for name in DAILY_FIELDS if name not in names]
         if not names:
-            reasons = "".join(
-                f"\n  {text}." for n in absent for text in self.weather.passed_over(n)
-            )
+            reasons = ["\n  " + text + "." for n in absent for text in self.weather.passed_over(n)]
             raise MissingVariableError(
                 f"None of {some(self.variables, 12) or 'its variables'} is a field that "
-                f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}.{reasons}"
+                f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}."
+                + Message(*reasons)
             )
         for name in absent:
             for text in self.weather.passed_over(name, PRODUCT_NAME):
-                self._warn_once(f"{text}.")
+                self._warn_once(text + ".")
         return names

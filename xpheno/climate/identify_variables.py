@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import Message, TakeAsField
 from xpheno.cf import (
     DAY,
     MEAN_OF_SUMS,
@@ -269,8 +270,7 @@ def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
             field, why = _EXTREMES[extreme], f"{claim.why}, and {extreme!r} in its {key}"
     objection = next(_contradictions(claim, field, variable, texts), "")
     doubt = next(_doubts(claim, variable, texts), "")
-    units = variable.attrs.get("units", "...")
-    remedy = f"ds[{field!r}] = ds[{name!r}].dims, ds[{name!r}].data, {{'units': {units!r}}}"
+    remedy = Message(TakeAsField(name, field, str(variable.attrs.get("units", "..."))))
     caution = doubt if claim.strength == OWN_NAME else ""
     objection = objection or ("" if caution else doubt)
     return Claim(name, field, claim.strength, why, claim.product, objection, remedy, caution)

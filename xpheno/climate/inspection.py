@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import PhenoError, some
+from xpheno._remedies import Argument, message_of
 from xpheno.cf import DAY, Grid, frequency
 from xpheno.climate.dataset import Climate
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN
 from xpheno.climate.runs import Runs
 
 Needs = Mapping[str, Sequence[str]]  # for each model's name, the fields that it reads
+
+Entries = Mapping[str, Sequence[str]]  # the lines under each label of a run's report
 
 _COLUMNS = ["status", "origin", "step", "first", "last", "missing_days", "low", "high", "notes"]
 _WIDTH = 100
@@ -31,21 +34,23 @@ class Inspection:
 
     fields: pd.DataFrame
     models: pd.Series
-    _text: str
+    _runs: Mapping[str, Entries]
 
     def __repr__(self) -> str:
-        return self._text
+        return report(self, str)
 
 
 def _problem(error: Exception) -> str:
-    return str(error) if isinstance(error, PhenoError) else f"{type(error).__name__}: {error}"
+    return (
+        message_of(error) if isinstance(error, PhenoError) else f"{type(error).__name__}: {error}"
+    )
 
 
 def _attempt(describe: Callable[[], str]) -> str:
     try:
         return describe()
     except Exception as error:  # a report must outlast whatever it reports on
-        return f"unknown. {_problem(error)}"
+        return "unknown. " + _problem(error)
 
 
 def _series(climate: Climate, name: str) -> dict[str, object]:
@@ -56,7 +61,7 @@ def _series(climate: Climate, name: str) -> dict[str, object]:
     days, terms = days[counts == len(held)], climate.fields[name].terms
     source = sources[terms[0].source]
     row: dict[str, object] = {"step": frequency(DAY // source.rows(np.zeros(1, int)).shape[1])}
-    passed_over = [f"{text}." for text in climate.weather.passed_over(name)]
+    passed_over = [reason + "." for reason in climate.weather.passed_over(name)]
     notes = [climate.fields[name].note, *dict.fromkeys([*passed_over, *climate.cautions(name)])]
     if days.size:
         gaps = np.flatnonzero(np.diff(days) > 1)
@@ -137,13 +142,21 @@ def _model_lines(lacking: pd.Series, usable: set[str]) -> list[str]:
     for names in sorted(groups, key=len):
         lines.append(f"lacking {', '.join(names)}: {', '.join(groups[names])}")
     if "tas" in usable and "tasmin" not in usable:
-        lines.append("temperature='tas' puts the daily mean in place of tasmin")
+        lines.append(Argument("temperature", "tas") + " puts the daily mean in place of tasmin")
     return lines
 
 
-def _entry(label: str, lines: list[str]) -> str:
+def report(inspection: Inspection, words: Callable[[str], str]) -> str:
+    """The inspection as text. `words` puts the remedies in a line into the reader's words."""
     wrap = partial(textwrap.wrap, width=_WIDTH - 17, subsequent_indent="  ", break_on_hyphens=False)
-    return f"{label:<17}" + f"\n{'':17}".join(part for line in lines for part in wrap(line))
+    texts = []
+    for run, entries in inspection._runs.items():
+        rows = [run, "-" * len(run)] if run else []
+        for label, lines in entries.items():
+            wrapped = [part for line in lines for part in wrap(words(line))]
+            rows += [f"{'' if at else label:<17}{part}" for at, part in enumerate(wrapped)]
+        texts.append("\n".join(rows))
+    return "\n\n".join(texts)
 
 
 def _inspect(climate: Climate, needs: Needs) -> Inspection:
@@ -166,8 +179,7 @@ def _inspect(climate: Climate, needs: Needs) -> Inspection:
     entries["absent"] = [", ".join(fields.index[plainly_absent])]
     entries["not used"] = [some(unused, 12)]
     entries["models"] = _model_lines(models, usable)
-    text = "\n".join(_entry(label, lines) for label, lines in entries.items() if any(lines))
-    return Inspection(fields, models, text)
+    return Inspection(fields, models, {"": entries})
 
 
 def inspect(runs: Runs, needs: Needs) -> Inspection:
@@ -177,5 +189,5 @@ def inspect(runs: Runs, needs: Needs) -> Inspection:
     return Inspection(
         pd.concat({run: own.fields for run, own in found.items()}, names=["run"]),
         pd.concat({run: own.models for run, own in found.items()}, names=["run"]),
-        "\n\n".join(f"{run}\n{'-' * len(run)}\n{own!r}" for run, own in found.items()),
+        {run: own._runs[""] for run, own in found.items()},
     )

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xpheno._compat import is_in_memory
 from xpheno._errors import InputError
+from xpheno._remedies import Code
 from xpheno.cf import (
     ABSOLUTE_TIME,
     Calendar,
@@ -154,9 +155,9 @@ def _time_among(dataset: xr.Dataset, dated: list[Hashable]) -> Hashable:
     if others := [
         name for name in others if not dataset[name].variable.equals(dataset[first].variable)
     ]:
+        fix = Code(f"ds.swap_dims({{{dataset[first].dims[0]!r}: {first!r}}})")
         raise InputError(
-            f"{first!r} and {others[0]!r} could each be the time axis. Choose with "
-            f"ds.swap_dims({{{dataset[first].dims[0]!r}: {first!r}}})."
+            f"{first!r} and {others[0]!r} could each be the time axis. Choose with " + fix + "."
         )
     return first
 

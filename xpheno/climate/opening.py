@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, some
+from xpheno._remedies import ArgumentName, Attribute
 from xpheno.climate.identify_variables import file_evidence, meaning
 from xpheno.climate.products import AUXILIARY
 from xpheno.climate.running_totals import RUNNING
@@ -20,7 +21,7 @@ from xpheno.files import (
     read_stations,
 )
 from xpheno.paths import InputFile, StorageOptions
-from xpheno.tables import key
+from xpheno.tables import TableOptions, key
 
 # ERA5's mean rates, as the old data store and the new one call them.
 _RENAMED = {
@@ -69,9 +70,14 @@ def _column(name: str) -> tuple[str, str] | None:
     return (_COLUMNS[key(name)],) * 2 if key(name) in _COLUMNS else None
 
 
-def _open(
-    paths: Paths, options: StorageOptions, units: Mapping[str, str] | None, as_tree: bool | None
+def open_files(
+    paths: Paths,
+    options: StorageOptions,
+    as_tree: bool | None,
+    units: Mapping[str, str] | None = None,
+    table_options: TableOptions | None = None,
 ) -> xr.Dataset | xr.DataTree:
+    """With `as_tree` None, a tree if the files hold several experiments or members."""
     for argument, value in (("storage_options", options), ("units", units)):
         if value is not None and not isinstance(value, Mapping):
             raise InputTypeError(f"{argument}= must be a dict, not a {type(value).__name__}.")
@@ -80,12 +86,17 @@ def _open(
     if tables and (as_tree or len(tables) < len(found)):
         raise InputError(
             f"Tables ({some(tables, 3)}) cannot be joined with grids or sorted into scenarios. "
-            "Open them by themselves, with open_climate."
+            "Open the tables by themselves, as one climate."
         )
     if tables:
-        return _marked(read_stations(tables, _column, units or {}), found)
+        return _marked(
+            read_stations(tables, _column, units or {}, table_options or TableOptions()), found
+        )
     if units:
-        raise InputError("units= is for tables. For other files, set ds[name].attrs['units'].")
+        fix = Attribute(next(iter(units)), "units", next(iter(units.values())))
+        raise InputError(
+            ArgumentName("units") + " is for tables. For other files, use " + fix + "."
+        )
     headers = read_headers(found, meaning, _evidence)
     if as_tree or (as_tree is None and holds_several_runs(headers)):
         return _marked(join_runs(headers, slow=AUXILIARY), found)
@@ -103,7 +114,14 @@ def _marked(data: xr.Dataset | xr.DataTree, found: list[InputFile]) -> xr.Datase
 
 
 def open_climate(
-    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: StorageOptions = None
+    paths: Paths,
+    *,
+    units: Mapping[str, str] | None = None,
+    storage_options: StorageOptions = None,
+    crs: object = None,
+    dayfirst: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> xr.Dataset:
     """Open climate files as one lazy dataset, chunked by season.
 
@@ -122,7 +140,9 @@ def open_climate(
     >>> xpheno.open_climate("zurich.csv", units={"tasmin": "degC"}).site.values.tolist()
     ['zurich']
     """
-    dataset = _open(paths, storage_options, units, as_tree=False)
+    dataset = open_files(
+        paths, storage_options, False, units, TableOptions(crs, dayfirst, encoding, sheet)
+    )
     assert isinstance(dataset, xr.Dataset)
     return dataset
 
@@ -140,13 +160,6 @@ def open_scenarios(paths: Paths, *, storage_options: StorageOptions = None) -> x
     >>> dict(xpheno.open_scenarios("tasmin_day_*.nc")["ssp585/MIROC6_r1i1p1f1"].sizes)
     {'time': 730}
     """
-    tree = _open(paths, storage_options, None, as_tree=True)
+    tree = open_files(paths, storage_options, as_tree=True)
     assert isinstance(tree, xr.DataTree)
     return tree
-
-
-def open_runs(
-    paths: Paths, *, units: Mapping[str, str] | None = None, storage_options: StorageOptions = None
-) -> xr.Dataset | xr.DataTree:
-    """A tree if the files hold several experiments or members, else a dataset."""
-    return _open(paths, storage_options, units, as_tree=None)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from xpheno._remedies import Argument, FurtherInput, Step
 from xpheno.cf import HOUR
 from xpheno.climate.quantities import (
     CO2,
@@ -40,7 +41,8 @@ KNOWN = {
         "daily minimum air temperature",
         TEMPERATURE,
         "air_temperature",
-        "sub-daily temperature will do; with only daily means, use temperature='tas'",
+        "sub-daily temperature will do; with only daily means, use "
+        + Argument("temperature", "tas"),
         "minimum",
     ),
     "tasmax": Definition(
@@ -102,25 +104,29 @@ AUXILIARY = {
     "lai": Definition(
         "leaf area index",
         LEAF_AREA,
-        advice="ds.assign(lai=4), or a map, or monthly or daily values",
+        advice=FurtherInput("lai", 4) + ", or a map, or monthly or daily values",
     ),
-    "co2": Definition("CO2", CO2, advice='ds.assign(co2=xpheno.co2("rcp85")), or a number in ppm'),
+    "co2": Definition("CO2", CO2, advice=FurtherInput("co2", "rcp85") + ", or a number in ppm"),
     "pawc": Definition(
         "plant-available water capacity",
         WATER_FRACTION,
-        advice="ds.assign(pawc=0.15), a fraction, or a map",
+        advice=FurtherInput("pawc", 0.15) + ", a fraction, or a map",
     ),
-    "soil_depth": Definition("soil depth", DEPTH, advice="ds.assign(soil_depth=2), in metres"),
+    "soil_depth": Definition(
+        "soil depth", DEPTH, advice=FurtherInput("soil_depth", 2) + ", in metres"
+    ),
     "leaf_out": Definition(
         "leaf-out date",
         DATE,
-        advice="ds.assign(leaf_out=ds.pheno.leaf_out(spring)), or days of year by year, or spring=",
+        advice=Step.MODEL_LEAF_OUT
+        + ", or days of year by year, or "
+        + Argument("spring", None, "senescence"),
         by_season=True,
     ),
     "mean_senescence": Definition(
         "mean senescence date",
         DATE,
-        advice="ds.assign(mean_senescence=285), a day of year, or a map",
+        advice=FurtherInput("mean_senescence", 285) + ", a day of year, or a map",
         by_season=True,
     ),
 }

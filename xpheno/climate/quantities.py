@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute
 from xpheno.cf import conversion
 
 
@@ -22,13 +23,13 @@ class Quantity:
 
     def conversion_from(self, units: object, name: str) -> tuple[float, float]:
         """Scale and offset for the variable `name`."""
-        fix = f"ds[{name!r}].attrs['units'] = ..., for example {self.examples}"
+        fix = "use " + Attribute(name, "units") + f", for example {self.examples}."
         if not isinstance(units, str) or (not units.strip() and self.units != "1"):
-            raise InputError(f"{name!r} has no units, and xpheno never assumes them. Set {fix}.")
+            raise InputError(f"{name!r} has no units, and xpheno never assumes them: " + fix)
         if not (found := conversion(units, self.units)):
             raise InputError(
                 f"{name!r} has the units {units!r}, which are not units of {self.kind}. "
-                f"If the label is wrong, set {fix}."
+                "If the label is wrong, " + fix
             )
         return found
 

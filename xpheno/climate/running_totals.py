@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute
 from xpheno.cf import DAY, HOUR
 from xpheno.climate.cleaning import clean
 from xpheno.climate.fields import Decoding
@@ -20,10 +21,10 @@ _ENOUGH_DAYS = 6
 
 
 def how_to_say(name: str) -> str:
-    return (
-        f"If each value is the total of its own step, set ds[{name!r}].attrs['accumulated'] = "
-        f"{BY_STEP!r}; if values run from 00:00, as in ERA5-Land, set it to {RUNNING!r}"
-    )
+    """How a user settles what a variable's amounts cover."""
+    by_step, running = (Attribute(name, "accumulated", how) for how in (BY_STEP, RUNNING))
+    own_step = "If each value is the total of its own step, use " + by_step
+    return own_step + "; if values run from 00:00, as in ERA5-Land, use " + running + "."
 
 
 class _Tally:
@@ -96,7 +97,7 @@ def last_step_of_totals(
     if tally.never_restarts and len(tally.wet_days) > 1:
         raise InputError(
             f"{name!r} grows from day to day, like a total since the start of a forecast. Take "
-            f"the steps' differences, and set ds[{name!r}].attrs['accumulated'] = {BY_STEP!r}."
+            "the steps' differences, and use " + Attribute(name, "accumulated", BY_STEP) + "."
         )
     if tally.surely_runs:
         return tally.last * step
@@ -105,7 +106,7 @@ def last_step_of_totals(
     if tally.hours_held < max(4, 1.5 * step / HOUR):
         raise InputError(
             f"{name!r} has too few values above zero to tell ERA5's hourly amounts from running "
-            f"totals. {how_to_say(name)}."
+            "totals. " + how_to_say(name)
         )
     return 0
 
@@ -126,5 +127,5 @@ def check_totals(stored: np.ndarray, steps: int, decoding: Decoding) -> None:
         raise InputError(
             f"{decoding.variable!r} was taken to be accumulated {decoding.accumulated}, but on "
             "some days it is not. If its files mix ERA5 and ERA5-Land, open them separately. "
-            f"{how_to_say(decoding.variable)}."
+            + how_to_say(decoding.variable)
         )

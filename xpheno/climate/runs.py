@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import xarray as xr
 
-from xpheno._errors import InputError, some
+from xpheno._errors import InputError, some, within_context
 from xpheno.climate.dataset import Climate
 from xpheno.climate.pathways import PATHWAYS, co2, pathway_name
 from xpheno.files import HISTORY
@@ -31,7 +31,7 @@ class Runs:
             except InputError as error:
                 if not index:
                     raise
-                raise type(error)(f"{self.name(index)}: {error}") from error
+                raise within_context(self.name(index), error) from error
         return results
 
     def name(self, index: tuple[int, ...]) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute, Message
 from xpheno.cf import DAY, HOUR, MEAN_OF_SUMS, MOST_OF_A_DAY, TimeAxis, conversion, look_up
 from xpheno.climate.fields import Decoding, Source
 from xpheno.climate.identify_variables import OWN_NAME, Claim, statistic_of
@@ -63,7 +64,7 @@ def doubting_instants(claim: Claim, variable: xr.DataArray, axis: TimeAxis) -> C
     problem = (
         f"it is an instant or a short step by its {'attributes' if stated else 'name'}, {when}"
     )
-    remedy = f"ds[{claim.variable!r}].attrs['cell_methods'] = 'time: {known.reduction}'"
+    remedy = Message(Attribute(claim.variable, "cell_methods", f"time: {known.reduction}"))
     # Resampling stamps its results at midnight.
     if stated and clock and axis.dataset.attrs.get("frequency") != "day":
         return replace(claim, objection=problem, remedy=remedy)
@@ -110,7 +111,7 @@ def _amount(
     """The factor on a day's scale; and for running totals, the time at which they are whole."""
     name, said = whole.variable, variable.attrs.get("accumulated")
     if said not in (None, RUNNING, BY_STEP):
-        raise InputError(f"{name!r} has attrs['accumulated'] = {said!r}. {how_to_say(name)}.")
+        raise InputError(f"{name!r} has attrs['accumulated'] = {said!r}. " + how_to_say(name))
     if said == RUNNING:
         return 1, 0
     covered = _covered(variable, axis, step, whole.quantity)
@@ -125,7 +126,8 @@ def _amount(
         raise InputError(
             f"{name!r} is an accumulated amount ({whole.stated_units}), and nothing says over what "
             f"time: it may cover one hour, the whole step, or everything since midnight.{bounds} "
-            f"{how_to_say(name)}. Otherwise convert it to a rate such as {whole.quantity.examples}."
+            + how_to_say(name)
+            + f" Otherwise convert it to a rate such as {whole.quantity.examples}."
         )
     return DAY / covered, None
 
@@ -138,7 +140,7 @@ def _refuse_summed_rate(variable: xr.DataArray, axis: TimeAxis, decoding: Decodi
         raise InputError(
             f"{decoding.variable!r} is a sum of rates ({decoding.stated_units}), which is too high "
             "by the number of steps in a day. Use their mean (cdo daymean), or give the sum its "
-            f"true units: ds[{decoding.variable!r}].attrs['units'] = ..., such as 'mm'."
+            "true units: " + Attribute(decoding.variable, "units") + ", such as 'mm'."
         )
 
 

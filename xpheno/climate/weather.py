@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import Attribute, Code, TakeAsField
 from xpheno.cf import DAY, HOUR, TimeAxis, time_dims
 from xpheno.chunks import stream_variable, streams
 from xpheno.climate.fields import Field, Source, Term
@@ -39,7 +40,7 @@ class Weather:
             raise InputError(
                 f"{name!r} needs one time dimension whose coordinate holds dates, but its "
                 f"dimensions are {self.dataset[name].dims}. Assign dates to its time dimension; "
-                "to keep it when selecting one day, use a list: ds.isel(time=[0])."
+                "to keep it when selecting one day, use a list: " + Code("ds.isel(time=[0])") + "."
             )
         return self.axis(dims[0])
 
@@ -77,7 +78,7 @@ class Weather:
         """Why variables that look like the field are not taken for it."""
         found = [
             f"{claim.variable!r} is not taken for {field}, as {claim.objection}. If it is the "
-            f"{KNOWN[field].long_name}, use {claim.remedy}"
+            f"{KNOWN[field].long_name}, use " + claim.remedy
             for claim in self.claims_to(field)
             if claim.objection and claim.strength <= weakest
         ]
@@ -93,7 +94,7 @@ class Weather:
             names = [claim.variable for claim in found]
             raise InputError(
                 f"{field} is ambiguous: {' and '.join(map(repr, names))} could each be the "
-                f"{KNOWN[field].long_name}. Choose with ds.rename({{{names[0]!r}: {field!r}}})."
+                f"{KNOWN[field].long_name}. Choose with " + TakeAsField(names[0], field) + "."
             )
         self.taken |= {claim.variable: claim for claim in found}
         return found[0] if found else None
@@ -151,7 +152,7 @@ class Weather:
             raise InputError(
                 f"{product.name}'s {name!r} is a mean over daylight hours, so its daily mean needs "
                 f"{product.daylight!r}. Open that variable too; if {name} already is a 24-hour "
-                "mean, rename it to 'rsds'."
+                "mean, use " + TakeAsField(name, "rsds") + "."
             )
         # A mean over daylight hours can be as high as that of a step.
         source = self.sources[name]
@@ -175,18 +176,19 @@ class Weather:
             long_name = KNOWN[claim.field].long_name
             found.append(
                 f"{name!r} is taken for the {long_name}, though {claim.caution}. "
-                f"If that is right, use {claim.remedy}."
+                "If that is right, use " + claim.remedy + "."
             )
         if may_sum_totals(self.dataset[name], self.sources[name]):
             found.append(
                 f"{name!r} is a daily sum on ERA5-Land's grid, whose hourly values are running "
                 "totals that must not be summed: open the hourly files. If the sums are right, "
-                f"set ds[{name!r}].attrs['accumulated'] = {BY_STEP!r}."
+                "use " + Attribute(name, "accumulated", BY_STEP) + "."
             )
+        drop_bounds = "use " + Code(f"ds.drop_vars({axis.bounds_name!r})") + "."
         if axis.has_stray_bounds:
             found.append(
                 f"The time bounds {axis.bounds_name!r} do not hold their stamps, so the stamps "
-                f"alone count. If they are right, use ds.drop_vars({axis.bounds_name!r})."
+                "alone count. If they are right, " + drop_bounds
             )
         step, period = step_of(self.dataset[name], axis), axis.period_length or DAY
         # Resampling leaves the bounds of a day's first step at midnight.
@@ -194,11 +196,10 @@ class Weather:
         if step == DAY and (short or period >= 2 * DAY):
             found.append(
                 f"{name!r} is taken for daily values, though its time bounds span "
-                f"{period / HOUR:g} hours. If that is right, use "
-                f"ds.drop_vars({axis.bounds_name!r})."
+                f"{period / HOUR:g} hours. If that is right, " + drop_bounds
             )
         if days is not None and (why := axis.why_steps_lack(days, step)):
-            found.append(f"The time axis {axis.dim!r} {why}.")
+            found.append(f"The time axis {axis.dim!r} " + why + ".")
         elif why := axis.why_days_lack(self.days_with_values(name)):
             found.append(f"{name!r} {why}.")
         return found

@@ -123,7 +123,7 @@ def _painted(band: np.ndarray, cells: np.ndarray) -> np.ndarray:
 
 
 def write_geotiff(result: xr.Dataset, path: PathLike, overwrite: bool = False) -> None:
-    import_extra("rioxarray", "geotiff", "to_geotiff")
+    import_extra("rioxarray", "geotiff", "A GeoTIFF")
     from affine import Affine
 
     require_format(path, "geotiff")

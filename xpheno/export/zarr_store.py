@@ -24,6 +24,7 @@ from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
 from xpheno._errors import InputError, OutputExistsError, PhenoError, some
+from xpheno._remedies import Argument
 from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks
@@ -31,6 +32,7 @@ from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import require_format, storable
 from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
 from xpheno.paths import (
+    OVERWRITE,
     UNKNOWN_STATE,
     PathLike,
     file_system,
@@ -44,6 +46,8 @@ from xpheno.paths import (
 )
 
 _MARK = "xpheno_job"
+
+_RESUME = "If you know that the values are the same, pass " + Argument("resume", True)
 
 
 @dataclass(frozen=True)
@@ -217,11 +221,14 @@ class _Writer:
             if earlier[_MARK] == self.outline:
                 self._order_as(earlier["dims"])
                 objection = None if resume else self._objection(earlier)
-                way_on = "If you know that the values are the same, pass resume=True (--resume)"
+                way_on = _RESUME
             if objection and not overwrite:
                 raise OutputExistsError(
-                    f"{self.shown}.partial holds an unfinished run {objection}. {way_on}. "
-                    "To discard it and start again, pass overwrite=True (--overwrite)."
+                    f"{self.shown}.partial holds an unfinished run {objection}. "
+                    + way_on
+                    + ". To discard it and start again, pass "
+                    + OVERWRITE
+                    + "."
                 )
             keep = not objection
             if objection and earlier[_MARK] == self.outline:
@@ -286,8 +293,7 @@ class _Writer:
         if changed := _changed(self.states, self.evidence.states()):
             raise InputError(
                 f"The input {some(changed, 3)} changed during the run, so the result may mix old "
-                "and new values. Start again with overwrite=True (--overwrite); if you know that "
-                "the values are the same, repeat the call with resume=True (--resume)."
+                "and new values. Start again with " + OVERWRITE + ". " + _RESUME + "."
             )
 
     def publish(self) -> None:

@@ -106,7 +106,7 @@ def _remote_matches(url: str, options: StorageOptions) -> list[str]:
             found = _weather_among(system.find(inner), url) or [inner]
     except OSError as error:
         raise UnreadableFileError(
-            f"{url} cannot be listed ({error}). Check the URL and storage_options."
+            f"{url} cannot be listed ({error}). Check the URL and the credentials."
         ) from error
     return [system.unstrip_protocol(name) for name in sorted(found)]
 

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from h5py.h5g import GroupID
 
-from xpheno._errors import InputError, UnreadableFileError
+from xpheno._errors import InputError, UnreadableFileError, within_context
 from xpheno.cf import (
     DAY,
     Calendar,
@@ -114,7 +114,7 @@ def _with_times(
             calendar = Calendar.named(attrs.get("calendar", "standard"))
             seconds = decode_seconds(numbers, attrs["units"], calendar)
     except InputError as error:
-        raise InputError(f"{header.file}: {error}") from error
+        raise within_context(header.file, error) from error
     edges = None
     if bounds and bounds[0].dtype.kind in "fiu":
         # Bounds that were never written, or are left from other units, do not hold their stamps.

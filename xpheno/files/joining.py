@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import DAY
+from xpheno._remedies import Step
+from xpheno.cf import DAY, JOIN_DAILY
 from xpheno.chunks import Stretch, describe, lazy_array, stored_chunks
 from xpheno.files.fixed_fields import fixed_part, height_of
 from xpheno.files.headers import Header
@@ -83,8 +84,9 @@ def _require_one_statistic(name: str, variables: Mapping[Header, xr.Variable]) -
     if len(stated) > 1:
         (one, first), (other, second), *_ = stated.items()
         raise InputError(
-            f"{name!r} is accumulated {one} in {first}, but {other} in {second}. Open them "
-            "separately, and join what ds.pheno.daily() gives for each."
+            f"{name!r} is accumulated {one} in {first}, but {other} in {second}. "
+            + JOIN_DAILY
+            + "."
         )
     found = {}
     for header, variable in variables.items():
@@ -112,7 +114,9 @@ def _without_repeats(
             where = " and ".join(dict.fromkeys([str(before.file), str(header.file)]))
             raise InputError(
                 f"{name!r} has duplicate times: {day} is twice in {where}. Leave out one copy, or "
-                "use open_scenarios for several runs. If they are different statistics, such as "
+                "use "
+                + Step.SEPARATE_RUNS
+                + " for several runs. If they are different statistics, such as "
                 "minima and maxima, rename the variable in each."
             )
     return [stretch for stretch, _ in kept]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from xpheno._errors import some
+from xpheno._remedies import Step
 from xpheno.files.finding import release_in
 from xpheno.paths import InputFile
 
@@ -140,7 +141,7 @@ def mixtures(runs: Mapping[str, Iterable[Mapping[str, str]]]) -> Iterator[str]:
             found = some(f"{name}: {' + '.join(values)}" for name, values in stated.items())
             yield (
                 f"The files come from different runs; their {words} is {found}. To keep runs "
-                "apart, open them one by one or with open_scenarios."
+                "apart, open them one by one or with " + Step.SEPARATE_RUNS + "."
             )
     for name, own in distinct.items():
         yield from mixed_releases(name, own)

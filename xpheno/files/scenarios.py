@@ -7,7 +7,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, some, warn
+from xpheno._errors import InputError, some, warn, within_context
+from xpheno._remedies import Code
 from xpheno.cf import DAY, MOST_OF_A_DAY
 from xpheno.files.fixed_fields import require_one_grid
 from xpheno.files.headers import Header
@@ -114,7 +115,7 @@ def _dataset(
     try:
         dataset = join(held, [header for own in held.values() for header in own])
     except InputError as error:
-        raise InputError(f"{run}: {error}") from error
+        raise within_context(run, error) from error
     # Files of one template share its attributes, which may be another member's.
     dataset.attrs = {k: v for k, v in headers[0].attrs.items() if k != "creation_date"}
     return dataset
@@ -130,7 +131,9 @@ def _sorted_runs(
     if unknown := [header.file for header in headers if header.calendar and header not in placed]:
         message = f"Neither attributes nor names tell the model and experiment of {some(unknown)}."
         if not runs:
-            raise InputError(f"{message} Open them with open_climate, and build the tree by hand.")
+            raise InputError(
+                message + Code(" Open them with open_climate, and build the tree by hand.")
+            )
         notes.append(f"{message} They are left out.")
     for header in (header for own in runs.values() for header in own):
         assert header.calendar

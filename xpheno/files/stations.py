@@ -2,31 +2,38 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, some, warn
+from xpheno._errors import InputError, some
+from xpheno._remedies import Argument, ArgumentName
 from xpheno.cf import conversion, is_fill
+from xpheno.chunks import slices
 from xpheno.paths import InputFile
 from xpheno.tables import (
     COMMON_NAMES,
     Schema,
     Table,
+    TableOptions,
     common_role,
     dates,
     key,
     lacking_place,
+    merged_spellings,
     places,
     read_table,
     split_unit,
     values,
+    warn_of_guessed_names,
 )
 
 # For a column's name: the variable that it becomes and the field that it is, if it is weather.
 Naming = Callable[[str], tuple[str, str] | None]
 _TIMES = {"mo": "month", "dy": "day", "time": "date", "datetime": "date", "messdatum": "date"}
+
+_PLACE_UNITS = {"lat": "degrees_north", "lon": "degrees_east", "elevation": "m"}
 _UNIT_SUFFIX = re.compile(
     r"(.+?)[_ .]+((?:deg(?:rees?)?[_ .]?|°)[CFK]|celsius|kelvin|C|mm)\.?", re.I
 )
@@ -58,7 +65,9 @@ def _lacking(roles: Collection[str]) -> str | None:
     return None if is_list_of_sites else "tasmin"
 
 
-def _read(file: InputFile, naming: Naming, units: Mapping[str, str]) -> Table:
+def _read(
+    file: InputFile, naming: Naming, units: Mapping[str, str], options: TableOptions
+) -> Table:
     def role_of(title: str) -> tuple[str, int] | None:
         name = _name_and_unit(title)[0]
         if common := common_role(title):
@@ -69,7 +78,7 @@ def _read(file: InputFile, naming: Naming, units: Mapping[str, str]) -> Table:
             return _TIMES.get(key(name), "date"), 9
         return (name.lower(), 0) if key(name) in map(key, units) else None
 
-    return read_table(file.local(), Schema(role_of, _lacking))
+    return read_table(file.local(), Schema(role_of, _lacking, reader="open_climate"), options)
 
 
 def _noted_place(table: Table) -> np.ndarray:
@@ -90,19 +99,17 @@ def _noted_place(table: Table) -> np.ndarray:
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
 
 
-def _sites(table: Table, file: InputFile, seen: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
+def _sites(
+    table: Table, file: InputFile, seen: dict[str, str], options: TableOptions
+) -> tuple[np.ndarray, np.ndarray]:
     """Each row's station and place. Without ids, a file's one station is named after the file."""
-    place = places.own_places(table, None)
+    place = places.own_places(table, options.crs)
     if not places.has_coordinates(table):
         place = np.where(np.isnan(place), _noted_place(table), place)
     if "site" in table:
         site = values.labels(table, "site")
         table.refuse("site", site == "", "leaves the row without a station. Fill it in.")
-        if table.guessed_encoding and (odd := [n for n in pd.unique(site) if not n.isascii()]):
-            warn(
-                f"{table.name} is not UTF-8, and was read as Western European text. If the names "
-                f"{some(odd, 3)} look wrong, save it as UTF-8."
-            )
+        warn_of_guessed_names(table, site)
         return site, place
     distinct, codes = np.unique(np.nan_to_num(place[:, :2], nan=999), axis=0, return_inverse=True)
     names = places.names_of(np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)]))
@@ -139,10 +146,10 @@ def _columns(
             unit = _unit(table, role, units[given[0]] if given else None)
             columns[role] = name, unit, values.numbers(table, role)
     if not any(unit for _, unit, _ in columns.values()):
-        example = ", ".join(f"{name!r}: ..." for name, _, _ in columns.values())
+        example = {name: "UNITS" for name, _, _ in columns.values()}
         raise InputError(
             f"The table {table.name} states no units, and xpheno never assumes them. Write them in "
-            f"the header, like 'tasmin (degC)', or give units={{{example}}}."
+            "the header, like 'tasmin (degC)', or give " + Argument("units", example) + "."
         )
     return columns
 
@@ -158,82 +165,87 @@ def _fill(
     table.refuse(role, clash, problem)
 
 
-def _dataset(files: Sequence[InputFile], naming: Naming, units: Mapping[str, str]) -> xr.Dataset:
-    tables = [(file, _read(file, naming, units)) for file in files]
-    lists = [table for _, table in tables if not _has_days(table.columns)]
-    used: set[str] = set()
-    seen: dict[str, str] = {}
-    read = []
-    for file, table in tables:
-        if _has_days(table.columns) and len(table):
-            days = dates.calendar_dates(table)
-            for role, (_, _, numbers) in _columns(table, naming, units, used).items():
-                table.refuse(role, np.isnat(days) & ~np.isnan(numbers), "has no date. Fill it in.")
-            table = table.take(np.flatnonzero(~np.isnat(days)))
-            read.append((table, days[~np.isnat(days)], *_sites(table, file, seen)))
-    if not any(len(table) for table, *_ in read):
-        raise InputError(f"{some(files)} has no rows of daily weather, with a date and a value.")
-    if unused := [word for word in units if word not in used]:
-        raise InputError(f"units= names {some(map(repr, unused))}, but no table has that column.")
+class _Rows(NamedTuple):
+    """The dated rows of one table."""
 
-    days, site, place = (np.concatenate([row[part] for row in read]) for part in (1, 2, 3))
-    time, first = np.unique(days), np.flatnonzero(~pd.Index(site, dtype=object).duplicated())
-    sites, place = pd.Index(site[first], dtype=object), places.complete_sites(site, place)[first]
-    if lists:
-        place = np.where(np.isnan(place), places.listed_places(site[first], lists, None), place)
-    if (unplaced := np.isnan(place[:, 0])).any() and not unplaced.all():
-        raise InputError(f"The tables have no lat and lon for {some(sites[unplaced])}. Add them.")
+    table: Table
+    days: np.ndarray
+    site: np.ndarray
+    place: np.ndarray
+    columns: dict[str, tuple[str, str, np.ndarray]]  # see `_columns`
 
-    variables: dict[str, tuple[str, xr.Variable]] = {}
-    for table, days, site, _ in read:
-        at = np.searchsorted(time, days), sites.get_indexer(pd.Index(site, dtype=object))
-        for role, (name, unit, numbers) in _columns(table, naming, units, used).items():
-            if role not in variables:
-                empty = np.full((time.size, sites.size), np.nan)
-                variables[role] = (
-                    name,
-                    xr.Variable(("time", "site"), empty, {"units": unit} if unit else {}),
+
+def _variables(
+    parts: Sequence[_Rows], steps: np.ndarray, stations: np.ndarray
+) -> dict[str, xr.Variable]:
+    """(time, site), in the units of the first table. The indices run over the rows of all parts."""
+    names: dict[str, str] = {}
+    variables: dict[str, xr.Variable] = {}
+    for part, rows in zip(parts, slices([len(part.table) for part in parts]), strict=True):
+        for role, (name, unit, numbers) in part.columns.items():
+            if role not in names:
+                names[role] = name
+                empty = np.full((steps.max() + 1, stations.max() + 1), np.nan)
+                variables[name] = xr.Variable(
+                    ("time", "site"), empty, {"units": unit} if unit else {}
                 )
-            variable = variables[role][1]
-            if unit != (usual := variable.attrs.get("units", "")):
-                if not (unit and usual and (change := conversion(unit, usual))):
+            variable = variables[names[role]]
+            usual = variable.attrs.get("units", "")
+            if unit != usual:
+                change = conversion(unit, usual) if unit and usual else None
+                if change is None:
                     raise InputError(
-                        f"{name!r} has the units {unit!r} in {table.name}, but {usual!r} in other "
-                        "tables. Correct the header."
+                        f"{name!r} has the units {unit!r} in {part.table.name}, but {usual!r} in "
+                        "other tables. Correct the header."
                     )
                 numbers = np.where(is_fill(numbers, 0), np.nan, numbers) * change[0] + change[1]
-            _fill(variable.values, at, numbers, table, role)
-    coords = {
-        name: ("site", column, {"units": unit})
-        for name, unit, column in zip(
-            ("lat", "lon", "elevation"),
-            ("degrees_north", "degrees_east", "m"),
-            place.T,
-            strict=True,
-        )
-        if not np.isnan(column).all()
-    }
-    return xr.Dataset(
-        dict(variables.values()),
-        {"time": time.astype("datetime64[s]"), "site": sites.to_numpy(), **coords},
-        {"source": some(file.name for file in files)},
-    )
+            _fill(variable.values, (steps[rows], stations[rows]), numbers, part.table, role)
+    return variables
 
 
 def read_stations(
-    files: Sequence[InputFile], naming: Naming, units: Mapping[str, str]
+    files: Sequence[InputFile], naming: Naming, units: Mapping[str, str], options: TableOptions
 ) -> xr.Dataset:
     """A table without days, of sites and their places, serves the others."""
-    try:
-        return _dataset(files, naming, units)
-    except InputError as error:
-        # The table reader's advice is for `read_observations`, which has these arguments.
-        advice = re.search(
-            r"(?<=\. )[^.]*\b(sheet|encoding|dayfirst|crs|stations)=.*", str(error), re.S
-        )
-        if not advice:
-            raise
+    used_units: set[str] = set()
+    named_places: dict[str, str] = {}
+    parts, lists = [], []
+    for file in files:
+        table = _read(file, naming, units, options)
+        if not _has_days(table.columns):
+            lists.append(table)
+        elif len(table):
+            days = dates.calendar_dates(table, options.dayfirst)
+            undated = np.isnat(days)
+            columns = _columns(table, naming, units, used_units)
+            for role, (name, unit, numbers) in columns.items():
+                table.refuse(role, undated & ~np.isnan(numbers), "has no date. Fill it in.")
+                columns[role] = name, unit, numbers[~undated]
+            table = table.take(np.flatnonzero(~undated))
+            site, place = _sites(table, file, named_places, options)
+            parts.append(_Rows(table, days[~undated], site, place, columns))
+    if not any(len(part.table) for part in parts):
+        raise InputError(f"{some(files)} has no rows of daily weather, with a date and a value.")
+    unused = some(repr(word) for word in units if word not in used_units)
+    if unused:
+        raise InputError(ArgumentName("units") + f" names {unused}, but no table has that column.")
+    time, steps = np.unique(np.concatenate([part.days for part in parts]), return_inverse=True)
+    place = np.concatenate([part.place for part in parts])
+    site = np.concatenate([part.site for part in parts])
+    site = merged_spellings(site, place, np.arange(site.size), steps)
+    stations, first = values.groups(site)
+    place = places.complete_sites(site, place)[first]
+    if lists:
+        listed = places.listed_places(site[first], lists, options.crs)
+        place = np.where(np.isnan(place), listed, place)
+    unplaced = np.isnan(place[:, 0])
+    if unplaced.any() and not unplaced.all():
         raise InputError(
-            f"{str(error)[: advice.start()]}Save the weather as one table in UTF-8, with dates "
-            "like 2019-10-21, and lat and lon in degrees."
-        ) from error
+            f"The tables have no lat and lon for {some(site[first][unplaced])}. Add them."
+        )
+    coords: dict[str, object] = {"time": time.astype("datetime64[s]"), "site": site[first]}
+    for (name, unit), column in zip(_PLACE_UNITS.items(), place.T, strict=True):
+        if not np.isnan(column).all():
+            coords[name] = ("site", column, {"units": unit})
+    attrs = {"source": some(file.name for file in files)}
+    return xr.Dataset(_variables(parts, steps, stations), coords, attrs)

@@ -9,6 +9,7 @@ from functools import cached_property
 import xarray as xr
 
 from xpheno._errors import InputError, UnreadableFileError, damaged, import_extra, some, unreadable
+from xpheno._remedies import Code
 from xpheno.cf import bounds_of, holds_dates, is_grid_mapping, is_position
 from xpheno.chunks import hdf5
 from xpheno.paths import InputFile, is_url, scratch, token
@@ -145,7 +146,8 @@ def _in_a_group(file: InputFile) -> Template | None:
     if timed:
         raise InputError(
             f"{file} has series in several groups: {some(group.group for group in timed)}. Choose "
-            f"one with xr.open_dataset(path, group={timed[0].group!r}), which `.pheno` takes too."
+            "one with "
+            + Code(f"xr.open_dataset(path, group={timed[0].group!r}), which `.pheno` takes too.")
         )
     return None
 
@@ -173,7 +175,7 @@ def _failure(file: InputFile, error: Exception) -> UnreadableFileError:
     if file.format == "zarr":
         return UnreadableFileError(
             f"{file} cannot be read as a Zarr store ({error}). Check the path"
-            + (" and storage_options." if is_url(file.path) else ".")
+            + (" and the credentials." if is_url(file.path) else ".")
         )
     try:
         with hdf5.opened(file.local()):

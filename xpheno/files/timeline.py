@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import DAY, MOST_OF_A_DAY, Calendar, frequency, spacing
+from xpheno._remedies import Step
+from xpheno.cf import DAY, JOIN_DAILY, MOST_OF_A_DAY, Calendar, frequency, spacing
 from xpheno.files.headers import Header
 
 Clock = tuple[str, tuple[int, ...] | None]
@@ -24,8 +25,7 @@ def _require_one_frequency(name: str, headers: Sequence[Header]) -> None:
     if len(found) > 1:
         (one, first), (other, second), *_ = found.items()
         raise InputError(
-            f"{name!r} is {one} in {first.file}, but {other} in {second.file}. Open them "
-            "separately, and join what ds.pheno.daily() gives for each."
+            f"{name!r} is {one} in {first.file}, but {other} in {second.file}. " + JOIN_DAILY + "."
         )
 
 
@@ -37,7 +37,7 @@ def _period(name: str, headers: Sequence[Header]) -> tuple[int, ...] | None:
         first, second, *_ = found.values()
         raise InputError(
             f"The time bounds of {name!r} lie otherwise about their stamps in {first.file} than "
-            f"in {second.file}. Open them separately, and join what ds.pheno.daily() gives."
+            f"in {second.file}. " + JOIN_DAILY + "."
         )
     for period, header in found.items():
         if unbounded and period and period[1] <= 0:
@@ -77,7 +77,9 @@ def _calendar(headers: Sequence[Header]) -> Calendar:
         if header.calendar and not header.calendar.matches(first.calendar):
             raise InputError(
                 f"{first.file} has the calendar {first.calendar.name}, but {header.file} has "
-                f"{header.calendar.name}. Open each run on its own, or use open_scenarios."
+                f"{header.calendar.name}. Open each run on its own, or use "
+                + Step.SEPARATE_RUNS
+                + "."
             )
     return first.calendar
 

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from xpheno._errors import InputError, suggestion
+from xpheno._remedies import Step
 from xpheno.drivers import Constants, with_kbdi_inputs
 from xpheno.models.costs.cost import Bounds
 from xpheno.models.dp3.formulations import DP3_LABEL, parse
@@ -191,8 +192,7 @@ def model_named(name: str) -> ModelSpec:
         return CATALOGUE.get(name) or model_of(parse(name))
     raise InputError(
         f"Unknown model {name!r}.{suggestion(name, CATALOGUE)} The models are "
-        f"{', '.join(CATALOGUE)}, and DP3 formulations such as {DP3_LABEL}. For a model of your "
-        "own, give the xpheno.Model itself."
+        f"{', '.join(CATALOGUE)}, and DP3 formulations such as {DP3_LABEL}." + Step.OWN_MODEL
     )
 
 

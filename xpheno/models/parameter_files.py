@@ -16,6 +16,7 @@ from xpheno._errors import (
     UnreadableFileError,
     suggestion,
 )
+from xpheno._remedies import Step
 from xpheno.paths import drafted, require_folder
 
 FORMAT, FORMAT_VERSION = "xpheno-parameters", 2
@@ -105,7 +106,9 @@ def read(source: str) -> dict[str, Any]:
                 raise ValueError('it lacks "model" or "values"')
     except (OSError, ValueError, KeyError, RecursionError) as error:
         raise UnreadableFileError(
-            f"{source} is not an xpheno parameter file: {error}. Write one with Parameters.save."
+            f"{source} is not an xpheno parameter file: {error}. Write one with "
+            + Step.SAVE_PARAMETERS
+            + "."
         ) from error
     if version > FORMAT_VERSION:
         raise InputError(

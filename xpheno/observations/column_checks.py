@@ -13,7 +13,7 @@ from xpheno._errors import InputError, some
 from xpheno.cf import Season
 from xpheno.observations import phases
 from xpheno.observations.network import Request, located
-from xpheno.tables import Table, date_cells, dates, key, values
+from xpheno.tables import Schema, Table, date_cells, dates, key, values
 
 _GERMAN = {"jahr", "standort", "breite", "lange", "laenge", "art", "baumart", "hohe", "hoehe"}
 _NO = {"0", "no", "n", "false", "f", "nein", "non", "absent", "not yet"}
@@ -95,7 +95,11 @@ def borne_out(table: Table, lists: Sequence[Table], request: Request) -> Table:
             used = table.titles[_date_role(table)]
             raise InputError(
                 f"{table.name} has dates under both {used!r} and {title!r}. Name the observed one "
-                f"with read_observations(..., columns={{{title!r}: 'doy'}}) or {{{used!r}: 'doy'}}."
+                "with "
+                + table.schema.naming(title, "doy")
+                + " or "
+                + table.schema.naming(used, "doy")
+                + "."
             )
     return table
 
@@ -142,8 +146,11 @@ def _require_sites(table: Table, lists: Sequence[Table], request: Request) -> No
         fix = {names[0]: "site"} if names else {title: None}
         raise InputError(
             f"{table.name}: column {title!r} seems to number the rows, not the sites, as it never "
-            f"repeats where a place does. Give read_observations(..., columns={fix}), or confirm "
-            f"it with {{{title!r}: 'site'}}."
+            "repeats where a place does. Give "
+            + table.schema.option("columns", fix)
+            + ", or confirm it with "
+            + table.schema.naming(title, "site")
+            + "."
         )
 
 
@@ -230,7 +237,7 @@ def _is_rival_date(table: Table, title: str, lists: Sequence[Table], request: Re
     rows = rows[:: len(rows) // _SAMPLE + 1]
     cells = table.others[title].iloc[rows].tolist()
     filled = [bool(values.tidy(str(cell))) for cell in cells]
-    day, year = np.array([_date(cell, request.dayfirst) for cell in cells]).T
+    day, year = np.array([_date(cell, request.dayfirst, table.schema) for cell in cells]).T
     south = located(table, lists, request)[1][rows, 0] < 0
     position = np.where(south, Season.day_from_july(day, not spring, False), day)
     fitting = (position >= 32) & (position <= 182) if spring else position > 182
@@ -250,14 +257,17 @@ def _stop_for_status(table: Table, title: str, cells: set[str]) -> NoReturn:
     raise InputError(
         f"{table.name}: column {title!r} seems to hold a status ({some(sorted(cells), 3)}), so the "
         "dates may be of visits and not of the phase. Keep only the row of each event, and ignore "
-        f"the column with read_observations(..., columns={{{title!r}: None}})."
+        "the column with " + table.schema.naming(title, None) + "."
     )
 
 
 def _stop(table: Table, title: str, doubt: str, role: str) -> NoReturn:
     raise InputError(
-        f"{table.name}: column {title!r} {doubt}. Use it with read_observations(..., "
-        f"columns={{{title!r}: {role!r}}}), or ignore it with {{{title!r}: None}}."
+        f"{table.name}: column {title!r} {doubt}. Use it with "
+        + table.schema.naming(title, role)
+        + ", or ignore it with "
+        + table.schema.naming(title, None)
+        + "."
     )
 
 
@@ -306,10 +316,10 @@ def _number(cell: str) -> float:
         return math.inf
 
 
-def _date(cell: object, dayfirst: bool | None) -> tuple[float, float]:
+def _date(cell: object, dayfirst: bool | None, schema: Schema) -> tuple[float, float]:
     for order in (dayfirst is not False, dayfirst is False):
         try:
-            return date_cells.parse(cell, order)
+            return date_cells.parse(cell, order, schema)
         except values.CellError:
             pass
     return math.nan, math.nan

@@ -89,7 +89,6 @@ def schema(columns: Mapping[str, str | None], stations: bool) -> ObservationSche
         lambda title: _KNOWN.get(key(title)),
         _lacking_for_stations if stations else _lacking,
         (*_TEXT_ROLES, *_TEXT_ROLES_OF_NETWORKS),
-        "read_observations(..., columns={{{title!r}: {role!r}}})",
         loose_names=stations,
         chosen={key(name): role for name, role in columns.items()},
         stations=stations,

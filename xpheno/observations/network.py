@@ -2,31 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from xpheno.paths import File
-from xpheno.tables import Table, key, places, values
-
-if TYPE_CHECKING:
-    from pyproj import CRS
+from xpheno.tables import Table, TableOptions, key, places, site_names, values
 
 MAX_GAP = 14  # days: with weekly visits, one may be missed
 
 
 @dataclass(frozen=True)
-class Request:
+class Request(TableOptions):
     """The checked arguments of `read_observations`. If `complete`, every row is to have a doy."""
 
     species: Sequence[str] | None = None
     phase: Sequence[str] = ()
-    crs: "CRS | None" = None
     columns: Mapping[str, str | None] = field(default_factory=dict)
-    dayfirst: bool | None = None
-    encoding: str | None = None
-    sheet: str | int | None = None
     average: bool = False
     max_gap: float = MAX_GAP
     onset: bool = False
@@ -87,7 +79,7 @@ def located(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's site, and its lat, lon and elevation from the table or else the lists."""
     place = places.own_places(table, request.crs)
-    site = values.labels(table, "site") if "site" in table else places.names_of(place)
+    site = site_names(table, place)
     if lists:
         place = np.where(np.isnan(place), places.listed_places(site, lists, request.crs), place)
     return site, place

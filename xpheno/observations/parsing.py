@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import InputError, some, warn
+from xpheno._errors import InputError
 from xpheno.observations.network import Request, located
 from xpheno.observations.records import SLOTS, Records
 from xpheno.observations.selection import Series
 from xpheno.observations.sources import Delivery
-from xpheno.tables import Table, dates, key, places, values
+from xpheno.tables import Table, dates, key, merged_spellings, values, warn_of_guessed_names
 
 
 def species_of(tables: Sequence[Table]) -> tuple[list[np.ndarray], dict[str, set[str]]]:
@@ -82,43 +82,21 @@ def records_of(
     if "year" not in table and records.in_use.any() and np.isnan(records.date_year).all():
         raise InputError(
             f"{table.name} has days of year but no column for year. Add it, or name it with "
-            "read_observations(..., columns={'its name': 'year'})."
+            + table.schema.naming("its name", "year")
+            + "."
         )
-    if table.guessed_encoding:
-        _warn_of_guessed_names(table, records)
+    named = [role for role in ("site", "species", "country") if role in table.titles]
+    warn_of_guessed_names(table, *(getattr(records, role) for role in named))
     return records
 
 
 def merge_spellings(records: Records) -> None:
-    """Make one site of ids that differ only in case, unless their places or dates clash."""
-    codes, names = pd.factorize(records.site)
-    folded, first = values.groups(values.mapped(names, str.casefold))
-    if len(first) == len(names):
-        return
-    spelt_twice = (np.bincount(folded) > 1)[folded[codes]]
-    rows, slots = np.nonzero(~np.isnan(records.day) & spelt_twice[:, None])
+    """Two spellings of a site clash if both date the same phase, year and species."""
+    rows, slots = np.nonzero(~np.isnan(records.day))
     year = np.fmin(records.year[rows], records.date_year[rows, slots])
-    frame = pd.DataFrame({"id": codes[rows], "site": folded[codes[rows]]})
-    frame[["lat", "lon"]] = records.place[rows, :2]
-    occasion = values.groups(frame["site"].to_numpy(), slots, year, records.species[rows])[0]
-    frame["clash"] = frame.groupby(occasion)["id"].transform("nunique") > 1
-    frame["clash"] &= ~records.averaged[rows]
-    by_site = frame.groupby("site")
-    spread = (by_site[["lat", "lon"]].max() - by_site[["lat", "lon"]].min()).max(axis=1)
-    alike = ~(spread > places.SAME_PLACE) & (by_site["id"].nunique() > 1)
-    clash = by_site["clash"].any()
-    for chosen, verdict in [
-        (alike & clash, "They are kept apart, as they have dates in the same year."),
-        (alike & ~clash, "Each is taken as one site, in its first spelling."),
-    ]:
-        if chosen.any():
-            spellings = names[np.isin(folded, chosen.index[chosen])]
-            warn(
-                f"Sites at one place differ only in case: "
-                f"{some(sorted(spellings, key=str.casefold), 10)}. {verdict}"
-            )
-    merged = np.isin(folded, clash.index[alike & ~clash])
-    records.site = np.where(merged, names[first][folded], names)[codes]
+    occasions = values.groups(slots, year, records.species[rows])[0]
+    occasions[records.averaged[rows]] = -1  # trees of one site do share their years
+    records.site = merged_spellings(records.site, records.place, rows, occasions)
 
 
 def _fill_dates(
@@ -140,13 +118,3 @@ def _fill_dates(
             if name == next(iter(slots)) and "origin" not in table:
                 records.origin[rows] = f"{delivery.network.name}: {series.origin(table)}"
     return selected
-
-
-def _warn_of_guessed_names(table: Table, records: Records) -> None:
-    in_file = {"site": records.site, "species": records.species, "country": records.country}
-    names = {n for role, column in in_file.items() if role in table.titles for n in set(column)}
-    if guessed := sorted(name for name in names if not name.isascii()):
-        warn(
-            f"{table.name} is not UTF-8 and was read as Windows-1252, which gives the names "
-            f"{some(guessed, 3)}. Give encoding= to correct or confirm this."
-        )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, require_choice
+from xpheno._remedies import Argument, ArgumentName
 from xpheno.observations import headers, parsing, report, selection
 from xpheno.observations.network import MAX_GAP, Request
 from xpheno.observations.networks.plain import PLAIN
@@ -103,11 +104,13 @@ def read_observations(
         if not isinstance(flag, bool | np.bool_):
             raise InputTypeError(f"{name} must be True or False, not {flag!r}.")
     if isinstance(max_gap, bool) or not (isinstance(max_gap, Real) and max_gap >= 1):
-        raise InputError(f"max_gap must be a number of days from 1 up, not {max_gap!r}.")
+        raise InputError(
+            ArgumentName("max_gap") + f" must be a number of days from 1 up, not {max_gap!r}."
+        )
     request = Request(
         species=_names(species, "species") or None,
         phase=[values.phase_code(name) for name in phases],
-        crs=None if crs is None else places.reference_system(crs),
+        crs=crs,
         columns=_renames(columns),
         dayfirst=None if dayfirst is None else bool(dayfirst),
         encoding=encoding,
@@ -158,7 +161,9 @@ def _renames(columns: Mapping[str, str | None] | None) -> Mapping[str, str | Non
         raise InputTypeError(f"columns must be like {{'their name': 'doy'}}, not {columns!r}.")
     for name, role in columns.items():
         if role is not None and role not in headers.ROLES and name in headers.ROLES:
-            raise InputError(f"columns maps the table's names to ours: {{{role!r}: {name!r}}}.")
+            raise InputError(
+                "The table's name comes before ours: " + Argument("columns", {role: name}) + "."
+            )
         if role is not None:
             require_choice("meaning in columns", role, headers.ROLES)
     return columns
@@ -168,7 +173,10 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
     tables, phase, complete = [one.table for one in deliveries], request.phase, request.complete
     if request.onset and not any({"status", "gap"} & set(table.columns) for table in tables):
         raise InputError(
-            "onset=True is for USA-NPN's and NEON's visits. Choose other sources' dates by phase=."
+            Argument("onset", True)
+            + " is for USA-NPN's and NEON's visits. Choose other sources' dates by "
+            + Argument("phase")
+            + "."
         )
     # Leaf-out that was read before stands in doy as well, where it is no autumn date.
     echoes = [_remove_echo(table) for table in tables]

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from xpheno._remedies import Argument, ArgumentName
+
 SLOTS = ("doy", "leaf_out", "ls100")
 AUTUMN, LEAF_OUT, LS100 = range(3)
 
@@ -24,8 +26,10 @@ REASONS = {
     "unknown station": "the station list has no coordinates for it",
     "flagged as wrong": "DWD's quality byte is 7 or 8",
     "change not seen": "no visit before or none after it; 50 % also needs intensity classes, "
-    "which onset=True does not",
-    "visits too far apart": "more than max_gap= days lie between those before and after the date",
+    "which " + Argument("onset", True) + " does not",
+    "visits too far apart": "more than "
+    + ArgumentName("max_gap")
+    + " days lie between those before and after the date",
     "coloured twice": "the tree passed 50 % again over four weeks later",
     "out of season": "a first yes of leaves after midsummer, or of autumn before it",
     "superseded": "the network has the same observation in a better form",
@@ -36,7 +40,7 @@ REASONS = {
     "ls100 before ls50": "senescence cannot be complete before it is half done",
     "repeat": "an earlier row gives the same date",
     "conflicting dates": "one site, year and species has several; for different trees, "
-    "give average=True or each tree its own site id",
+    "give " + Argument("average", True) + " or each tree its own site id",
     "no autumn date": "leaf-out or LS100 has none to be paired with",
 }
 UNSELECTED = ("other species", "other phase", "other visit")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError, some, warn
+from xpheno._remedies import Argument, Message
 from xpheno.cf import Season
 from xpheno.observations.phases import HALF
 from xpheno.observations.records import REASONS, UNSELECTED, Records
@@ -27,20 +28,22 @@ def account(records: Records, tables: Sequence[Table]) -> dict[str, int]:
     )
     dropped = records.reasons(~in_use) + skipped
     if not in_use.any():
-        raise InputError(f"No observation is left. Dropped:{_explained(dropped, records)}")
+        raise InputError("No observation is left. Dropped:" + _explained(dropped, records))
     lost = {reason: count for reason, count in dropped.items() if reason not in UNSELECTED}
     emptied = records.reasons(in_use)
     del emptied["repeat"]  # the date itself is kept, from another row
     messages = []
     if lost:
         total = len(in_use) + skipped.total()
-        messages.append(f"Dropped {sum(lost.values())} of {total} rows:{_explained(lost, records)}")
+        messages.append(
+            f"Dropped {sum(lost.values())} of {total} rows:" + _explained(lost, records)
+        )
     if emptied:
         messages.append(
-            f"Rows that are kept without one of their dates:{_explained(emptied, records)}"
+            "Rows that are kept without one of their dates:" + _explained(emptied, records)
         )
     if messages:
-        warn("\n".join(messages))
+        warn(Message("\n").join(messages))
     return dict(dropped)
 
 
@@ -62,7 +65,9 @@ def point_out_oddities(result: pd.DataFrame, records: Records, spring: bool, lon
     if not spring and early.any():
         warn(
             f"{early.sum()} autumn dates lie in spring, at {some(pd.unique(site[early]))}. They "
-            "are kept. Check them and the sign of lat; for leaf-out dates give phase='leaf_out'."
+            "are kept. Check them and the sign of lat; for leaf-out dates give "
+            + Argument("phase", "leaf_out")
+            + "."
         )
     bare = (
         Season.is_after_june(records.day) & np.isnan(records.date_year) & (records.place[:, :1] < 0)
@@ -86,8 +91,11 @@ def point_out_missing_autumn(tables: Sequence[Table]) -> None:
     if others:
         warn(
             "No autumn dates were found, so doy holds leaf-out. If they are in one of the columns "
-            f"{some(others)}, name it with columns={{'its name': 'doy'}}. Give phase='leaf_out' "
-            "to confirm that leaf-out is meant."
+            f"{some(others)}, name it with "
+            + Argument("columns", {"its name": "doy"})
+            + ". Give "
+            + Argument("phase", "leaf_out")
+            + " to confirm that leaf-out is meant."
         )
 
 
@@ -110,6 +118,8 @@ def _explained(counts: dict[str, int], records: Records) -> str:
     lines = []
     for reason, count in counts.items():
         example = records.example(reason)
-        notes = "; ".join(filter(None, [REASONS[reason], example and f"first at {example}"]))
-        lines.append(f"\n  {count} {reason}" + (f" ({notes})" if notes else ""))
-    return "".join(lines)
+        notes = Message("; ").join(
+            filter(None, [REASONS[reason], example and f"first at {example}"])
+        )
+        lines.append(f"\n  {count} {reason}" + (" (" + notes + ")" if notes else ""))
+    return Message(*lines)

@@ -7,11 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from xpheno._errors import InputError, some, suggestion
+from xpheno._remedies import Argument
 from xpheno.observations.networks import NETWORKS
 from xpheno.observations.phases import UNKNOWN, meaning_of
 from xpheno.tables import Table, key, values
 
 _LS100_WITHOUT_LS50 = ({"ls100"}, {"ls100", "leaf_out"})
+
+
+_PHASE = Argument("phase", None, "read_observations")
 
 
 @dataclass(frozen=True)
@@ -46,8 +50,11 @@ def choose_species(present: Mapping[str, set[str]], wanted: Sequence[str] | None
     if wanted is None:
         if len(present) > 1:
             raise InputError(
-                f"There are several species: {some(sorted(present), 30)}. Choose with species=, "
-                "one or a list, or keep them all with species='all'."
+                f"There are several species: {some(sorted(present), 30)}. Choose one or more with "
+                + Argument("species")
+                + ", or keep them all with "
+                + Argument("species", "all")
+                + "."
             )
         return set(present)
     if list(wanted) == ["all"]:
@@ -60,8 +67,9 @@ def choose_species(present: Mapping[str, set[str]], wanted: Sequence[str] | None
         ]
         if not present:
             raise InputError(
-                f"species={name!r} was given, but the source names no species. Leave species= "
-                "out, or name the column with columns={'its name': 'species'}."
+                Argument("species", name)
+                + " was given, but the source names no species. Leave it out, or "
+                "name the column with " + Argument("columns", {"its name": "species"}) + "."
             )
         if len(matches) != 1:
             raise InputError(
@@ -113,7 +121,7 @@ def choose_phases(
     """For each table the series that fill doy, leaf_out and ls100, and whether it is spring."""
     offered = [series for offer in offers for series in offer]
     if not offered:
-        raise InputError("The observations have no dates. Check the date column and species=.")
+        raise InputError("The observations have no dates. Check the date column and the species.")
     if phase:
         main = [_matching(offer, phase[0]) or _unnamed(offer, phase) for offer in offers]
     elif not complete and {series.meaning for series in offered} in _LS100_WITHOUT_LS50:
@@ -173,7 +181,8 @@ def _unnamed(offer: list[Series], phase: Sequence[str]) -> list[Series]:
         raise InputError(
             f"There is no phase {phase[0]!r}: the table has {_listed(others)}, and column "
             f"{title!r} does not say which phase it holds. If it is this one, give "
-            f"read_observations(..., columns={{{title!r}: {asked[0]!r}}})."
+            + Argument("columns", {title: asked[0]}, "read_observations")
+            + "."
         )
     return unnamed
 
@@ -192,15 +201,15 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
         return [_matching(offer, "leaf_out") for offer in offers]
     if not found:
         raise InputError(
-            f"There is no autumn phase. Choose from {_listed(offered)} with "
-            "read_observations(..., phase=)."
+            f"There is no autumn phase. Choose from {_listed(offered)} with " + _PHASE + "."
         )
     meanings = {series.meaning for series in found if not series.unnamed}
     mixed = any(len({series.meaning for series in picked}) > 1 for picked in autumn)
     if mixed or len(meanings) > 1 or UNKNOWN in meanings:
         raise InputError(
             f"These phases could be the autumn date: {_listed(found)}. Choose one with "
-            "read_observations(..., phase=), or a pair for LS50 and LS100."
+            + _PHASE
+            + ", or a pair for LS50 and LS100."
         )
     return autumn
 

@@ -9,12 +9,13 @@ from pathlib import PurePath
 import pandas as pd
 
 from xpheno._errors import InputError, InputTypeError, some, suggestion
+from xpheno._remedies import ArgumentName
 from xpheno.observations import downloads, headers
 from xpheno.observations.network import Network, Request
 from xpheno.observations.networks import NETWORKS
 from xpheno.observations.networks.plain import PLAIN
 from xpheno.paths import File, files_at, limits
-from xpheno.tables import Table, TableSource, joined, key, places, read_table
+from xpheno.tables import Table, TableOptions, TableSource, joined, key, places, read_table
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def load(
             return read_table(item, of_lists, frame_name="The table of stations")
         if item.path not in read_before:
             read_before[item.path] = read_table(
-                _as_table(item), of_lists, encoding=request.encoding, frame_name=item.path.name
+                _as_table(item), of_lists, TableOptions(encoding=request.encoding), item.path.name
             )
         return read_before[item.path]
 
@@ -51,13 +52,7 @@ def load(
     ]
     found, rows = [], 0
     for item, beside in _data(source):
-        table = read_table(
-            item,
-            schema,
-            encoding=request.encoding,
-            sheet=request.sheet,
-            frame_name="The table of observations",
-        )
+        table = read_table(item, schema, request, "The table of observations")
         rows += len(table)
         limits.require_at_most(limits.MAX_ROWS, rows, "rows", "The source")
         network = schema.network(table.header)
@@ -72,7 +67,8 @@ def load(
                 raise InputError(
                     f"{table.name} holds {network.name} observations, but their station list "
                     f"({network.list_example}) is not beside it. Put it there, or give it with "
-                    "read_observations(..., stations=)."
+                    + schema.option("stations")
+                    + "."
                 )
         found.append(Delivery(table, network, lists))
     _require_named_columns([t for one in found for t in (one.table, *one.lists)], request)
@@ -117,7 +113,7 @@ def _require_named_columns(tables: list[Table], request: Request) -> None:
         if not any(key(name) in table.keys for table in tables):
             titles = dict.fromkeys(title for table in tables for title in table.header if title)
             raise InputError(
-                f"columns= names {name!r}, but there is no such column."
+                ArgumentName("columns") + f" names {name!r}, but there is no such column."
                 f"{suggestion(name, titles)} The columns are {some(titles, 30)}."
             )
 

@@ -26,5 +26,12 @@ from xpheno.paths.states import (
     state_of,
     token,
 )
-from xpheno.paths.targets import PathLike, protect_inputs, refuse_existing, require_folder, text_of
+from xpheno.paths.targets import (
+    OVERWRITE,
+    PathLike,
+    protect_inputs,
+    refuse_existing,
+    require_folder,
+    text_of,
+)
 from xpheno.paths.whole_files import check_file, drafted, put_in_place, whole_file

@@ -9,6 +9,7 @@ from pathlib import Path
 import fsspec
 
 from xpheno._errors import InputError, OutputExistsError
+from xpheno._remedies import Argument
 from xpheno.paths.states import local_path
 
 PathLike = str | os.PathLike[str]
@@ -67,5 +68,8 @@ def protect_inputs(output: PathLike, inputs: Iterable[PathLike]) -> None:
             )
 
 
+OVERWRITE = Argument("overwrite", True)
+
+
 def refuse_existing(shown: str) -> OutputExistsError:
-    return OutputExistsError(f"{shown} exists. To replace it, pass overwrite=True (--overwrite).")
+    return OutputExistsError(f"{shown} exists. To replace it, pass " + OVERWRITE + ".")

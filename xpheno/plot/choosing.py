@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from xpheno._errors import InputError, some, suggestion
+from xpheno._remedies import Step
 from xpheno.analysis import SHIFTS, YEARLY, Result, unstacked
 from xpheno.cf import RUN_DIMS, Grid
 from xpheno.plot.layers import Layer, layer_of
@@ -51,7 +52,11 @@ def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> Fi
         free = ["model"]
     several = [dim for dim in free if sizes[dim] > 1]
     if several and len(several) + len(options.facets) + bool(options.col_wrap) > 2:
-        raise InputError(f"There are also several maps along {some(several)}. Select one.")
+        raise InputError(
+            f"There are also several maps along {some(several)}. Select one with "
+            + Step.SELECT
+            + "."
+        )
     facets = _with_asked(free, options)
     shape = shape_of({dim: sizes[dim] for dim in _with_asked(several, options)}, options)
     return plot_maps(_layers(results, [*facets, *grid.dims], True), grid, facets, shape, options)

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import ArgumentName
 from xpheno.analysis import DATES, SHIFTS, YEARLY
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
@@ -54,7 +55,8 @@ def _limits(layer: Layer, options: Style) -> tuple[float, float]:
         low = -given[1] if given[1] is not None and given[1] > 0 else -high
     low, high = (own if end is None else end for own, end in zip((low, high), given, strict=True))
     if low >= high:
-        raise InputError(f"The scale would run from {low:g} to {high:g}. Give both vmin and vmax.")
+        both = ArgumentName("vmin") + " and " + ArgumentName("vmax")
+        raise InputError(f"The scale would run from {low:g} to {high:g}. Give both " + both + ".")
     return low, high
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, import_extra, some, suggestion
+from xpheno._remedies import Argument, ArgumentName
 from xpheno.plot.style import literal, new_figure, shown_once
 
 if TYPE_CHECKING:
@@ -43,11 +44,12 @@ class Style:
             if limit is not None and not (isinstance(limit, numbers.Real) and math.isfinite(limit)):
                 raise InputTypeError(f"{name} must be a number, not {limit!r:.40}.")
         if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
-            raise InputError(f"vmin must lie below vmax, but they are {self.vmin}, {self.vmax}.")
+            rule = ArgumentName("vmin") + " must lie below " + ArgumentName("vmax")
+            raise InputError(rule + f", but they are {self.vmin}, {self.vmax}.")
         if self.col_wrap is not None and (
             self.row or not isinstance(self.col_wrap, numbers.Integral) or self.col_wrap < 1
         ):
-            raise InputError("col_wrap must be a whole number from 1 up, and excludes row.")
+            raise InputError(ArgumentName("col_wrap") + " must be from 1 up, and excludes rows.")
         if self.col and self.col == self.row:
             raise InputError(f"col and row are both {self.col!r}. Leave one out.")
         if self.ax is not None and not isinstance(self.ax, pyplot.Axes):
@@ -90,7 +92,11 @@ def shape_of(sizes: dict[Hashable, int], options: Style) -> tuple[int, int]:
     if count > (_MOST_ASKED if options.facets else MOST_PANELS):
         raise InputError(
             f"{count} panels along {some(sizes)} are too many for one figure. Select some"
-            + ("." if options.facets else f", or ask for up to {_MOST_ASKED} with col=.")
+            + (
+                "."
+                if options.facets
+                else f", or ask for up to {_MOST_ASKED} with " + Argument("col") + "."
+            )
         )
     if options.row or len(sizes) > 1:
         rows = sizes[options.row] if options.row else next(iter(sizes.values()))

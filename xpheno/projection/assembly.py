@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError
+from xpheno._remedies import Code
 from xpheno._version import VERSION
 from xpheno.cf import with_conventions
 from xpheno.climate import Climate, Runs
@@ -78,7 +79,9 @@ class Projection:
         if taken := [dim for dim in (*labels, "year") if dim in grid.dims]:
             raise InputError(
                 f"The climate has a dimension {taken[0]!r}, which the maps need for themselves. "
-                f"Rename it, for example ds.rename({taken[0]}='climate_{taken[0]}')."
+                "Rename it, for example "
+                + Code(f"ds.rename({taken[0]}='climate_{taken[0]}')")
+                + "."
             )
         years = {index: run.years for index, run in self.each.items()}
         tasks = {index: tasks_of(run) for index, run in self.each.items()}

@@ -7,6 +7,7 @@ from functools import partial
 from dask.task_spec import TaskRef
 
 from xpheno._errors import InputError, some, warn
+from xpheno._remedies import Argument
 from xpheno.engine import Tasks, Years, call
 from xpheno.projection.anchoring import offsets, shifted
 from xpheno.projection.job import Job, less_means, reference_means, season_dates, season_drivers
@@ -66,14 +67,16 @@ class Run:
         if reference is None and not self.anomalies:
             raise InputError(
                 "An anchored set is shifted to mean_senescence: give the years whose mean that "
-                f"is, as reference=(first, last) within {held}. For unshifted dates, drop "
-                "the variable."
+                "is, as "
+                + Argument("reference")
+                + f" within {held}. For unshifted dates, drop the variable."
             )
         if reference is None:
             raise InputError(
                 f"The anomaly of {some(dict.fromkeys(self.anomalies))} needs reference years: give "
-                f"reference=(first, last) within {held}, best those of the calibration. Centring "
-                "a warming century on its own mean would change the answer."
+                + Argument("reference")
+                + f" within {held}, best those of the calibration. Centring a warming "
+                "century on its own mean would change the answer."
             )
         years = range(reference[0], reference[1] + 1)
         if absent := sorted(set(years) - set(self.years.years)):

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, require_choice
+from xpheno._remedies import Argument, Step
 from xpheno.climate import Runs
 from xpheno.drivers import SEASONAL_NAMES, Constants, Seasonal
 from xpheno.engine import Tiling, tile_values
@@ -79,8 +80,13 @@ def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
         )
     for model in map(spec_of, sets):
         if event not in (None, model.event):
-            kind = "a spring" if model.event == "leaf_out" else "no spring"
-            raise InputError(f"{model.name} is {kind} model. Use it with {model.event}().")
+            if model.event == "leaf_out":
+                raise InputError(
+                    f"{model.name} is a spring model. Use it with " + Step.LEAF_OUT + "."
+                )
+            raise InputError(
+                f"{model.name} is no spring model. Use it with " + Step.SENESCENCE + "."
+            )
         if event == "leaf_out" and any(name.endswith("_anomaly") for name in model.drivers):
             raise InputError(
                 f"{model.name} gives leaf-out, which has no reference years to form an anomaly. "
@@ -128,7 +134,9 @@ def date_maps(
     sets = parameter_sets(given, event)
     job = Job(tuple(map(setting_of, sets)), (), _spring_of(spring), details)
     if details and not any(setting.model.stressors for setting in job.settings):
-        raise InputError("Only DP3 and its family have details. Leave out details=True.")
+        raise InputError(
+            "Only DP3 and its family have details. Leave out " + Argument("details", True) + "."
+        )
 
     def jobs_of(tiling: Tiling) -> list[Job]:
         by_tile = zip(*(_for_tiles(parameters, tiling) for parameters in sets), strict=True)

@@ -5,7 +5,7 @@ headers and how people write places and dates, but not what a table is about.
 """
 
 from xpheno.tables.delimited import decode
-from xpheno.tables.reading import TableSource, read_table
+from xpheno.tables.reading import TableOptions, TableSource, read_table
 from xpheno.tables.schema import (
     COMMON_NAMES,
     PLACE_UNITS,
@@ -16,5 +16,5 @@ from xpheno.tables.schema import (
     ranked,
     split_unit,
 )
-from xpheno.tables.sites import read_sites
+from xpheno.tables.sites import merged_spellings, read_sites, site_names, warn_of_guessed_names
 from xpheno.tables.table import Table, joined

@@ -5,7 +5,7 @@ import math
 import re
 
 from xpheno.tables import values
-from xpheno.tables.schema import key
+from xpheno.tables.schema import Schema, key
 from xpheno.tables.values import CellError
 
 FIRST_YEAR, LAST_YEAR = 1000, 2999
@@ -40,7 +40,7 @@ _NAMED = [
 DAY_AND_MONTH = re.compile(r"(\d\d?)(?:[-/]|\. ?(?=\d+\.))(\d\d?)\.?")
 
 
-def parse(cell: object, dayfirst: bool | None) -> tuple[float, float]:
+def parse(cell: object, dayfirst: bool | None, schema: Schema) -> tuple[float, float]:
     """(day of year, year); for a number that is no date, the number and NaN."""
     if isinstance(cell, datetime.date):
         return day_and_year(cell.year, cell.month, cell.day)
@@ -49,10 +49,10 @@ def parse(cell: object, dayfirst: bool | None) -> tuple[float, float]:
         if parts := YEAR_FIRST.fullmatch(text):
             return day_and_year(*map(int, parts.groups()))
         if parts := YEAR_LAST.fullmatch(text):
-            return day_and_year(int(parts[3]), *_month_and_day(parts, dayfirst))
+            return day_and_year(int(parts[3]), *_month_and_day(parts, dayfirst, schema))
         if parts := DAY_AND_MONTH.fullmatch(text):
             ordinal = dayfirst is None and text.endswith(".")  # as 5.11. is in German
-            return day_and_year(None, *_month_and_day(parts, ordinal or dayfirst))
+            return day_and_year(None, *_month_and_day(parts, ordinal or dayfirst, schema))
         for pattern in _NAMED:
             if (parts := pattern.fullmatch(text)) and key(parts["month"]) in MONTHS:
                 year = int(parts["year"]) if parts["year"] else None
@@ -71,12 +71,11 @@ def parse(cell: object, dayfirst: bool | None) -> tuple[float, float]:
     return number, math.nan
 
 
-def _month_and_day(parts: re.Match[str], dayfirst: bool | None) -> tuple[int, int]:
+def _month_and_day(parts: re.Match[str], dayfirst: bool | None, schema: Schema) -> tuple[int, int]:
     first, second = int(parts[1]), int(parts[2])
     if dayfirst is None and first != second and max(first, second) <= 12:
-        raise CellError(
-            "could have the day or the month first. Say which with dayfirst=True or dayfirst=False."
-        )
+        either = schema.option("dayfirst", True) + " or " + schema.option("dayfirst", False)
+        raise CellError("could have the day or the month first. Say which with " + either + ".")
     return (second, first) if dayfirst else (first, second)
 
 

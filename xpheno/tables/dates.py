@@ -68,7 +68,8 @@ def days(
             other,
             differ,
             f"is another day than column {table.titles[present[0]]!r} gives. Choose with "
-            f"{table.schema.naming.format(title=table.titles[other], role='doy')}.",
+            + table.schema.naming(table.titles[other], "doy")
+            + ".",
         )
         best = np.where(np.isnan(best[:, :1]), reading, best)
     return best
@@ -100,7 +101,7 @@ def _column(
     if dayfirst is None and texts:
         dayfirst = _evident_order(table)
     read = values.parse_cells(
-        table, role, lambda cell: date_cells.parse(cell, dayfirst), (np.nan, np.nan)
+        table, role, lambda cell: date_cells.parse(cell, dayfirst, table.schema), (np.nan, np.nan)
     )
     day, year = read.T  # views
     if _may_be_day_and_month(day[np.isnan(year)]):

@@ -67,7 +67,7 @@ def decode(data: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     except UnicodeError as error:
         if encoding is not None:
             raise UnreadableFileError(
-                f"{name} is not {encoding} text ({error}). Give the right encoding=, "
+                f"{name} is not {encoding} text ({error}). Give the right encoding, "
                 "or save it as UTF-8."
             ) from error
     return data.decode("utf-8", "surrogateescape").translate(_ESCAPED_AS_CP1252), True

@@ -54,8 +54,9 @@ def own_places(table: Table, crs: "CRS | None") -> np.ndarray:
         if crs is None:
             raise InputError(
                 f"{table.name} has the coordinates {table.titles['x']!r} and "
-                f"{table.titles['y']!r}. Name their system with crs=: "
-                "'LV03', 'LV95', a code like 'EPSG:25832', or 'EPSG:4326' for degrees."
+                f"{table.titles['y']!r}. Name their system with "
+                + table.schema.option("crs")
+                + ": 'LV03', 'LV95', a code like 'EPSG:25832', or 'EPSG:4326' for degrees."
             )
         lat, lon = _transformed(table, "x", "y", crs)
     elif "lat" in table and crs is not None:
@@ -94,8 +95,7 @@ def listed_places(site: np.ndarray, lists: Sequence[Table], crs: "CRS | None") -
         if len(rows) > 1 and np.ptp(listed[rows, :2], axis=0).max() > SAME_PLACE:
             raise InputError(
                 f"Station {name} is listed at more than one place in "
-                f"{', '.join(table.name for table in lists)}. Give a list with one entry for it "
-                "as stations=."
+                f"{', '.join(table.name for table in lists)}. Give a list with one entry for it."
             )
         found[at] = listed[rows[0]]
     return found[codes]
@@ -137,9 +137,10 @@ def _require_pairs(table: Table, east: str, north: str, x: np.ndarray, y: np.nda
 
 def _geographic(table: Table, east: str, north: str) -> tuple[np.ndarray, np.ndarray]:
     lon, lat = values.degrees(table, east), values.degrees(table, north)
-    fix = "Check that the columns are not swapped; for projected coordinates give crs=."
-    table.refuse(north, np.abs(lat) > 90, f"is no latitude. {fix}")
-    table.refuse(east, (lon < -180) | (lon > 360), f"is no longitude. {fix}")
+    fix = "Check that the columns are not swapped; for projected coordinates give "
+    fix += table.schema.option("crs") + "."
+    table.refuse(north, np.abs(lat) > 90, "is no latitude. " + fix)
+    table.refuse(east, (lon < -180) | (lon > 360), "is no longitude. " + fix)
     _require_pairs(table, east, north, lon, lat)
     return lat, np.where(lon > 180, lon - 360, lon)
 
@@ -168,7 +169,7 @@ def _transformed(table: Table, east: str, north: str, crs: "CRS") -> tuple[np.nd
     table.refuse(
         east,
         ~inside & ~np.isnan(x),
-        f"puts the site outside the area of {crs.name}. Check crs=, the units, and the order "
+        f"puts the site outside the area of {crs.name}. Check the crs, the units, and the order "
         "of east and north.",
     )
     return lat, lon

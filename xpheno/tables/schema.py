@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from xpheno._errors import InputError
+from xpheno._remedies import Argument, Message
 
 # For each role, groups of names from the surest to the vaguest. The surest present is used.
 COMMON_NAMES = {
@@ -94,10 +95,19 @@ class Schema:
     # The role without which some roles are not the wanted table; None if they will do.
     lacking: Callable[[Collection[str]], str | None]
     text_roles: Collection[str] = ("site",)
-    # How a user gives a role to a column, with places for {title} and {role}.
-    naming: str = "the header {role!r}"
+    # The public function that reads such tables, and so takes the options that remedies name.
+    reader: str = "read_observations"
     # Whether a last column called "name" may hold separators and lone quotes.
     loose_names: bool = False
+
+    def option(self, name: str, value: object = None) -> Argument:
+        return Argument(name, value, self.reader)
+
+    def naming(self, title: str, role: str | None) -> Message:
+        """How a user gives a role to a column."""
+        if self.reader != "read_observations":
+            return Message(f"the header {role!r}")
+        return Message(self.option("columns", {title: role}))
 
     def claims(self, header: Sequence[object]) -> dict[str, list[int]]:
         """For each role, the positions of the columns with the best claim to it."""
@@ -118,12 +128,12 @@ class Schema:
             names = ", ".join(repr(str(c)[:40]) for c in header[:30] if c not in (None, ""))
             raise InputError(
                 f"{name} has no column for {role}. Its header seems to be: {names or 'empty'}. Add "
-                f"the column, or name it with {self.naming.format(title='its name', role=role)}."
+                "the column, or name it with " + self.naming("its name", role) + "."
             )
         for role, claimants in found.items():
             if len(claimants) > 1:
                 first, second = (str(header[position]).strip() for position in claimants[:2])
-                fix = f"Choose with {self.naming.format(title=first, role=role)}."
+                fix = "Choose with " + self.naming(first, role) + "."
                 raise InputError(
                     f"{name} has two columns for {role}, {first!r} and {second!r}. "
                     + ("Rename or remove one." if key(first) == key(second) else fix)

@@ -74,7 +74,7 @@ class Table:
         value = "" if cell is None else str(cell).strip()[:60]
         return InputError(
             f"{self.name}, {self.line_word} {self.lines[row]}, "
-            f"column {self.titles.get(role, role)!r}: {value!r} {problem}"
+            f"column {self.titles.get(role, role)!r}: {value!r} " + problem
         )
 
     def refuse(self, role: str, wrong: np.ndarray, problem: str) -> None:

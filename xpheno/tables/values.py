@@ -10,6 +10,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from xpheno._remedies import message_of
 from xpheno.cf import HIGHEST_SURE_FILL, is_fill
 from xpheno.tables.table import Table
 
@@ -34,7 +35,7 @@ def parse_cells(
         try:
             parsed.append(parse(cell))
         except CellError as error:
-            raise table.fault(role, int((codes == code).argmax()), str(error)) from None
+            raise table.fault(role, int((codes == code).argmax()), message_of(error)) from None
     return np.array([*parsed, missing], dtype=dtype)[codes]
 
 

@@ -62,9 +62,9 @@ def _choose(
         page for page, roles in zip(pages, found, strict=True) if schema.lacking(roles) is None
     ]
     if len(fitting) > 1:
-        fix = "Choose one with sheet=, where there is that argument, or save it on its own."
         raise InputError(
-            f"{name} has tables on several sheets: {some(p.title for p in fitting)}. {fix}"
+            f"{name} has tables on several sheets: {some(p.title for p in fitting)}. Choose one "
+            "with " + schema.option("sheet") + ", or save it on its own."
         )
     return fitting[0] if fitting else pages[found.index(max(found, key=len))]
 

@@ -23,7 +23,7 @@ from xpheno.models.costs.cost import (
 )
 from xpheno.models.costs.threshold_search import LEFT_OUT, best_threshold
 from xpheno.models.spec import Sample, Values
-from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step, add_rate
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, CompiledRate, add_rate
 
 if TYPE_CHECKING:
     from xpheno.models.threshold.model import ThresholdModel
@@ -32,7 +32,7 @@ _LEAFY_UNTIL = 328  # the index of a day on which a leafy-season driver must be 
 
 
 @cache
-def _sum_costs(step: Step, may_fall: bool) -> Callable[..., np.ndarray]:
+def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
     rate, count = step.function, step.numbers
     rows_of = unrolled("series, day", "series[{}, day]", step.fields + 2)
     weather_of = unrolled("rows, i", "rows[2 + {}][i]", step.fields)

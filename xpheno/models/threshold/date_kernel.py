@@ -18,7 +18,7 @@ from xpheno.kernels import (
     unrolled,
 )
 from xpheno.models.spec import MISSING, OPEN
-from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step, add_rate
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, CompiledRate, add_rate
 
 Rows = tuple[np.ndarray, ...]
 
@@ -44,7 +44,7 @@ def _prepare(
 
 
 @cache
-def date_kernel(step: Step, has_maps: bool, shared: bool = False) -> Kernel:
+def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Kernel:
     """Without maps, the parameters stay in registers.
 
     If many sets share it, a tile's weather is converted and its day lengths are worked out once,

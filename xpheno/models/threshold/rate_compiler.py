@@ -67,12 +67,12 @@ class Rate:
             numbers[at] = row
         return numbers
 
-    def step(self, values: Values) -> "Step":
+    def step(self, values: Values) -> "CompiledRate":
         formula = self.shortcut[0] if self.shortcut and self.shortcut[1](values) else self.formula
         return _step(formula, self.start.rule)
 
 
-class Step(NamedTuple):
+class CompiledRate(NamedTuple):
     """A day of a cell, compiled: its rate, whether its weather matters, and whether it counts."""
 
     function: Formula
@@ -95,7 +95,7 @@ def _numbers(formula: Formula, rule: Formula) -> tuple[list[str], list[str]]:
 
 
 @cache
-def _step(formula: Formula, rule: Formula) -> Step:
+def _step(formula: Formula, rule: Formula) -> CompiledRate:
     fields = {name: f"fields[{at}]" for at, name in enumerate(_fields(formula))}
     of_rule, of_formula = _numbers(formula, rule)
 
@@ -111,7 +111,7 @@ def _step(formula: Formula, rule: Formula) -> Step:
         rule=rule,
         f32=f32,
     )
-    return Step(function, len(fields), len(of_rule) + len(of_formula))
+    return CompiledRate(function, len(fields), len(of_rule) + len(of_formula))
 
 
 @inline

@@ -11,7 +11,7 @@ from xpheno.drivers import Accumulator, Daily, Slab, SolarGeometry, first_short_
 from xpheno.kernels import TILE, f32, round_up
 from xpheno.models.spec import MISSING, NOT_REACHED, OPEN, Dates
 from xpheno.models.threshold.date_kernel import date_kernel
-from xpheno.models.threshold.rate_compiler import NOT_BEGUN, Step
+from xpheno.models.threshold.rate_compiler import NOT_BEGUN, CompiledRate
 
 _CROWD = 4  # sets, from which on it pays to compile the kernel that shares their work
 
@@ -28,7 +28,7 @@ class DateSweep:
 
     def __init__(
         self,
-        step: Step,
+        step: CompiledRate,
         fields: Sequence[Daily],
         numbers: np.ndarray,
         threshold: np.ndarray,

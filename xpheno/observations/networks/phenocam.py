@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
+from xpheno._remedies import Argument
 from xpheno.observations.network import Network, Request
 from xpheno.observations.phases import with_meanings
 from xpheno.paths import File
@@ -39,7 +40,9 @@ def _read_list(file: File) -> pd.DataFrame:
     if not (found["site"] and found["lat"] and found["lon"]):
         raise InputError(
             f"{file.path.name} lacks the lines '# Site:', '# Lat:' and '# Lon:' at its head. "
-            "Download it again, or give a table of sites with read_observations(..., stations=)."
+            "Download it again, or give a table of sites with "
+            + Argument("stations", None, "read_observations")
+            + "."
         )
     return pd.DataFrame({role: [match[1]] for role, match in found.items() if match})
 
