@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from xpheno._errors import InputError, OutputExistsError, import_extra
+from xpheno._errors import InputError, OutputExistsError, import_extra, warn
 from xpheno.cli.inputs import Inputs
 from xpheno.export import TABLE_SUFFIXES, write_table
 from xpheno.models import Parameters
@@ -53,13 +53,22 @@ def _suffix(path: str) -> str:
     return whole if whole.removeprefix(".csv") in ("", *_PACKERS) else whole.removeprefix(".csv")
 
 
-def _format(option: str, path: str, formats: Sequence[str], plain: str | None) -> str:
+def _format(
+    option: str, path: str, formats: Sequence[str], plain: str | None, fallback: bool = False
+) -> str:
+    """With `fallback`, a suffix that names no format is written as a path without one is."""
     suffix = _suffix(text_of(path))
-    found = next((name for name in formats if suffix in _SUFFIXES[name].split()), None)
-    if chosen := found if suffix else plain:
-        return chosen
+    named = [name for name, suffixes in _SUFFIXES.items() if suffix in suffixes.split()]
+    if named and named[0] in formats:
+        return named[0]
     *usual, last = (s for name in formats for s in _SUFFIXES[name].partition("|")[0].split())
-    raise InputError(f"{option} {path} must end in {', '.join(usual)} or {last}.")
+    choices = f"{', '.join(usual)} or {last}"
+    if plain and suffix and fallback:
+        written = "a Zarr store" if plain == "zarr" else "CSV"
+        warn(f"{path} is written as {written}, whatever its name says. Other formats: {choices}.")
+    if plain and (fallback or not suffix):
+        return plain
+    raise InputError(f"{option} {path} must end in {choices}.")
 
 
 def _require_extras(path: str, kind: str) -> None:
@@ -84,7 +93,11 @@ class Outputs:
         self, arguments: Namespace, formats: Sequence[str], plain: str | None = None
     ) -> None:
         self.arguments, self.inputs = arguments, Inputs(arguments)
-        self.main = {path: _format("--output", path, formats, plain) for path in arguments.output}
+        # In 1.0.0, project wrote Zarr and compare wrote CSV under any name.
+        fallback = plain in ("zarr", "table")
+        self.main = {
+            path: _format("--output", path, formats, plain, fallback) for path in arguments.output
+        }
         self._every = [*self.main.items()]
         for option in ("predictions", "response"):
             if (path := vars(arguments).get(option)) is not None:
