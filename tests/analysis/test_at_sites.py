@@ -7,7 +7,7 @@ from made_maps import maps_of, random_maps
 from synthetic import TPMP, rotated, weather
 
 import xpheno
-from xpheno.analysis import tidy
+from xpheno.analysis.tidying import tidy
 
 SITES = pd.DataFrame(
     {"site": ["west", "east", "west"], "lat": [46.2, 47.9, 46.2], "lon": [-1.8, 2.3, -1.8]}

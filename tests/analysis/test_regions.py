@@ -8,7 +8,8 @@ from made_maps import maps_of, random_maps
 from synthetic import POLE, never_computing
 
 import xpheno
-from xpheno.analysis import read_regions, tidy
+from xpheno.analysis.polygons import read_regions
+from xpheno.analysis.tidying import tidy
 
 geopandas, shapely = pytest.importorskip("geopandas"), pytest.importorskip("shapely")
 pytestmark = pytest.mark.filterwarnings("error::xpheno.PhenoWarning")

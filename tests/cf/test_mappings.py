@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from xpheno import PhenoError
-from xpheno.cf import Grid
+from xpheno.cf.grid import Grid
 
 POLE = {
     "grid_mapping_name": "rotated_latitude_longitude",

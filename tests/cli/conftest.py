@@ -3,7 +3,7 @@ import shlex
 import pytest
 from synthetic import TPMP, observe, weather
 
-from xpheno.cli import main
+from xpheno.cli.commands import main
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from study_files import WARMING, write_study
 
-from xpheno.cli import main
+from xpheno.cli.commands import main
 
 DOCS = Path(__file__).parents[2] / "docs"
 # Fewer samples and years, and the adjustment that needs no compiling.

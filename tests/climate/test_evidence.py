@@ -6,7 +6,8 @@ import xarray as xr
 from series import DAYS, HIGH, HOURS, LOW, RAIN, SUN, assert_days, merged, series
 
 import xpheno
-from xpheno.climate import Climate, meaning
+from xpheno.climate.dataset import Climate
+from xpheno.climate.identify_variables import meaning
 
 pytestmark = pytest.mark.filterwarnings("error::xpheno.PhenoWarning")
 

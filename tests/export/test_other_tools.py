@@ -14,7 +14,7 @@ from synthetic import DP3, weather, with_inputs
 
 import xpheno
 from xpheno.cf.time_series import by_year
-from xpheno.export import write_table
+from xpheno.export.tables import write_table
 
 CDD, OTHER = (xpheno.Parameters("CDD", t_base=t, c=300) for t in (18, 20))
 REGULAR = weather([44, 46, 48], (2001, 2004), lon=[6, 8, 10, 12])

@@ -136,10 +136,10 @@ def test_a_kill_between_the_two_renames_loses_nothing(tmp_path, monkeypatch):
         tmp_path / "out.zarr",
     )
     old.pheno.to_zarr(path)
-    rename = os.rename
+    replace = os.replace
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(
-            os, "rename", lambda a, b: sys.exit() if a.endswith("store") else rename(a, b)
+            os, "replace", lambda a, b: sys.exit() if str(a).endswith("store") else replace(a, b)
         )
         new.pheno.to_zarr(path, overwrite=True)
     with pytest.raises(FileExistsError):
@@ -249,7 +249,7 @@ def test_many_sets_share_chunks_that_lie_within_blocks(block, side, tmp_path):
 def test_a_place_that_cannot_be_written(path, cause, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("a").touch()
-    with pytest.raises(xpheno.PhenoError, match=f"cannot be written: .*{cause}"):
+    with pytest.raises(xpheno.PhenoError, match=f"cannot be (written|reached): .*{cause}"):
         GRID.pheno.senescence(TPMP).pheno.to_zarr(path)
 
 

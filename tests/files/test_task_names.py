@@ -12,7 +12,7 @@ import xpheno
 from xpheno import _compat
 from xpheno.cf import TimeAxis
 from xpheno.chunks.chunking import stream_variable
-from xpheno.chunks.tracing import trace
+from xpheno.chunks.graphs import trace
 from xpheno.paths.states import state_of
 
 DATA = series()

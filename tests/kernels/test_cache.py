@@ -7,7 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from xpheno.kernels import Kernel, cache, compiled, fingerprint
+from xpheno.kernels import cache
+from xpheno.kernels.compiling import Kernel, compiled
+from xpheno.kernels.fingerprints import fingerprint
 
 
 def scaling(factor):

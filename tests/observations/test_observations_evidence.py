@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from xpheno._errors import InputError, PhenoWarning
-from xpheno.observations import checked_table, read_observations
+from xpheno.observations.reader import checked_table, read_observations
 
 pytestmark = pytest.mark.filterwarnings("error")
 DAYS, DATES = [290, 295], ["2018-10-17", "2019-10-22"]

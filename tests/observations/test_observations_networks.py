@@ -12,7 +12,7 @@ import pytest
 from network_files import visits
 
 from xpheno._errors import InputError, PhenoWarning
-from xpheno.observations import checked_table, read_observations
+from xpheno.observations.reader import checked_table, read_observations
 
 pytestmark = pytest.mark.filterwarnings("error")
 COLOUR = "Colored leaves"

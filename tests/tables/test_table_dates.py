@@ -7,7 +7,9 @@ import pandas as pd
 import pytest
 
 from xpheno._errors import InputError
-from xpheno.tables import Schema, common_role, dates, read_table
+from xpheno.tables import dates
+from xpheno.tables.reading import read_table
+from xpheno.tables.schema import Schema, common_role
 
 pytestmark = pytest.mark.filterwarnings("error")
 SPELLINGS = {

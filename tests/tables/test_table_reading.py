@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 from xpheno._errors import InputError
-from xpheno.tables import Schema, common_role, dates, read_sites, read_table, split_unit, values
+from xpheno.tables import dates, values
+from xpheno.tables.reading import read_table
+from xpheno.tables.schema import Schema, common_role, split_unit
+from xpheno.tables.sites import read_sites
 
 pytestmark = pytest.mark.filterwarnings("error")
 WEATHER = Schema(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xpheno._compat import Foreign
-from xpheno.chunks.tracing import Key
+from xpheno.chunks.graphs import Key
 from xpheno.chunks.views import View
 from xpheno.chunks.xarray_backends import read_directly
 

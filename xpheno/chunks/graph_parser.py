@@ -6,12 +6,12 @@ user's function, there is no formula, and dask computes the chunk.
 
 import itertools
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
-from dask.task_spec import Alias, DataNode, List, Task, TaskRef
+from dask.task_spec import DataNode, List, Task
 
 from xpheno._compat import Foreign, dask_step
 from xpheno.chunks.formulas import (
@@ -26,7 +26,7 @@ from xpheno.chunks.formulas import (
     Transposed,
     Unread,
 )
-from xpheno.chunks.tracing import Key, streams
+from xpheno.chunks.graphs import Key, Layer, alias_target, layer_of, referred_key, streams
 from xpheno.chunks.views import read_view
 from xpheno.chunks.xarray_backends import grain_of
 
@@ -44,7 +44,6 @@ _FUNCTIONS = (
 _ELEMENTWISE = set(map(id, _FUNCTIONS))  # a task's function may have no hash
 _OPTIONS = {"decimals", "astype_dtype", "casting", "copy"}
 _DEEPEST = 100
-Layer = Mapping[Key, object]
 
 
 class _UnknownStepError(Exception):
@@ -54,13 +53,6 @@ class _UnknownStepError(Exception):
 def _require(known: object) -> None:
     if not known:
         raise _UnknownStepError
-
-
-def _key_in(argument: object) -> Key | None:
-    if isinstance(argument, Alias | TaskRef):
-        key: Foreign = argument.target if isinstance(argument, Alias) else argument.key
-        return key
-    return None
 
 
 def _is_pick(pick: object) -> bool:
@@ -92,12 +84,12 @@ class _FormulaSearch:
 
     def look_up(self, key: Key, near: Layer) -> tuple[Foreign, Layer]:
         """A task's helpers lie in its own layer, under other names."""
-        layer = self.array.dask.layers.get(key[0] if isinstance(key, tuple) else key, near)
+        layer = layer_of(self.array, key, near)
         _require(not getattr(layer, "annotations", None))  # such as where it must run
         return layer.get(key), layer
 
     def constant(self, argument: Foreign, near: Layer) -> Foreign:
-        if (key := _key_in(argument)) is not None:
+        if (key := referred_key(argument)) is not None:
             _require((argument := self.look_up(key, near)[0]) is not None)
         return argument.value if isinstance(argument, DataNode) else argument
 
@@ -116,8 +108,7 @@ class _FormulaSearch:
         _require(self.depth < _DEEPEST)
         self.depth += 1
         task, layer = self.look_up(key, near)
-        is_a_key = type(task) is tuple and task and type(task[0]) is str
-        if target := task if is_a_key else isinstance(task, Alias) and _key_in(task):
+        if target := alias_target(task):
             number = self.follow(target, days, layer)
         elif type(task.value if isinstance(task, DataNode) else task) is np.ndarray:
             number = self.found[key, days] = self.give(key)
@@ -128,7 +119,7 @@ class _FormulaSearch:
         return number
 
     def operand(self, argument: object, days: int | None, layer: Layer, is_map: bool) -> int:
-        key = _key_in(argument)
+        key = referred_key(argument)
         if key is None or not isinstance(key, tuple):
             raise _UnknownStepError
         if not is_map:
@@ -175,7 +166,7 @@ class _FormulaSearch:
 
     def element(self, argument: object, key: Key, days: int | None, layer: Layer) -> int:
         """Operands line up with the result at their last axes."""
-        if (own := _key_in(argument)) is None:
+        if (own := referred_key(argument)) is None:
             value = self.constant(argument, layer)
             is_number = isinstance(value, int | float | np.generic | np.ndarray)
             _require(value is None or (is_number and np.ndim(value) == 0))

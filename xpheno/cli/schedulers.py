@@ -5,12 +5,13 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sized
 from contextlib import contextmanager
+from typing import Any
 
 import xarray as xr
 from dask.callbacks import Callback
-from dask.core import flatten
 
 from xpheno._errors import InputError, import_extra
+from xpheno.chunks import block_keys
 from xpheno.engine import run_tasks
 
 LOG_SECONDS = 30.0
@@ -67,10 +68,10 @@ def computed(result: xr.Dataset) -> xr.Dataset:
     """As `compute`, with a progress bar on threads and on a cluster alike."""
     if not (graph := result.__dask_graph__()):
         return result
-    keys = list(flatten(result.__dask_keys__()))
+    keys = block_keys(result)
     blocks = dict(zip(keys, run_tasks(graph, keys, "Computing"), strict=True))
 
-    def nested(part: object) -> object:
+    def nested(part: Any) -> object:
         return [nested(inner) for inner in part] if isinstance(part, list) else blocks[part]
 
     finish, extra = result.__dask_postcompute__()

@@ -15,7 +15,6 @@ from xpheno.climate.cleaning import (
 )
 from xpheno.climate.dataset import Climate
 from xpheno.climate.fields import Decoding, Field, Source, Term
-from xpheno.climate.identify_variables import meaning
 from xpheno.climate.inspection import Inspection, inspect, report
 from xpheno.climate.opening import open_climate, open_files, open_scenarios
 from xpheno.climate.pathways import co2

@@ -9,7 +9,7 @@ import numpy as np
 from xpheno.cf import Season
 from xpheno.drivers.daily import Slab
 from xpheno.drivers.daylength import first_short_day, tan_declination, z_of_hours
-from xpheno.kernels import TILE, f32, fingerprint
+from xpheno.kernels import TILE, Walker, f32
 
 Value = float | np.ndarray  # one for all cells, or one for each
 NEVER = 10_000  # as the index of a day
@@ -35,7 +35,7 @@ def of_cells(value: Value, cells: slice | np.ndarray) -> Value:
 
 def describe(value: Value) -> str:
     """For the names of tasks, which an array's repr would not tell apart."""
-    return fingerprint(value) if isinstance(value, np.ndarray) else repr(value)
+    return Walker().digest(value)
 
 
 @dataclass(frozen=True)

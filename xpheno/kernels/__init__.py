@@ -33,4 +33,4 @@ from xpheno.kernels.elementary import (
     polynomial,
     round_up,
 )
-from xpheno.kernels.fingerprints import fingerprint, is_of_a_library, names_in
+from xpheno.kernels.fingerprints import Digest, Doubt, Walker, globals_of, hashed, lookups_of

@@ -9,7 +9,6 @@ import hashlib
 import os
 import pickle
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,6 +22,7 @@ import platformdirs
 
 from xpheno._version import VERSION
 from xpheno.kernels.fingerprints import fingerprint
+from xpheno.paths import drafted, token
 
 _DIGEST_BYTES = 32
 _UNUSED_SECONDS = 90 * 86400  # after which an entry is removed
@@ -60,14 +60,19 @@ class CodeCache:
     def __init__(self, function: Callable[..., object]) -> None:
         self.function = function
 
-    def _name(self, signature: str) -> str:
-        key = _toolchain(), self.function.__qualname__, fingerprint(self.function), signature
-        return f"{self.function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.bin"
+    def _path(self, signature: str) -> Path | None:
+        """None if nothing is to be kept, or if it is in doubt what the function depends on."""
+        folder = _folder()
+        digest = folder and fingerprint(self.function)
+        if not (folder and digest):
+            return None
+        key = token(_toolchain(), self.function.__qualname__, digest, signature)
+        return folder / f"{self.function.__name__}-{key}.bin"
 
     def load(self, signature: str) -> object:
-        if not (folder := _folder()):
+        path = self._path(signature)
+        if path is None:
             return None
-        path = folder / self._name(signature)
         with path.open("rb") as file:
             if not _is_private(os.fstat(file.fileno())):
                 return None
@@ -79,12 +84,13 @@ class CodeCache:
         return pickle.loads(content)
 
     def save(self, signature: str, code: object) -> None:
-        if not (folder := _folder()):
+        path = self._path(signature)
+        if path is None:
             return
-        name, content = self._name(signature), pickle.dumps(code)
-        with tempfile.NamedTemporaryFile(dir=folder, suffix=".bin", delete=False) as file:
-            file.write(hashlib.sha256(name.encode() + content).digest() + content)
-        os.replace(file.name, folder / name)
-        for entry in folder.glob("*.bin"):
+        content = pickle.dumps(code)
+        with drafted(path) as draft:
+            draft.touch(0o600)
+            draft.write_bytes(hashlib.sha256(path.name.encode() + content).digest() + content)
+        for entry in path.parent.glob("*.bin"):
             if time.time() - entry.stat().st_mtime > _UNUSED_SECONDS:
                 entry.unlink()

@@ -5,6 +5,7 @@ would drop NaN checks, and would let a cell's result depend on its place in a ch
 """
 
 import threading
+import uuid
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
@@ -36,7 +37,8 @@ def _named_apart(function: Function) -> Function:
     """LLVM finds code by name, and closures of one name may come from different processes."""
     if "<locals>" in function.__qualname__:
         scope = function.__qualname__.rpartition(".")[0]
-        function.__qualname__ = f"{scope}.{function.__name__.strip('<>')}_{fingerprint(function)}"
+        mark = fingerprint(function) or uuid.uuid4().hex
+        function.__qualname__ = f"{scope}.{function.__name__.strip('<>')}_{mark}"
     return function
 
 

@@ -15,7 +15,6 @@ from xpheno.kernels.compiling import Lowering, Real, f32, inline, intrinsic
 
 ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 LOG2_E = f32(1 / np.log(2))
-_INT, _REAL = ir.IntType(32), ir.FloatType()
 
 
 def _fused(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> ir.Value:
@@ -64,8 +63,9 @@ def _two_to_lowest_bits(typing_context: object, x: Lowering) -> object:
     def build(
         context: Lowering, builder: ir.IRBuilder, signature: Lowering, arguments: Sequence[ir.Value]
     ) -> ir.Value:
-        biased = builder.add(builder.bitcast(arguments[0], _INT), _INT(127))
-        return builder.bitcast(builder.shl(biased, _INT(23)), _REAL)
+        integer = ir.IntType(32)
+        biased = builder.add(builder.bitcast(arguments[0], integer), integer(127))
+        return builder.bitcast(builder.shl(biased, integer(23)), ir.FloatType())
 
     return numba.float32(numba.float32), build
 
@@ -77,10 +77,11 @@ def _exponent_and_mantissa(typing_context: object, x: Lowering) -> object:
     def build(
         context: Lowering, builder: ir.IRBuilder, signature: Lowering, arguments: Sequence[ir.Value]
     ) -> ir.Value:
-        bits = builder.bitcast(arguments[0], _INT)
-        exponent = builder.ashr(builder.sub(bits, _INT(_SQRT_HALF_BITS)), _INT(23))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _INT(23))), _REAL)
-        parts = [builder.sitofp(exponent, _REAL), mantissa]
+        integer, real = ir.IntType(32), ir.FloatType()
+        bits = builder.bitcast(arguments[0], integer)
+        exponent = builder.ashr(builder.sub(bits, integer(_SQRT_HALF_BITS)), integer(23))
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, integer(23))), real)
+        parts = [builder.sitofp(exponent, real), mantissa]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return numba.types.UniTuple(numba.float32, 2)(numba.float32), build

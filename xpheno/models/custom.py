@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -14,9 +15,10 @@ import numpy as np
 
 from xpheno._errors import InputError, InputTypeError, require_choice, suggestion
 from xpheno.drivers import SEASONAL, SEASONAL_NAMES, z_of_hours
-from xpheno.kernels import ZERO, Real, fingerprint, inline
+from xpheno.kernels import ZERO, Doubt, Real, Walker, inline
 from xpheno.models.catalogue import is_taken, model_named
 from xpheno.models.costs.cost import Bounds
+from xpheno.models.former_definition import former_definition
 from xpheno.models.freezing import frozen
 from xpheno.models.spec import ModelSpec, Values
 from xpheno.models.threshold.model import CONSTANT, Threshold, ThresholdModel
@@ -44,6 +46,15 @@ def _limits(rate: Formula, values: Values) -> Values:
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _UsersModel(ThresholdModel):
     pickled: bytes  # the arguments of `_record`
+    doubts: tuple[str, ...] = ()  # what its `definition` does not cover
+    mark: str = ""  # if there are doubts, tells it from every other model
+    former_definition: str = ""
+
+    def __repr__(self) -> str:
+        return super().__repr__() + self.mark
+
+    def fingerprint_parts(self) -> list[object]:
+        return [*super().fingerprint_parts(), *map(Doubt, self.doubts)]
 
     def __reduce__(self) -> tuple[Callable[..., ModelSpec], tuple[object, ...]]:
         return _record, (self.pickled,)
@@ -99,7 +110,7 @@ def _checked_function(role: str, function: object, known: list[str]) -> Function
                 f"The {role} has the unknown argument {name!r}.{suggestion(name, known)} If it is "
                 f"a parameter, add it to bounds. It can take {', '.join(known)}."
             )
-    return frozen(function, lambda copy: copy)
+    return function
 
 
 def _require_compilable(rate: Formula) -> None:
@@ -206,6 +217,10 @@ class Model:
                 f"Neither rate nor threshold takes {', '.join(idle)}. Take it out of bounds."
             )
         level = _level(own, bounds, rate)
+        walker, parts = Walker(), (rate, threshold, int(after_day), event)
+        definition = str(walker.fingerprint(parts))
+        rate = frozen(rate)
+        threshold = frozen(threshold) if isinstance(threshold, FunctionType) else None
         options = {
             "name": name,
             "bounds": bounds,
@@ -215,10 +230,16 @@ class Model:
             "temperature": "tas"
             if "tasmin" not in used and ("tas" in used or event == "leaf_out")
             else "tasmin",
-            "definition": fingerprint((rate, threshold, int(after_day), event)),
+            "definition": definition,
+            "doubts": tuple(sorted(walker.doubts)),
+            "mark": uuid.uuid4().hex if walker.doubts else "",
+            "former_definition": former_definition(parts),
         }
         _require_compilable(frozen(rate, inline))
-        self._record: ModelSpec = _record(cloudpickle.dumps((rate, threshold, level, options)))
+        self._record: _UsersModel = _record(cloudpickle.dumps((rate, threshold, level, options)))
+
+    def _has_definition(self, definition: str) -> bool:
+        return definition in (self._record.definition, self._record.former_definition)
 
     @property
     def name(self) -> str:

@@ -1,48 +1,98 @@
 """Copies a user's function with the values that it refers to now.
 
-numba reads globals when it compiles, which may be later and on another machine. In a notebook
-they may have changed by then.
+numba reads globals when it compiles, which may be later and on another machine, and a threshold
+reads them whenever it runs. In a notebook they may have changed by then. Pickling the copy keeps
+its data. What pickle would only name is copied here: functions, classes and modules.
 """
 
 import copy
+from abc import ABCMeta
 from collections.abc import Callable
+from contextlib import suppress
 from types import CellType, FunctionType, ModuleType
+from typing import Any
 
-import numpy as np
+import numba
 
-from xpheno.kernels import is_of_a_library, names_in
+from xpheno.kernels import Walker, globals_of
+
+Prepare = Callable[[FunctionType], FunctionType]
 
 
-def frozen(function: FunctionType, prepare: Callable[[FunctionType], FunctionType]) -> FunctionType:
-    """`prepare` is applied to the copy, and to those of the user's functions that it calls."""
-    copies: dict[FunctionType, FunctionType] = {}
+class _Freezer:
+    """Copies whatever the walker finds that a function depends on."""
 
-    def freeze(value: object, names: set[str], always: bool = False) -> object:
-        value = getattr(value, "py_func", value)  # a function that numba.njit has wrapped
-        if isinstance(value, np.ndarray):
-            return copy.copy(value)
-        if not isinstance(value, FunctionType | ModuleType) or (
-            is_of_a_library(value) and not always
-        ):
-            return value
+    def __init__(self, function: FunctionType, prepare: Prepare) -> None:
+        self.prepare = prepare
+        self.walker = Walker()
+        self.walker.fingerprint(function)
+        self.copies: dict[int, object] = {}
+
+    def value(self, value: Any) -> Any:
+        kind = type(value)
+        if id(value) in self.copies:
+            return self.copies[id(value)]
+        if kind in (tuple, list):
+            return kind(map(self.value, value))
+        if kind is dict:
+            return {key: self.value(item) for key, item in value.items()}
+        if kind in (staticmethod, classmethod):
+            return kind(self.value(value.__func__))
+        if kind.__module__.startswith("numba") and hasattr(value, "__wrapped__"):
+            plain = self.value(value.__wrapped__)
+            return numba.vectorize(plain) if hasattr(value, "nin") else plain
+        if kind is FunctionType:
+            is_known = self.walker.is_library(value.__globals__.get("__name__"))
+            return value if is_known else self.function(value)
         if isinstance(value, ModuleType):
-            # Without a file behind it, so that it travels to workers by value.
-            module = ModuleType(f"frozen_{value.__name__}")
-            taken = names & vars(value).keys()
-            vars(module).update({k: freeze(vars(value)[k], names - {k}) for k in sorted(taken)})
-            return module
-        if value not in copies:
-            copies[value] = value  # until it is done, should it call itself
-            names = set(names_in(value.__code__))
-            used = {k: freeze(v, names) for k, v in list(value.__globals__.items()) if k in names}
-            cells = tuple(CellType(freeze(c.cell_contents, names)) for c in value.__closure__ or ())
-            own = FunctionType(
-                value.__code__, {**used, "__name__": __name__}, None, value.__defaults__, cells
-            )
-            own.__qualname__ = "frozen.<locals>.function"
-            copies[value] = prepare(own)
-        return copies[value]
+            return value if self.walker.is_library(value.__name__) else self._module(value)
+        if isinstance(value, type):
+            return self._class(value) if self._is_plain_class(value) else value
+        return self._instance(value) if self._is_plain_class(kind) else value
 
-    result = freeze(function, set(), always=True)
-    assert isinstance(result, FunctionType)
-    return result
+    def function(self, function: FunctionType) -> FunctionType:
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        twin = FunctionType(function.__code__, {"__name__": __name__}, closure=cells)
+        twin.__qualname__ = "frozen.<locals>.function"
+        self.copies[id(function)] = twin  # before it is filled, should it call itself
+        twin.__globals__.update(self.value(globals_of(function)))
+        twin.__defaults__ = self.value(function.__defaults__)
+        twin.__kwdefaults__ = self.value(function.__kwdefaults__)
+        vars(twin).update(self.value(vars(function)))
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            is_own_class = "__class__" in function.__code__.co_freevars  # which `super()` needs
+            held = original.cell_contents
+            cell.cell_contents = (
+                held if is_own_class and isinstance(held, type) else self.value(held)
+            )
+        return self.prepare(twin)
+
+    def _module(self, module: ModuleType) -> ModuleType:
+        # Without a file behind it, it travels to workers by value.
+        twin = self.copies[id(module)] = ModuleType(f"frozen_{module.__name__}")
+        vars(twin).update(self.value(self.walker.members_of(module)))
+        return twin
+
+    def _is_plain_class(self, kind: type) -> bool:
+        is_plain = type(kind) in (type, ABCMeta) and not hasattr(kind, "__slots__")
+        return is_plain and not self.walker.is_library(kind.__module__)
+
+    def _class(self, kind: type) -> type:
+        """A subclass, which holds its own copy of every member."""
+        twin = self.copies[id(kind)] = type(kind.__name__, (kind,), {"__module__": __name__})
+        for name, member in self.walker.members_of(kind).items():
+            setattr(twin, name, self.value(member))
+        return twin
+
+    def _instance(self, instance: object) -> object:
+        twin = self.copies[id(instance)] = copy.copy(instance)
+        with suppress(TypeError, AttributeError):  # an extension's type holds its own state
+            if twin is not instance:
+                object.__setattr__(twin, "__class__", self.value(type(instance)))
+                vars(twin).update(self.value(vars(instance)))
+        return twin
+
+
+def frozen(function: FunctionType, prepare: Prepare = lambda function: function) -> FunctionType:
+    """`prepare` is applied to the copy, and to those of the user's functions that it calls."""
+    return _Freezer(function, prepare).function(function)

@@ -146,7 +146,7 @@ class Parameters:
                 f"{source} needs the model {name!r}, which is not one of xpheno's. Define it in "
                 f"Python with xpheno.Model({name!r}, ...), and load the file with model=."
             )
-        if model and definition and definition != find_model(model).definition:
+        if model and definition and not model._has_definition(definition):
             warn(
                 f"{source} was made with another {name!r}, or another version of Python. "
                 "Check that its functions are the same."

@@ -69,7 +69,11 @@ class ModelSpec(ABC):
     definition: str = ""  # the fingerprint of a user's functions
 
     def __repr__(self) -> str:
+        """Names the tasks that run it."""
         return f"{self.name} {self.definition}".strip()
+
+    def fingerprint_parts(self) -> list[object]:
+        return [self.name, self.definition]
 
     @property
     def drivers(self) -> tuple[str, ...]:
