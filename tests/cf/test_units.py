@@ -2,7 +2,7 @@
 
 import pytest
 
-from xpheno.cf.units import conversion
+from xpheno.cf.attributes import conversion
 
 SPELLINGS = {
     ("degC", 1, -273.15): ["K", "k", "Kelvin", "kelvins", "degK", "degrees_K", "°K"],

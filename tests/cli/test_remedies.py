@@ -10,8 +10,16 @@ import pandas as pd
 import pytest
 
 import xpheno
-from xpheno._errors import InputError, within_context
-from xpheno._remedies import Argument, Attribute, Code, FurtherInput, Step, TakeAsField
+from xpheno._errors import (
+    Argument,
+    Attribute,
+    Code,
+    FurtherInput,
+    InputError,
+    Step,
+    TakeAsField,
+    within_context,
+)
 from xpheno.cli.messages import in_options
 
 PUBLIC = (Path(__file__).parents[1] / "public.txt").read_text()

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import (
+    Code,
     InputError,
     InputTypeError,
     import_extra,
@@ -19,7 +20,6 @@ from xpheno._errors import (
     warn,
     within_context,
 )
-from xpheno._remedies import Code
 from xpheno.adjustment import places, tasks
 from xpheno.cf import Grid, with_conventions
 from xpheno.chunks import even_lengths, slices

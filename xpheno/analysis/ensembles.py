@@ -8,8 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, some
-from xpheno._remedies import ArgumentName, Step
+from xpheno._errors import ArgumentName, InputError, Step, some
 from xpheno.analysis.results import SHIFTS, YEARLY, Result
 from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
 from xpheno.cf import RUN_DIMS

@@ -15,12 +15,12 @@ from xpheno._errors import (
     InputError,
     InputTypeError,
     NoSuchFileError,
+    Step,
     UnreadableFileError,
     import_extra,
     require_choice,
     some,
 )
-from xpheno._remedies import Step
 from xpheno.analysis.cell_geometry import cell_corners
 from xpheno.cf import Grid
 

@@ -10,8 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from xpheno._errors import InputError, InputTypeError, some, warn
-from xpheno._remedies import Step
+from xpheno._errors import InputError, InputTypeError, Step, some, warn
 from xpheno.analysis.cell_geometry import cell_areas
 from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
 from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked

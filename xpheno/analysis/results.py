@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno._remedies import Code, Step
+from xpheno._errors import Code, InputError, MissingVariableError, Step, some, warn
 from xpheno.cf import (
     RUN_DIMS,
     Calendar,

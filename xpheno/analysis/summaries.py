@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from xpheno._errors import InputError, MissingVariableError, warn
-from xpheno._remedies import ArgumentName
+from xpheno._errors import ArgumentName, InputError, MissingVariableError, warn
 from xpheno.analysis.results import YEARLY, Result
 from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED, STATUS_OK, checked_period
 

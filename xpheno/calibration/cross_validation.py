@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, require_choice
-from xpheno._remedies import ArgumentName
+from xpheno._errors import ArgumentName, InputError, require_choice
 from xpheno.calibration.fitting import require_enough
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, require_choice, some, warn
-from xpheno._remedies import Argument, Step
+from xpheno._errors import Argument, InputError, Step, require_choice, some, warn
 from xpheno.calibration.fit import Fit
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions

@@ -6,8 +6,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, TypeVar
 
-from xpheno._errors import InputError, InputTypeError, require_choice, some
-from xpheno._remedies import ArgumentName
+from xpheno._errors import ArgumentName, InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
 from xpheno.drivers import LEAVES, Constants, or_default
 from xpheno.engine import run_each

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import InputError, InputTypeError, some, warn
-from xpheno._remedies import Step
+from xpheno._errors import InputError, InputTypeError, Step, some, warn
 from xpheno.calibration.extraction import extract
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears

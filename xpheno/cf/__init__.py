@@ -5,6 +5,15 @@ neither files nor what a variable means.
 """
 
 from xpheno.cf.alignment import aligned, on_grid
+from xpheno.cf.attributes import (
+    FILL_VALUES,
+    HIGHEST_SURE_FILL,
+    LARGEST_VALUE,
+    MEAN_OF_SUMS,
+    conversion,
+    is_fill,
+    time_statistic,
+)
 from xpheno.cf.calendar import (
     ABSOLUTE_TIME,
     DAY,
@@ -17,9 +26,7 @@ from xpheno.cf.calendar import (
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
 from xpheno.cf.coordinates import bounds_of, is_grid_mapping, is_position, plain_copy, small_values
-from xpheno.cf.fills import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
-from xpheno.cf.methods import MEAN_OF_SUMS, time_statistic
 from xpheno.cf.site_cells import (
     POINT,
     best_candidates,
@@ -41,4 +48,3 @@ from xpheno.cf.steps import (
     time_dims,
 )
 from xpheno.cf.time_series import RUN_DIMS, as_time_series, by_year
-from xpheno.cf.units import conversion

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, MissingVariableError
-from xpheno._remedies import Attribute, Code, FurtherInput
+from xpheno._errors import Attribute, Code, FurtherInput, InputError, MissingVariableError
+from xpheno.cf.attributes import conversion
 from xpheno.cf.calendar import holds_dates
 from xpheno.cf.coordinates import (
     AXES,
@@ -23,7 +23,6 @@ from xpheno.cf.coordinates import (
     small_values,
 )
 from xpheno.cf.mappings import transformer_of, unproject
-from xpheno.cf.units import conversion
 
 if TYPE_CHECKING:
     import pyproj

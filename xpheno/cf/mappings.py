@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute, Message
-from xpheno.cf.units import conversion
+from xpheno._errors import Attribute, InputError, Message
+from xpheno.cf.attributes import conversion
 
 if TYPE_CHECKING:
     import pyproj

@@ -12,14 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, some, warn
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError, some, warn
+from xpheno.cf.attributes import LARGEST_VALUE, conversion, is_fill
 from xpheno.cf.calendar import holds_dates
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.coordinates import small_values
-from xpheno.cf.fills import LARGEST_VALUE, is_fill
 from xpheno.cf.grid import Grid, unit_vectors
-from xpheno.cf.units import conversion
 
 EARTH_RADIUS_KM = 6371.0
 STATION_KM = 10.0  # how near an unnamed station must be

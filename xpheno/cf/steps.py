@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, some
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError, some
 from xpheno.cf.calendar import DAY, Calendar, holds_dates, seconds_of
 from xpheno.cf.coordinates import small_values
 

@@ -15,8 +15,15 @@ from xpheno.chunks.chunking import (
 )
 from xpheno.chunks.formulas import Formula, Unread, unread_chunk, whole_chunk
 from xpheno.chunks.graph_parser import Formulas, is_read_by_day
-from xpheno.chunks.graphs import Key, block_keys, referred_key, streams, tasks_behind, trace
+from xpheno.chunks.graphs import (
+    Key,
+    block_keys,
+    referred_key,
+    second_read,
+    streams,
+    tasks_behind,
+    trace,
+)
 from xpheno.chunks.hdf5 import Attrs
 from xpheno.chunks.netcdf import NetCDFVariable
-from xpheno.chunks.rereading import second_read
 from xpheno.chunks.views import OpenedVariable, Stretch, View

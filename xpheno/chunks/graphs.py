@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from dask.core import flatten, toposort
-from dask.highlevelgraph import MaterializedLayer
-from dask.task_spec import Alias, Task, TaskRef
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
+from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 
 from xpheno._compat import as_tasks, is_slicing
 from xpheno.chunks.views import View, read_view
+from xpheno.paths import token
 
 if TYPE_CHECKING:
     import dask.array as da
@@ -80,3 +82,38 @@ def trace(array: "da.Array", key: Key) -> View | Key:
 
 def streams(array: "da.Array") -> bool:
     return isinstance(trace(array, (array.name, *[0] * array.ndim)), View)
+
+
+def _after(gate: Any, value: Any) -> Any:
+    return value
+
+
+def _renamed(key: Any, mark: str) -> Any:
+    return (f"{key[0]}-{mark}", *key[1:]) if isinstance(key, tuple) else f"{key}-{mark}"
+
+
+def second_read(array: Any, after: Any) -> Any:
+    """An equal array that shares no work with this one, and waits for the array `after`, if any."""
+    import dask.array as da
+
+    given, tasks = tasks_behind(array)
+    if tasks is None:
+        return array
+    earlier = [] if after is None else [after]
+    mark = token("again", [signal.name for signal in earlier])
+    # What is in memory already, here or on a cluster, stays shared.
+    copies = {key: _renamed(key, mark) for key in tasks if not isinstance(tasks[key], DataNode)}
+    layer = {key: task for key, task in given.items() if key not in copies}
+    gate = f"gate-{mark}"
+    if earlier:
+        layer[gate] = Task(gate, len, List(*map(TaskRef, block_keys(after))))
+    for key, new in copies.items():
+        inputs = {old: copies[old] for old in tasks[key].dependencies if old in copies}
+        layer[new] = tasks[key].substitute(inputs, key=new)
+        if earlier and not inputs:
+            layer[new] = Task(new, _after, TaskRef(gate), layer[new])
+    for key in block_keys(array):
+        layer.setdefault(_renamed(key, mark), Alias(_renamed(key, mark), key))
+    name = _renamed(array.name, mark)
+    graph = HighLevelGraph.from_collections(name, layer, earlier)
+    return da.Array(graph, name, array.chunks, meta=np.empty((0,) * array.ndim, array.dtype))

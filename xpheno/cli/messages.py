@@ -4,7 +4,7 @@ import shlex
 import sys
 from argparse import Namespace
 
-from xpheno._remedies import Argument, Attribute, Code, FurtherInput, Step, TakeAsField, message_of
+from xpheno._errors import Argument, Attribute, Code, FurtherInput, Step, TakeAsField, message_of
 
 _STEPS = {
     Step.FIT_EACH_SPECIES: "choose one with --species",

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, warn
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError, warn
 from xpheno.cf import DAY, Calendar, TimeAxis, look_up, time_dims
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding, Source, constant_rows

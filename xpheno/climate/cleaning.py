@@ -4,8 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute
+from xpheno._errors import Attribute, InputError
 from xpheno.cf import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding

@@ -7,8 +7,7 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, MissingVariableError, some, warn
-from xpheno._remedies import Code, Message
+from xpheno._errors import Code, InputError, Message, MissingVariableError, some, warn
 from xpheno.cf import (
     DAY,
     Calendar,

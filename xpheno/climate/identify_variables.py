@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import Message, TakeAsField
+from xpheno._errors import InputError, Message, TakeAsField
 from xpheno.cf import (
     DAY,
     MEAN_OF_SUMS,

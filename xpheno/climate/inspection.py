@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import PhenoError, some
-from xpheno._remedies import Argument, message_of
+from xpheno._errors import Argument, PhenoError, message_of, some
 from xpheno.cf import DAY, Grid, frequency
 from xpheno.climate.dataset import Climate
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN

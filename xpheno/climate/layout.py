@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._compat import is_in_memory
-from xpheno._errors import InputError
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError
 from xpheno.cf import (
     ABSOLUTE_TIME,
     Calendar,

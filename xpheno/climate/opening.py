@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, some
-from xpheno._remedies import ArgumentName, Attribute
+from xpheno._errors import ArgumentName, Attribute, InputError, InputTypeError, some
 from xpheno.climate.identify_variables import file_evidence, meaning
 from xpheno.climate.products import AUXILIARY
 from xpheno.climate.running_totals import RUNNING

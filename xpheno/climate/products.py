@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from xpheno._remedies import Argument, FurtherInput, Step
+from xpheno._errors import Argument, FurtherInput, Step
 from xpheno.cf import HOUR
 from xpheno.climate.quantities import (
     CO2,

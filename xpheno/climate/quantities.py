@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute
+from xpheno._errors import Attribute, InputError
 from xpheno.cf import conversion
 
 

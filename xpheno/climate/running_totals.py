@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute
+from xpheno._errors import Attribute, InputError
 from xpheno.cf import DAY, HOUR
 from xpheno.climate.cleaning import clean
 from xpheno.climate.fields import Decoding

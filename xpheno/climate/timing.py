@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute, Message
+from xpheno._errors import Attribute, InputError, Message
 from xpheno.cf import DAY, HOUR, MEAN_OF_SUMS, MOST_OF_A_DAY, TimeAxis, conversion, look_up
 from xpheno.climate.fields import Decoding, Source
 from xpheno.climate.identify_variables import OWN_NAME, Claim, statistic_of

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import Attribute, Code, TakeAsField
+from xpheno._errors import Attribute, Code, InputError, TakeAsField
 from xpheno.cf import DAY, HOUR, TimeAxis, time_dims
 from xpheno.chunks import stream_variable, streams
 from xpheno.climate.fields import Field, Source, Term

@@ -3,7 +3,7 @@
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from dask.base import get_scheduler
@@ -14,8 +14,6 @@ from dask.task_spec import DataNode, Task, TaskRef
 from dask.threaded import get as on_threads
 from dask.typing import Key
 from tqdm import tqdm
-
-from xpheno.engine.ordering import links_first
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -99,3 +97,15 @@ def _on_cluster(
         client.cancel(futures)
         raise
     return [results[key] for key in keys]
+
+
+def links_first(label: str) -> Callback:
+    """A step makes two tasks ready: the one with this label takes its link, the other goes on."""
+
+    def lift(
+        key: Key, _: object, graph: object, state: Mapping[str, list[Key]], __: object
+    ) -> None:
+        ready = state.get("ready", [])
+        ready[-2:] = sorted(ready[-2:], key=lambda task: str(task).startswith(label))
+
+    return Callback(posttask=lift)

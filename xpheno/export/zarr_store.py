@@ -23,8 +23,7 @@ from dask.task_spec import Task, TaskRef
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
-from xpheno._errors import InputError, OutputExistsError, PhenoError, some
-from xpheno._remedies import Argument
+from xpheno._errors import Argument, InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
 from xpheno.cf import by_year
 from xpheno.engine import run_tasks

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import xarray as xr
 
-from xpheno._errors import InputError, warn
-from xpheno._remedies import Step
+from xpheno._errors import InputError, Step, warn
 from xpheno.cf import DAY, JOIN_DAILY
 from xpheno.chunks import Stretch, describe, lazy_array, stored_chunks
 from xpheno.files.fixed_fields import fixed_part, height_of

@@ -4,8 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from xpheno._errors import some
-from xpheno._remedies import Step
+from xpheno._errors import Step, some
 from xpheno.files.finding import release_in
 from xpheno.paths import InputFile
 

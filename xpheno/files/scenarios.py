@@ -7,8 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, some, warn, within_context
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError, some, warn, within_context
 from xpheno.cf import DAY, MOST_OF_A_DAY
 from xpheno.files.fixed_fields import require_one_grid
 from xpheno.files.headers import Header

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, some
-from xpheno._remedies import Argument, ArgumentName
+from xpheno._errors import Argument, ArgumentName, InputError, some
 from xpheno.cf import conversion, is_fill
 from xpheno.chunks import slices
 from xpheno.paths import InputFile

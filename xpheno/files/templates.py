@@ -8,8 +8,15 @@ from functools import cached_property
 
 import xarray as xr
 
-from xpheno._errors import InputError, UnreadableFileError, damaged, import_extra, some, unreadable
-from xpheno._remedies import Code
+from xpheno._errors import (
+    Code,
+    InputError,
+    UnreadableFileError,
+    damaged,
+    import_extra,
+    some,
+    unreadable,
+)
 from xpheno.cf import bounds_of, holds_dates, is_grid_mapping, is_position
 from xpheno.chunks import hdf5
 from xpheno.paths import InputFile, is_url, scratch, token

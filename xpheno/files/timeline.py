@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, warn
-from xpheno._remedies import Step
+from xpheno._errors import InputError, Step, warn
 from xpheno.cf import DAY, JOIN_DAILY, MOST_OF_A_DAY, Calendar, frequency, spacing
 from xpheno.files.headers import Header
 

@@ -7,8 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from xpheno._errors import InputError, suggestion
-from xpheno._remedies import Step
+from xpheno._errors import InputError, Step, suggestion
 from xpheno.drivers import Constants, with_kbdi_inputs
 from xpheno.models.costs.cost import Bounds
 from xpheno.models.dp3.formulations import DP3_LABEL, parse

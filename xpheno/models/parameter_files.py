@@ -13,10 +13,10 @@ from xpheno._errors import (
     InputError,
     NoSuchFileError,
     OutputExistsError,
+    Step,
     UnreadableFileError,
     suggestion,
 )
-from xpheno._remedies import Step
 from xpheno.paths import drafted, require_folder
 
 FORMAT, FORMAT_VERSION = "xpheno-parameters", 2

@@ -7,14 +7,12 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import InputError, InputTypeError, require_choice
-from xpheno._remedies import Argument, ArgumentName
+from xpheno._errors import Argument, ArgumentName, InputError, InputTypeError, require_choice
 from xpheno.observations import headers, parsing, report, selection
 from xpheno.observations.network import MAX_GAP, Request
 from xpheno.observations.networks.plain import PLAIN
-from xpheno.observations.pairing import pair
+from xpheno.observations.pairing import assign_seasons, pair
 from xpheno.observations.records import AUTUMN, LEAF_OUT, SLOTS, Records
-from xpheno.observations.seasons import assign_seasons
 from xpheno.observations.sources import Delivery, load
 from xpheno.tables import Table, TableSource, places, values
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from xpheno._remedies import Argument, ArgumentName
+from xpheno._errors import Argument, ArgumentName
 
 SLOTS = ("doy", "leaf_out", "ls100")
 AUTUMN, LEAF_OUT, LS100 = range(3)

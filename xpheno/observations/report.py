@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import InputError, some, warn
-from xpheno._remedies import Argument, Message
+from xpheno._errors import Argument, InputError, Message, some, warn
 from xpheno.cf import Season
+from xpheno.observations.pairing import season_day
 from xpheno.observations.phases import HALF
 from xpheno.observations.records import REASONS, UNSELECTED, Records
-from xpheno.observations.seasons import season_day
 from xpheno.tables import Table
 
 _FIVE_MONTHS = 151

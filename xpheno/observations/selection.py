@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xpheno._errors import InputError, some, suggestion
-from xpheno._remedies import Argument
+from xpheno._errors import Argument, InputError, some, suggestion
 from xpheno.observations.networks import NETWORKS
 from xpheno.observations.phases import UNKNOWN, meaning_of
 from xpheno.tables import Table, key, values

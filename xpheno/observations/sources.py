@@ -8,8 +8,7 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from xpheno._errors import InputError, InputTypeError, some, suggestion
-from xpheno._remedies import ArgumentName
+from xpheno._errors import ArgumentName, InputError, InputTypeError, some, suggestion
 from xpheno.observations import downloads, headers
 from xpheno.observations.network import Network, Request
 from xpheno.observations.networks import NETWORKS

@@ -4,10 +4,9 @@ An output is written whole or not at all, by one run at a time, and never onto a
 knows nothing of what a file holds.
 """
 
-from xpheno.paths.archives import ARCHIVE, members_of
 from xpheno.paths.input_files import ZARR_ROOTS, InputFile, changed_since_opening, scratch
+from xpheno.paths.listing import ARCHIVE, existing_paths, matching_paths, members_of
 from xpheno.paths.locks import sole_writer
-from xpheno.paths.patterns import existing_paths, matching_paths
 from xpheno.paths.small_files import (
     File,
     checked_members,

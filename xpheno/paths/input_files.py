@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from xpheno._errors import InputError, UnreadableFileError
-from xpheno.paths.archives import ARCHIVE_ERRORS, is_zip, members_of
+from xpheno.paths.listing import ARCHIVE_ERRORS, is_zip, members_of
 from xpheno.paths.states import UNKNOWN_STATE, StorageOptions, file_system, is_url, state_of, token
 from xpheno.paths.whole_files import drafted
 

@@ -11,8 +11,14 @@ from pathlib import Path, PurePath
 
 from xpheno._errors import InputError, UnreadableFileError, some
 from xpheno.paths import limits
-from xpheno.paths.archives import ARCHIVE, ARCHIVE_ERRORS, Member, damaged_archive, members_of
-from xpheno.paths.patterns import existing_paths
+from xpheno.paths.listing import (
+    ARCHIVE,
+    ARCHIVE_ERRORS,
+    Member,
+    damaged_archive,
+    existing_paths,
+    members_of,
+)
 
 
 @dataclass(frozen=True)

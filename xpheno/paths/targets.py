@@ -8,8 +8,7 @@ from pathlib import Path
 
 import fsspec
 
-from xpheno._errors import InputError, OutputExistsError
-from xpheno._remedies import Argument
+from xpheno._errors import Argument, InputError, OutputExistsError
 from xpheno.paths.states import local_path
 
 PathLike = str | os.PathLike[str]

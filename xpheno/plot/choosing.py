@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xpheno._errors import InputError, some, suggestion
-from xpheno._remedies import Step
+from xpheno._errors import InputError, Step, some, suggestion
 from xpheno.analysis import SHIFTS, YEARLY, Result, unstacked
 from xpheno.cf import RUN_DIMS, Grid
 from xpheno.plot.layers import Layer, layer_of

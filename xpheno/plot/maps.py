@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import ArgumentName
+from xpheno._errors import ArgumentName, InputError
 from xpheno.analysis import DATES, SHIFTS, YEARLY
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas

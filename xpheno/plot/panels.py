@@ -11,8 +11,15 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, import_extra, some, suggestion
-from xpheno._remedies import Argument, ArgumentName
+from xpheno._errors import (
+    Argument,
+    ArgumentName,
+    InputError,
+    InputTypeError,
+    import_extra,
+    some,
+    suggestion,
+)
 from xpheno.plot.style import literal, new_figure, shown_once
 
 if TYPE_CHECKING:

@@ -7,8 +7,7 @@ from operator import attrgetter, itemgetter
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError
-from xpheno._remedies import Code
+from xpheno._errors import Code, InputError
 from xpheno._version import VERSION
 from xpheno.cf import with_conventions
 from xpheno.climate import Climate, Runs

@@ -6,8 +6,7 @@ from functools import partial
 
 from dask.task_spec import TaskRef
 
-from xpheno._errors import InputError, some, warn
-from xpheno._remedies import Argument
+from xpheno._errors import Argument, InputError, some, warn
 from xpheno.engine import Tasks, Years, call
 from xpheno.projection.anchoring import offsets, shifted
 from xpheno.projection.job import Job, less_means, reference_means, season_dates, season_drivers

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import InputError, InputTypeError, require_choice
-from xpheno._remedies import Argument, Step
+from xpheno._errors import Argument, InputError, InputTypeError, Step, require_choice
 from xpheno.climate import Runs
 from xpheno.drivers import SEASONAL_NAMES, Constants, Seasonal
 from xpheno.engine import Tiling, tile_values

@@ -6,8 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from xpheno._errors import InputError
-from xpheno._remedies import Argument, Message
+from xpheno._errors import Argument, InputError, Message
 
 # For each role, groups of names from the surest to the vaguest. The surest present is used.
 COMMON_NAMES = {

@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from xpheno._remedies import message_of
+from xpheno._errors import message_of
 from xpheno.cf import HIGHEST_SURE_FILL, is_fill
 from xpheno.tables.table import Table
 

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import InputError
-from xpheno._remedies import Argument
+from xpheno._errors import Argument, InputError
 from xpheno.observations.network import Network, Request
 from xpheno.observations.phases import with_meanings
 from xpheno.paths import File

@@ -1,13 +1,16 @@
-"""Conversion between units, by UDUNITS.
+"""What a variable's attributes and numbers mean: its units, its cell methods, and its fill values.
 
-Data files also hold spellings that UDUNITS refuses or misreads (`W/M2`, `degrees C`), and take a
-kilogram of water on a square metre for a millimetre.
+Units are converted by UDUNITS. Data files also hold spellings that UDUNITS refuses or misreads
+(`W/M2`, `degrees C`), and take a kilogram of water on a square metre for a millimetre.
 """
 
 import re
 from contextlib import suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
     from cf_units import Unit
@@ -95,3 +98,43 @@ def conversion(units: str, target: str) -> tuple[float, float] | None:
         return None
     scale, offset = (have / want).convert(1.0, "1"), have.convert(0.0, want)
     return float(f"{scale:.14g}"), round(float(offset), 11)
+
+
+_NEGATIVE = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -32767, -32768, -99999)
+FILL_VALUES = (*_NEGATIVE, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999)
+# No coordinate, elevation or day is a fill value up to this one. −99 is a longitude.
+HIGHEST_SURE_FILL = -999
+LARGEST_VALUE = 1e19  # beyond it lie the libraries' own fills, such as 1e20 and 9.97e36
+
+
+def is_fill(values: ArrayLike, highest: float = np.inf) -> np.ndarray:
+    """Which values are one of the fill values up to `highest`, in either precision."""
+    fills = np.array([fill for fill in FILL_VALUES if fill <= highest], np.float32)
+    with np.errstate(over="ignore"):
+        return np.isin(np.asarray(values, np.float32), fills)
+
+
+_SYNONYMS = {"min": "minimum", "max": "maximum", "mid_range": "mean", "average": "mean"}
+_SPACE = {"area", "lat", "lon", "latitude", "longitude", "x", "y", "height", "depth"}
+MEAN_OF_SUMS = "mean of sums"
+
+
+def time_statistic(cell_methods: object) -> str | None:
+    """All of its methods over time as one: point, mean, minimum, sum, range and so on."""
+    text = re.sub(r"\([^)]*\)", "", str(cell_methods).lower())
+    own: list[str] = []
+    inherited: list[str] = []
+    for names, method in re.findall(r"((?:\w+\s*:\s*)+|\btime\s+)(\w+)", text):
+        axes = set(re.findall(r"\w+", names))
+        if times := {axis for axis in axes if "time" in axis or axis in ("t", "day", "date")}:
+            # xclim lists the methods of a result's inputs, each behind that input's name.
+            (inherited if axes - times - _SPACE else own).append(_SYNONYMS.get(method, method))
+    methods = own or inherited
+    telling = [method for method in dict.fromkeys(methods) if method not in ("point", "mean")]
+    if not telling:
+        return "mean" if "mean" in methods else next(iter(methods), None)
+    if methods[-1] == "mean" and set(telling) == {"minimum", "maximum"}:
+        return "mean"
+    if methods[-1] == "mean" and telling == ["sum"] and "over days" not in text:
+        return MEAN_OF_SUMS
+    return " and ".join(telling)

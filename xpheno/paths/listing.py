@@ -1,14 +1,17 @@
-"""The members of a zip or tar archive. Their names are never used as paths."""
+"""The files that a pattern or an archive stands for. A member's name is never used as a path."""
 
+import glob
+import os
 import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import IO, NamedTuple
 
-from xpheno._errors import UnreadableFileError
+from xpheno._errors import NoSuchFileError, UnreadableFileError
 
 ARCHIVE = re.compile(r".*\.(tar\.gz|tgz|tar|zip)", re.I)
 # RuntimeError is zipfile's answer to a password or an unknown compression.
@@ -49,3 +52,25 @@ def members_of(stream: IO[bytes], name: str) -> Iterator[Member]:
                 yield Member(item.name, item.size, partial(tar.fileobject, tar, item))
     except ARCHIVE_ERRORS as error:
         raise damaged_archive(name, error) from error
+
+
+def matching_paths(pattern: str | os.PathLike[str]) -> list[str]:
+    """The path itself if it exists, or else all that match it, in order."""
+    path = os.path.expanduser(pattern)
+    if os.path.lexists(path):
+        return [path]
+    folder = os.path.dirname(path)
+    while folder != os.path.dirname(folder) and not os.path.isdir(folder):
+        folder = os.path.dirname(folder)
+    # Brackets are part of a name in a folder that exists, or if nothing else matches.
+    start, rest = glob.escape(folder), path[len(folder) :]
+    matches = glob.glob(start + rest, recursive=True)
+    return sorted(matches or glob.glob(start + rest.replace("[", "[[]"), recursive=True))
+
+
+def existing_paths(pattern: str | os.PathLike[str]) -> list[Path]:
+    """As `matching_paths`, but there must be one."""
+    matches = matching_paths(pattern)
+    if not matches:
+        raise NoSuchFileError(f"There is no file or folder {str(pattern)[:200]!r}. Check the path.")
+    return list(map(Path, matches))
