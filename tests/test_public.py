@@ -11,7 +11,7 @@ import xarray as xr
 from vectorised import hot_loops, vector_width
 
 import xpheno
-from xpheno.calibration.evaluation_result import Evaluation
+from xpheno.calibration.evaluation import Evaluation
 from xpheno.cli import commands
 from xpheno.models.catalogue import CATALOGUE
 from xpheno.models.parameter_files import shipped_sets

@@ -4,15 +4,18 @@ A release may remove such a name, so they are looked up here alone, and only whe
 """
 
 import copy
+import ctypes
 import importlib
 import inspect
 import operator
 import os
+import platform
+import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -22,7 +25,6 @@ if TYPE_CHECKING:
     from dask._task_spec import GraphNode
     from dask.typing import Key
 
-Foreign: TypeAlias = Any  # another library's private object, whose type may change
 _OWN_LOCK = threading.Lock()
 _SELECTIONS = ("LazilyIndexedArray", "LazilyVectorizedIndexedArray")
 _PASSING_ON = ("MemoryCachedArray", "CopyOnWriteArray", "NativeEndiannessArray")
@@ -36,8 +38,8 @@ _DASK_STEPS = {
 }
 
 
-def private(module: str, name: str) -> Foreign:
-    """None if it is gone."""
+def private(module: str, name: str) -> Any:
+    """A private name of another library, or None if it is gone."""
     try:
         return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError):
@@ -61,21 +63,24 @@ def decode_values(raw: np.ndarray, attrs: Mapping[str, object]) -> np.ndarray:
     return xr.decode_cf(xr.Dataset({"values": encoded}))["values"].values
 
 
-def _wrappers(lazy: object) -> list[Foreign]:
+def _wrappers(lazy: object) -> list[Any]:
     """What xarray has put around the values of a variable or a handle, from the outside in."""
-    layers: list[Foreign] = [getattr(lazy, "_data", lazy)]
+    layers: list[Any] = [getattr(lazy, "_data", lazy)]
     while not isinstance(layers[-1], xr.backends.BackendArray) and hasattr(layers[-1], "array"):
         layers.append(layers[-1].array)
     return layers
 
 
 def is_in_memory(variable: xr.Variable) -> bool:
-    """Also once it has been edited in place. If xarray no longer tells, it is read whole."""
+    """Whether a variable's values are loaded, also once it has been edited in place.
+
+    If xarray no longer tells, they count as loaded, and so are read whole.
+    """
     edited = isinstance(_wrappers(variable)[-1], np.ndarray)
     return edited or bool(getattr(variable, "_in_memory", True))
 
 
-def _place_of(backend: Foreign) -> tuple[str, str, str]:
+def _place_of(backend: Any) -> tuple[str, str, str]:
     """The file or store, the folder of a Zarr variable in it, and the variable's name."""
     if hasattr(backend, "datastore"):
         name = f"{getattr(backend.datastore, '_group', '')}/{backend.variable_name}"
@@ -111,7 +116,7 @@ def provenance(variable: xr.Variable) -> tuple[str, str, str] | None:
     return None
 
 
-def backend_of(handle: object) -> Foreign:
+def backend_of(handle: object) -> Any:
     """What a handle that xarray gave dask reads, axis for axis; None if that is not certain."""
     *layers, backend = _wrappers(handle)
     with suppress(AttributeError):
@@ -126,7 +131,7 @@ def backend_of(handle: object) -> Foreign:
     return None
 
 
-def with_backend(lazy: Foreign, swap: Callable[[Foreign], object]) -> Foreign:
+def with_backend(lazy: Any, swap: Callable[[Any], object]) -> Any:
     """A copy of a variable or a handle that reads `swap(backend)`, if there is such a thing."""
     *layers, backend = _wrappers(lazy)
     known = (_HANDLE, _DECODING, *_SELECTIONS, *_PASSING_ON)
@@ -139,8 +144,8 @@ def with_backend(lazy: Foreign, swap: Callable[[Foreign], object]) -> Foreign:
     return lazy
 
 
-def zarr_array_of(backend: Foreign) -> "zarr.Array | None":
-    """If it lies in a folder of this machine."""
+def zarr_array_of(backend: Any) -> "zarr.Array | None":
+    """The Zarr array that a backend reads, if it lies in a folder of this machine."""
     if type(backend) is not private("xarray.backends.zarr", "ZarrArrayWrapper"):
         return None
     import zarr
@@ -149,7 +154,7 @@ def zarr_array_of(backend: Foreign) -> "zarr.Array | None":
     return array if type(getattr(array, "store", None)) is zarr.storage.LocalStore else None
 
 
-def _local_netcdf(backend: Foreign) -> tuple[str, str] | None:
+def _local_netcdf(backend: Any) -> tuple[str, str] | None:
     with suppress(AttributeError, TypeError, IndexError):
         path = os.fspath(backend.datastore._manager._args[0])
         if isinstance(path, str) and os.path.isfile(path):
@@ -158,8 +163,11 @@ def _local_netcdf(backend: Foreign) -> tuple[str, str] | None:
     return None
 
 
-def netcdf_chunks(backend: Foreign) -> tuple[int, ...] | None:
-    """Of a local file, whichever library reads it. Without chunks, a step of the first axis."""
+def netcdf_chunks(backend: Any) -> tuple[int, ...] | None:
+    """The chunks of a variable in a local file, whichever library reads it.
+
+    A variable without chunks is read a step of its first axis at a time.
+    """
     stores = xr.backends.NetCDF4DataStore, xr.backends.H5NetCDFStore, xr.backends.ScipyDataStore
     with suppress(AttributeError, TypeError, LookupError, OSError):
         if type(backend.datastore) in stores and _local_netcdf(backend):
@@ -172,7 +180,7 @@ def netcdf_chunks(backend: Foreign) -> tuple[int, ...] | None:
     return None
 
 
-def read_only_netcdf(backend: Foreign) -> tuple[str, str] | None:
+def read_only_netcdf(backend: Any) -> tuple[str, str] | None:
     """The file and the variable in it, if netCDF4 reads it from disk in the usual way."""
     if type(backend) is not private("xarray.backends.netCDF4_", "NetCDF4ArrayWrapper"):
         return None
@@ -182,16 +190,69 @@ def read_only_netcdf(backend: Foreign) -> tuple[str, str] | None:
     return _local_netcdf(backend) if is_usual and not unusual else None
 
 
-def is_open(backend: Foreign) -> bool:
+def is_open(backend: Any) -> bool:
     """Whether xarray holds the file open. If unsure, it does."""
     with suppress(AttributeError):
         return backend.datastore._manager._key in backend.datastore._manager._cache
     return True
 
 
-def netcdf_extension() -> str:
-    """The compiled module through which netCDF4's own HDF5 is found."""
-    return private("netCDF4", "_netCDF4").__file__
+# Only these were tested. A wrong call into HDF5 kills the process, so elsewhere none is made.
+_TESTED_PLATFORMS = {("linux", "x86_64")}
+_TESTED_HDF5 = {(1, 14), (2, 2)}
+_HID = ctypes.c_int64  # HDF5's type for ids
+_ALL_FILES, _FILE_OBJECTS = 0x1F, 1
+
+
+@cache
+def _hdf5_library() -> tuple[ctypes.PyDLL, int] | None:
+    """The HDF5 that netCDF4 calls, which need not be h5py's, and the id of its default driver."""
+    with suppress(OSError, AttributeError, TypeError, ValueError):
+        version = tuple(map(int, private("netCDF4", "__hdf5libversion__").split(".")[:2]))
+        if (sys.platform, platform.machine()) in _TESTED_PLATFORMS and version in _TESTED_HDF5:
+            library = ctypes.PyDLL(private("netCDF4", "_netCDF4").__file__)
+            library.H5Fget_access_plist.restype = library.H5Pget_driver.restype = _HID
+            if version >= (2, 0):
+                return library, _HID.in_dll(library, "H5FD_SEC2_id_g").value
+            library.H5FD_sec2_init.restype = _HID
+            return library, library.H5FD_sec2_init()
+    return None
+
+
+def netcdf4_reads(path: str, status: os.stat_result, is_open: bool) -> bool:
+    """Whether netCDF4 would read the very file that has this status, and nobody is writing it.
+
+    An open handle keeps a file that has been replaced, and a writer holds back some of its values.
+    So HDF5 is asked for the descriptor of each file that it has open. If in doubt, the answer is
+    no.
+    """
+    is_seen = False
+    with netcdf_lock():
+        library, default_driver = _hdf5_library() or (None, 0)
+        if library is None:
+            return False
+        count = library.H5Fget_obj_count(_HID(_ALL_FILES), _FILE_OBJECTS)
+        ids = (_HID * max(count, 1))()
+        count = library.H5Fget_obj_ids(_HID(_ALL_FILES), _FILE_OBJECTS, ctypes.c_size_t(count), ids)
+        name = ctypes.create_string_buffer(4096)
+        for file in map(_HID, ids[: max(count, 0)]):
+            writes = ctypes.c_uint(1)
+            library.H5Fget_name(file, name, ctypes.c_size_t(len(name)))
+            library.H5Fget_intent(file, ctypes.byref(writes))
+            if writes.value and os.path.exists(name.value) and os.path.samefile(name.value, path):
+                return False
+            if name.value == os.fsencode(path):
+                access = _HID(library.H5Fget_access_plist(file))
+                # Only the default driver's handle is a file descriptor.
+                is_seen = library.H5Pget_driver(access) == default_driver
+                library.H5Pclose(access)
+                handle = ctypes.POINTER(ctypes.c_int)()
+                is_seen = (
+                    is_seen and library.H5Fget_vfd_handle(file, _HID(0), ctypes.byref(handle)) >= 0
+                )
+                if not is_seen or not os.path.samestat(os.fstat(handle[0]), status):
+                    return False
+    return is_seen or not is_open
 
 
 def dask_step(function: object) -> str | None:
@@ -212,13 +273,13 @@ def as_tasks(graph: "Mapping[Key, object]") -> "dict[Key, GraphNode] | None":
     return convert and convert(graph)
 
 
-def counted_loop() -> Foreign:
+def counted_loop() -> Any:
     """numba's builder of LLVM loops. With None, loops are plain ones, without hints."""
     return private("numba.core.cgutils", "for_range")
 
 
 class CodeStore(Protocol):
-    def load(self, signature: str) -> Foreign:
+    def load(self, signature: str) -> Any:
         """What was saved, or None."""
 
     def save(self, signature: str, code: object) -> None: ...
@@ -232,14 +293,14 @@ class _NumbaCache:
     def __init__(self, store: CodeStore) -> None:
         self.store = store
 
-    def load_overload(self, signature: object, context: Foreign) -> object:
+    def load_overload(self, signature: object, context: Any) -> object:
         with suppress(Exception):
             if (code := self.store.load(str(signature))) is not None:
                 context.refresh()
                 return private("numba.core.compiler", "CompileResult")._rebuild(context, *code)
         return None
 
-    def save_overload(self, signature: object, result: Foreign) -> None:
+    def save_overload(self, signature: object, result: Any) -> None:
         with suppress(Exception):
             if not result.library.has_dynamic_globals:
                 self.store.save(str(signature), result._reduce())
@@ -248,18 +309,16 @@ class _NumbaCache:
         pass
 
 
-def keep_compiled(dispatcher: Foreign, store: CodeStore) -> None:
+def keep_compiled(dispatcher: Any, store: CodeStore) -> None:
     """Makes a function from `numba.njit` load and save its code through the store."""
     if private("numba.core.compiler", "CompileResult") and hasattr(dispatcher, "_cache"):
         dispatcher._cache = _NumbaCache(store)
 
 
-def build_gufunc(
-    function: Callable[..., None], types: str, layout: str, store: CodeStore
-) -> Foreign:
+def build_gufunc(function: Callable[..., None], types: str, layout: str, store: CodeStore) -> Any:
     import numba
 
-    guvectorize: Foreign = numba.guvectorize
+    guvectorize: Any = numba.guvectorize
     if private("numba.core.compiler", "CompileResult"):
         try:
             gufunc = guvectorize(layout, nopython=True)(function)
@@ -271,10 +330,10 @@ def build_gufunc(
     return guvectorize([types], layout, nopython=True)(function)
 
 
-def fixed_tuple() -> Callable[..., Foreign]:
+def fixed_tuple() -> Callable[..., Any]:
     """A compiled function that takes an array's first few values into registers."""
-    if found := private("numba.np.unsafe.ndarray", "to_fixed_tuple"):
-        return found
+    if numbas_own := private("numba.np.unsafe.ndarray", "to_fixed_tuple"):
+        return numbas_own
     from numba.extending import overload
 
     def leading(array: np.ndarray, count: int) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ In the examples, `ds` is daily weather at three sites for 2001–2004, `obs` the
 
 import xarray as xr
 
-from xpheno.accessor.adjustment import AdjustmentMethods
+from xpheno.accessor.base import AdjustmentMethods
 from xpheno.accessor.calibration import CalibrationMethods
 from xpheno.accessor.drivers import DriverMethods, InspectionMethods
 from xpheno.accessor.projection import ProjectionMethods

@@ -16,20 +16,16 @@ from xpheno.cf import RUN_DIMS
 Groups = Sequence[np.ndarray]  # the places along `model` that share a vote; none if no two do
 
 
-def _quantiles(values: np.ndarray, shares: np.ndarray, pooled: int) -> np.ndarray:
-    """np.nanquantile over the last axes, which itself loops over cells in Python."""
-    ordered = np.sort(values.reshape(*values.shape[:-pooled], -1))
-    place = np.maximum(np.isfinite(ordered).sum(-1, keepdims=True) - 1, 0) * shares
-    below, above = (
-        np.take_along_axis(ordered, f(place).astype(int), -1) for f in (np.floor, np.ceil)
-    )
-    return below + (above - below) * (place % 1)
-
-
 def _weighted_quantiles(
     values: np.ndarray, weights: np.ndarray, shares: np.ndarray, pooled: int
 ) -> np.ndarray:
-    """Those of xarray's `weighted`, for all cells at once. With equal weights they are NumPy's."""
+    """Quantiles over the last `pooled` axes, for all cells at once; NumPy loops over them in
+    Python.
+
+    They are those of xarray's `weighted`, and with equal weights NumPy's. Each sorted value covers
+    a stretch as long as its weight, and a quantile is the mean under a window one effective run
+    wide.
+    """
     values, weights = (v.reshape(*v.shape[:-pooled], -1) for v in (values, weights))
     order = np.argsort(values)
     values, weights = (np.nan_to_num(np.take_along_axis(v, order, -1)) for v in (values, weights))
@@ -94,14 +90,13 @@ def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
 
 
 def _spread(
-    values: xr.DataArray, weights: xr.DataArray | None, shares: np.ndarray, pooled: list[str]
+    values: xr.DataArray, weights: xr.DataArray, shares: np.ndarray, pooled: list[str]
 ) -> xr.DataArray:
-    arrays = [values] if weights is None else [values, weights]
     spread = xr.apply_ufunc(
-        _quantiles if weights is None else _weighted_quantiles,
-        *(v.chunk(dict.fromkeys(pooled, -1)) if v.chunks else v for v in arrays),
+        _weighted_quantiles,
+        *(v.chunk(dict.fromkeys(pooled, -1)) if v.chunks else v for v in (values, weights)),
         kwargs={"shares": shares, "pooled": len(pooled)},
-        input_core_dims=[pooled] * len(arrays),
+        input_core_dims=[pooled, pooled],
         output_core_dims=[["quantile"]],
         dask="parallelized",
         output_dtypes=[float],
@@ -147,7 +142,7 @@ def ensemble(
     about = result.array.attrs.get("long_name", result.name)
     units, kind = result.array.attrs.get("units", "1"), {"ensemble_of": result.name}
     mean = share_of(kept.astype(float), weights)
-    spread = _spread(kept, weights if groups else None, shares, pooled)
+    spread = _spread(kept, weights.astype(float), shares, pooled)
     variables = {
         "mean": result.described(result.rewrap(mean), about, units, **kind),
         "quantiles": result.described(result.rewrap(spread), about, units),

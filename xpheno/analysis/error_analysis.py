@@ -14,8 +14,10 @@ _COVARIATES = ("mean_temperature", "mean_kbdi", "early_photosynthesis", "lat", "
 def _levels(column: pd.Series) -> pd.DataFrame:
     """A column for each level but the baseline, which is Null if it is there."""
     levels = sorted(column.astype(str).unique(), key=lambda level: (level != "Null", level))
-    found = {f"{column.name}[{level}]": (column.astype(str) == level) * 1.0 for level in levels[1:]}
-    return pd.DataFrame(found, column.index)
+    columns = {
+        f"{column.name}[{level}]": (column.astype(str) == level) * 1.0 for level in levels[1:]
+    }
+    return pd.DataFrame(columns, column.index)
 
 
 def _terms(table: pd.DataFrame, covariates: Sequence[str]) -> dict[str, pd.DataFrame]:

@@ -108,8 +108,8 @@ def _in_degrees(regions: GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     crs = regions.crs
     degree = np.radians(1) * (1 if crs.is_geographic else 6.371e6)
     side = _PIECE_DEGREES * degree / crs.axis_info[0].unit_conversion_factor
-    found = [list(_pieces(shapely.make_valid(shape), side)) for shape in regions.geometry]
-    pieces = np.array([piece for own in found for piece in own], object)
+    by_region = [list(_pieces(shapely.make_valid(shape), side)) for shape in regions.geometry]
+    pieces = np.array([piece for of_region in by_region for piece in of_region], object)
     # An edge that is straight in the regions' CRS is bent in degrees.
     pieces = shapely.segmentize(pieces, side / 100)
     points, piece = shapely.get_coordinates(pieces, return_index=True)
@@ -120,7 +120,7 @@ def _in_degrees(regions: GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     first = (lon[np.searchsorted(piece, piece)] + 180) % 360 - 180
     lon = first + (lon - first + 180) % 360 - 180
     pieces = shapely.make_valid(shapely.set_coordinates(pieces, np.column_stack([lon, lat])))
-    return pieces, np.repeat(np.arange(len(found)), [len(own) for own in found])
+    return pieces, np.repeat(np.arange(len(by_region)), [len(of_region) for of_region in by_region])
 
 
 def _centres(grid: Grid) -> np.ndarray:
@@ -129,8 +129,14 @@ def _centres(grid: Grid) -> np.ndarray:
 
 
 def cell_shares(grid: Grid, regions: GeoDataFrame) -> tuple[sparse.csr_array, np.ndarray | None]:
-    """The share of each cell in each region, as (region, cell), and how much of each region the
-    grid covers. A station is inside or not, and covers nothing."""
+    """The share of each cell in each region, as (region, cell), and how much of each region is
+    covered.
+
+    Regions are cut into small pieces in degrees, and a spatial index pairs each piece with the
+    cells that it touches. Only cells on a piece's edge are intersected with it. That is done three
+    times, a turn of the globe apart, for grids across the date line. A station is inside or not,
+    and covers nothing.
+    """
     import shapely
 
     pieces, owner = _in_degrees(regions)
@@ -161,11 +167,11 @@ def cell_shares(grid: Grid, regions: GeoDataFrame) -> tuple[sparse.csr_array, np
         return shares, None
     (ax, ay), (bx, by) = ((corners[:, at + 2] - corners[:, at]).T for at in (0, 1))
     sizes = np.abs(ax * by - ay * bx) / 2  # in square degrees, as are the regions'
-    own = np.bincount(owner, shapely.area(pieces), len(regions))
-    least = np.minimum(np.repeat(own, np.diff(shares.indptr)) / sizes[shares.indices], 1)
+    region_sizes = np.bincount(owner, shapely.area(pieces), len(regions))
+    least = np.minimum(np.repeat(region_sizes, np.diff(shares.indptr)) / sizes[shares.indices], 1)
     shares.data[shares.data < _SLIVER * least] = 0
     shares.eliminate_zeros()
-    return shares, (shares @ sizes / np.maximum(own, 1e-300)).clip(max=1)
+    return shares, (shares @ sizes / np.maximum(region_sizes, 1e-300)).clip(max=1)
 
 
 def land_shares(grid: Grid) -> np.ndarray:

@@ -133,7 +133,8 @@ def regional_mean(
     areas = np.nan_to_num(cell_areas(grid) * (1 if mask is None else _mask_shares(grid, mask)))
     weights, covered, labels = sparse.csc_array(np.reshape(areas, (1, -1))), None, {}
     if regions is not None:
-        labels = _labels(frame := read_regions(regions))
+        frame = read_regions(regions)
+        labels = _labels(frame)
         shares, covered = _region_shares(grid, frame, [*labels.values()][-1].values)
         weights = sparse.csc_array(shares @ sparse.diags_array(np.ravel(areas)))
         weights.eliminate_zeros()
@@ -179,9 +180,8 @@ def regional_mean(
         values = Season.unsigned(values, centre < 0, result.year_before(values))
     attrs = result.array.attrs
     about, units = attrs.get("long_name", result.name), attrs.get("units", "1")
-    variables = {result.name: result.described(values, about, units, cell_methods="area: mean")} | (
-        variables
-    )
+    main = result.described(values, about, units, cell_methods="area: mean")
+    variables = {result.name: main, **variables}
     centre.attrs = {"standard_name": "latitude", "units": "degrees_north"}
     variables = {
         name: (v.squeeze("region") if regions is None else v.assign_coords(labels)).assign_coords(

@@ -53,9 +53,9 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
             if variable.ndim or name not in maps.coords:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
         elif name not in maps.indexes and (name == "model_name" or is_position(name, variable)):
-            own = "model" if name == "model_name" else None
-            repeated = {d: 0 for d in (*RUN_DIMS, "year") if d in variable.dims and d != own}
-            if repeated and (own or variable.ndim > len(repeated)):
+            kept_dim = "model" if name == "model_name" else None
+            repeated = {d: 0 for d in (*RUN_DIMS, "year") if d in variable.dims and d != kept_dim}
+            if repeated and (kept_dim or variable.ndim > len(repeated)):
                 maps = maps.assign_coords({name: variable.isel(repeated)})
     if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:
         raise InputError(
@@ -71,7 +71,7 @@ class Result:
     """Maps or a summary, about the first of `names` that they hold."""
 
     def __init__(self, dataset: xr.Dataset, names: tuple[str, ...], purpose: str) -> None:
-        if not (found := [name for name in names if name in dataset.data_vars]):
+        if not (held := [name for name in names if name in dataset.data_vars]):
             advice = (
                 "Take the ensemble last."
                 if "ensemble_of" in dataset.attrs
@@ -82,7 +82,7 @@ class Result:
                 f"{some(dataset.data_vars)}. " + advice
             )
         self.origin, self.dataset, self.purpose = dataset, restored(dataset), purpose
-        self.name, self.array = found[0], self.dataset[found[0]]
+        self.name, self.array = held[0], self.dataset[held[0]]
         if empty := [dim for dim, size in self.array.sizes.items() if not size]:
             raise InputError(
                 f"The maps are empty along {some(empty)}. A slice must run the way its "
@@ -143,8 +143,10 @@ class Result:
 
     @cached_property
     def not_reached(self) -> xr.DataArray:
-        """0 where there is a value. Where there is none, how much of what lies behind it was not
-        reached (1 for a single date), or NaN if there was no input or the user masked it."""
+        """0 where there is a value, and NaN where there was no input or the user masked it.
+
+        Elsewhere it is how much of what lies behind the value was not reached: 1 for a single date.
+        """
         known = self.array.notnull()
         if self.status is not None:
             lost = (self.status == STATUS_NOT_REACHED).where(self.status == STATUS_NOT_REACHED)
@@ -191,7 +193,9 @@ class Result:
         if "model_name" in self.dataset.coords:
             given = np.broadcast_to(self.dataset["model_name"].values, len(names))
             pairs = zip(given, names, strict=True)
-            names = [own if isinstance(own, str) and own else name for own, name in pairs]
+            names = [
+                stated if isinstance(stated, str) and stated else name for stated, name in pairs
+            ]
         codes, unique = pd.factorize(np.array(names, object))
         return {str(name): np.flatnonzero(codes == at) for at, name in enumerate(unique)}
 

@@ -20,6 +20,7 @@ from xpheno.cf import (
     match_sites,
     with_conventions,
 )
+from xpheno.climate import with_inherited
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")
 _LAYOUT = {"chunks", "chunksizes", "preferred_chunks", "shards", "coordinates", "grid_mapping"}
@@ -54,17 +55,17 @@ def _has_input(data: xr.Dataset) -> xr.Dataset:
 def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarray) -> xr.Dataset:
     """The cells as stations, which stand where the sites do, as they do in a calibration."""
     coords = {"site": xr.Variable("site", sites["site"].to_numpy(object), {"long_name": "site"})}
-    own = {"lat": sites["lat"].to_numpy(float), "lon": sites["lon"].to_numpy(float)}
+    place = {"lat": sites["lat"].to_numpy(float), "lon": sites["lon"].to_numpy(float)}
     if len(grid.located) == 2:
         lat, lon = (
             grid.spread(v).flat[cells].astype(float) for v in (grid.latitude, grid.longitude)
         )
         lon = (lon + 180) % 360 - 180
-        found = (distance_km(own["lat"], own["lon"], lat, lon), lat, lon)
-        coords |= {k: xr.Variable("site", v, _CELL[k]) for k, v in zip(_CELL, found, strict=True)}
+        cell = (distance_km(place["lat"], place["lon"], lat, lon), lat, lon)
+        coords |= {k: xr.Variable("site", v, _CELL[k]) for k, v in zip(_CELL, cell, strict=True)}
     for name, which, units in [("lat", "latitude", "north"), ("lon", "longitude", "east")]:
         attrs = {"standard_name": which, "units": f"degrees_{units}"}
-        coords[name] = xr.Variable("site", own[name], attrs)
+        coords[name] = xr.Variable("site", place[name], attrs)
 
     axes = [dim for dim in grid.dims if len(grid.dims) > 1 or dim == "site"]
     edges = [name for name in bounds_of(data) if set(data[name].dims) & set(grid.dims)]
@@ -92,14 +93,15 @@ def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarr
 
 def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str, xr.Dataset]:
     """At the sites that all of them have."""
-    reasons, found = np.full(len(sites), "", object), {}
+    reasons, matched = np.full(len(sites), "", object), {}
     for name, data in climates.items():
         data = unstacked(data)
-        grid = places_of(data := restored(data) if is_result(data) else data)
+        data = restored(data) if is_result(data) else data
+        grid = places_of(data)
         matches = match_sites(grid, sites)
         cells = cells_with_data(Grid(data, grid.dims), matches.cells, _has_input)
         why = np.where((cells < 0) & (matches.reasons == ""), "no data nearby", matches.reasons)
-        reasons, found[name] = np.where(reasons == "", why, reasons), (data, grid, cells)
+        reasons, matched[name] = np.where(reasons == "", why, reasons), (data, grid, cells)
     kept = reasons == ""
     lost = sites["site"][~kept].groupby(reasons[~kept])
     note = "; ".join(f"{reason}: {some(names, 20)}" for reason, names in lost)
@@ -112,7 +114,7 @@ def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str,
         name: _selected(data, grid, sites[kept], cells[kept]).assign_attrs(
             {"sites_left_out": every} if every else {}
         )
-        for name, (data, grid, cells) in found.items()
+        for name, (data, grid, cells) in matched.items()
     }
 
 
@@ -122,15 +124,11 @@ def at_sites(data: xr.Dataset, sites: pd.DataFrame) -> xr.Dataset:
 
 def tree_at_sites(tree: xr.DataTree, sites: pd.DataFrame) -> xr.DataTree:
     """Each run is matched on its own, so the runs may be on different grids."""
-    runs = {}
-    for leaf in (leaf for leaf in tree.leaves if leaf.has_data):
-        data = leaf.to_dataset()
-        for parent in leaf.parents:  # what they hold is for all runs below
-            data = data.assign({k: v for k, v in parent.to_dataset().items() if k not in data})
-        runs[leaf.relative_to(tree)] = data
+    runs = {leaf.relative_to(tree): with_inherited(leaf) for leaf in tree.leaves if leaf.has_data}
     if not runs:
         raise InputError("The tree holds no data. Give one with runs at /scenario/member.")
-    first, *others = (runs := _at_sites(runs, sites)).values()
+    runs = _at_sites(runs, sites)
+    first, *others = runs.values()
     if not all(
         k in run and k in first and run[k].equals(first[k]) for run in others for k in _CELL
     ):

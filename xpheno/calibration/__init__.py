@@ -4,8 +4,7 @@ It runs the same driver and rate code as projection, and knows no file layouts.
 """
 
 from xpheno.calibration.cross_validation import cross_validate
-from xpheno.calibration.evaluation import evaluate
-from xpheno.calibration.evaluation_result import Evaluation
+from xpheno.calibration.evaluation import Evaluation, evaluate
 from xpheno.calibration.fit import Fit
 from xpheno.calibration.fitting import calibrate
 from xpheno.calibration.formulation_search import search_formulations

@@ -109,12 +109,12 @@ def _scores(
     predicted = reduce(
         lambda p, fold: p.taking(fold.rows, fold.predictions), tested, tested[0].predictions
     )
-    found = predicted.scores(whole, rows)
-    found = {name: found[name] for name in _SCORES}
+    scores = predicted.scores(whole, rows)
+    scores = {name: scores[name] for name in _SCORES}
     for prefix, days in [("", predicted.days[0]), ("observed_", whole.observed[0])]:
         slopes = response(whole.data, rows, temperatures, days, intervals=False).value
-        found |= {f"{prefix}early": slopes[0], f"{prefix}autumn": slopes[1]}
-    return found
+        scores |= {f"{prefix}early": slopes[0], f"{prefix}autumn": slopes[1]}
+    return scores
 
 
 def _models(given: object) -> list[ModelSpec]:
@@ -150,12 +150,12 @@ def cross_validate(
         [],
     )
     for model in models:
-        own = replace(
+        of_model = replace(
             options,
             bounds={name: pair for name, pair in bounds.items() if name in model.bounds},
             anchored=options.anchored and model is not NULL,
         )
-        problems.append(Problem(data, model, own, np.ones(len(data), bool), spring))
+        problems.append(Problem(data, model, of_model, np.ones(len(data), bool), spring))
         report_unusable(problems[-1])
         del problems[-1].cost  # which is large, and of no use to the folds
     splits = _splits(data, folds, by, options.seed)
@@ -168,7 +168,8 @@ def cross_validate(
     temperatures = np.full((2, len(data)), np.nan) if spring else season_temperatures(climate, data)
     rows, tables = {}, []
     for problem in problems:
-        if not (tested := list(filter(None, islice(results, len(splits))))):
+        tested = list(filter(None, islice(results, len(splits))))
+        if not tested:
             raise InputError(f"{problem.model.name} can use none of the rows that are held out.")
         rows[problem.model.name] = _scores(problem, tested, temperatures)
         tables.append(pd.concat([fold.table for fold in tested]).sort_index())

@@ -1,19 +1,29 @@
 """Scores parameter sets on records, without fitting, and holds their response against those."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from xpheno._html import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError, some, warn
-from xpheno.calibration.evaluation_result import Evaluation
 from xpheno.calibration.options import Options
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.preparing import is_spring, read_site_years, report_unusable, table_of
 from xpheno.calibration.problem import Problem
+from xpheno.calibration.scores import group_means
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.training_means import group_means
 from xpheno.calibration.warming_response import (
     LEAST_SITES,
     LEAST_YEARS,
@@ -74,8 +84,8 @@ def _rows_of(parameters: Parameters, table: pd.DataFrame) -> pd.DataFrame:
     """Of several species, the set's own."""
     if "species" not in table or len(present := table["species"].dropna().unique()) < 2:
         return table
-    if (own := parameters.provenance.get("species", parameters.name)) in present:
-        return table[table["species"] == own].reset_index(drop=True)
+    if (species := parameters.provenance.get("species", parameters.name)) in present:
+        return table[table["species"] == species].reset_index(drop=True)
     warn(f"{parameters.name} is evaluated on {some(present)} together. Give the rows of one.")
     return table
 
@@ -155,7 +165,7 @@ def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) ->
     # From a site's other years, so that no date helps to predict itself.
     offsets = _others_means(observed - counted, rows & problem.setting.anchored, data.places)
     null, site_mean = (
-        _others_means(observed, rows, *own, data.south) for own in ([], [data.places])
+        _others_means(observed, rows, *narrower, data.south) for narrower in ([], [data.places])
     )
     predicted = Predictions(raw, offsets[None], null[None], site_mean[None])
     scores = predicted.scores(problem, rows)
@@ -186,16 +196,73 @@ def evaluate(
 ) -> Evaluation:
     sets, table, climate = parameter_sets(given), table_of(observations), Climate(dataset)
     period = None if reference is None else checked_period("reference", reference)
-    spring, found = is_spring(list(map(spec_of, sets))), []
+    spring, results = is_spring(list(map(spec_of, sets))), []
     for label, parameters in zip(model_labels(sets), sets, strict=True):
         problem, values = _problem(
             climate, _rows_of(parameters, table), parameters, period, lapse_rate, spring
         )
-        found.append(_evaluate(climate, problem, values, label))
+        results.append(_evaluate(climate, problem, values, label))
     return Evaluation(
-        pd.concat([own.scores for own in found]),
-        pd.concat([own.predictions for own in found], ignore_index=True),
-        pd.concat([own.response for own in found]),
-        pd.concat([own._yearly for own in found]),
-        [note for own in found for note in own._notes],
+        pd.concat([result.scores for result in results]),
+        pd.concat([result.predictions for result in results], ignore_index=True),
+        pd.concat([result.response for result in results]),
+        pd.concat([result._yearly for result in results]),
+        [note for result in results for note in result._notes],
     )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What `ds.pheno.evaluate` returns."""
+
+    _scores: pd.DataFrame
+    _predictions: pd.DataFrame
+    _response: pd.DataFrame
+    _yearly: pd.DataFrame  # the mean anomaly, observed and modelled, of years with enough sites
+    _notes: list[str]  # why figures are absent
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """One row a set, with Null and each site's own mean as baselines."""
+        return self._scores.copy()
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """One row a set and observation."""
+        return self._predictions.copy()
+
+    @property
+    def response(self) -> pd.DataFrame:
+        """Observed beside modelled days per kelvin and per decade, with 95 % intervals."""
+        return self._response.copy()
+
+    def plot(self) -> Figure:
+        """The yearly anomalies over time, and the sensitivities side by side."""
+        from xpheno.plot import plot_evaluation
+
+        return plot_evaluation(self._predictions, self._response, self._yearly, self._notes)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        response = self.response.dropna(subset="observed")
+        shown = {
+            name: [
+                f"{value:+.2f} ({low:+.2f} to {high:+.2f})"
+                for value, low, high in response[[name, f"{name}_low", f"{name}_high"]].to_numpy()
+            ]
+            for name in ("observed", "modelled")
+        }
+        tables = {
+            "Scores (days)": self.scores.drop(columns=["kge", "aicc", "k"])
+            .dropna(axis=1, how="all")
+            .round(2),
+            "Response to warming, with 95 % intervals": response[["units"]].assign(**shown),
+        }
+        return {title: table for title, table in tables.items() if len(table)}
+
+    def __repr__(self) -> str:
+        tables = (f"{title}\n{table.to_string()}" for title, table in self._tables().items())
+        return "\n\n".join([*tables, *self._notes])
+
+    def _repr_html_(self) -> str:
+        (first, *rest), notes = self._tables().items(), self._notes
+        return html_table(*first, notes) + "".join(html_table(*table) for table in rest)

@@ -48,6 +48,12 @@ def _nearest_with_data(
 
 
 class _Reader:
+    """Reads some days of some cells, with a task for each season and tile that has a site.
+
+    A site has several candidate cells, which may lie in different tiles. Each task gives the best
+    of its own, and `collect` keeps the nearest of those.
+    """
+
     def __init__(self, climate: Climate, names: Sequence[str], tiling: Tiling) -> None:
         self.climate, self.names, self.tiling, self.tiles = climate, names, tiling, tiling.tiles
         self.graph = Graph(climate.is_lazy(names))
@@ -99,13 +105,13 @@ class _Reader:
             best[at] = np.minimum(best[at], ranks)
         fields = {}
         for name in self.names:
-            constant = name not in KNOWN and all(len(found[name]) == 1 for _, found in results)
+            constant = name not in KNOWN and all(len(read[name]) == 1 for _, read in results)
             fields[name] = whole = np.full((1 if constant else days, rows), np.nan, f32)
-            for (ranks, found), (at, span) in zip(results, self.targets, strict=True):
+            for (ranks, read), (at, span) in zip(results, self.targets, strict=True):
                 wins = (ranks == best[at]) & (ranks < candidates)
-                whole[slice(None) if constant else span, at[wins]] = found[name][:, wins]
-            for _, found in results:
-                found.pop(name, None)
+                whole[slice(None) if constant else span, at[wins]] = read[name][:, wins]
+            for _, read in results:
+                read.pop(name, None)
         return best, fields
 
 
@@ -188,14 +194,14 @@ def extract(
         span = slice(season.index_after(after_day), season.length)
         reader.ask(rows, candidates[rows], season.first_day, span, season.year)
     rank, fields = reader.collect(DAYS, len(table), candidates.shape[1])
-    found = rank < candidates.shape[1]
-    cells = np.where(found, candidates[np.arange(len(table)), np.where(found, rank, 0)], -1)
+    has_cell = rank < candidates.shape[1]
+    cells = np.where(has_cell, candidates[np.arange(len(table)), np.where(has_cell, rank, 0)], -1)
     warming = _warming(table, tiling, cells, lapse_rate)
     for name in set(TEMPERATURES) & set(fields):
         fields[name] += warming
     for name in kbdi:
         fields[name] = _kbdi(climate, tiling, data, cells, warming, constants)
     reason = table["reason"].to_numpy(object, copy=True)
-    reason[(reason == "") & ~found] = "no weather for this site and year"
+    reason[(reason == "") & ~has_cell] = "no weather for this site and year"
     reason[(reason == "") & np.isnan(warming)] = "no elevation for the lapse rate"
     return replace(data, table=table.assign(reason=reason), fields=fields, cells=cells)

@@ -56,7 +56,7 @@ def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
 
 
 def _warn_of_weak_fit(
-    problem: Problem, fitted: Sequence[Point], found: Mapping[str, float]
+    problem: Problem, fitted: Sequence[Point], scores: Mapping[str, float]
 ) -> None:
     name = problem.model.name
     if bounded := dict.fromkeys(key for point in fitted for key in problem.space.on_bounds(point)):
@@ -72,8 +72,8 @@ def _warn_of_weak_fit(
     )
     for prefix in ("", "validation_"):
         rmse, plain = (
-            found.get(f"{prefix}rmse", math.nan),
-            found.get(f"{prefix}{key}_rmse", math.nan),
+            scores.get(f"{prefix}rmse", math.nan),
+            scores.get(f"{prefix}{key}_rmse", math.nan),
         )
         if rmse >= plain - 0.005 and problem.model is not NULL:
             warn(
@@ -90,22 +90,22 @@ def _checked_response(
     observed = response(problem.data, rows, temperatures, problem.observed[0])
     modelled = response(problem.data, rows, temperatures, predicted.days[0], intervals=False).value
     fit = f"{problem.model.name} {label}".strip()
-    found: dict[str, object] = {}
+    both: dict[str, object] = {}
     for at, (name, season) in enumerate(
         [("early", "from April to the solstice"), ("autumn", "in autumn")]
     ):
-        value, low, high, own = (round(float(v[at]), 2) for v in (*observed, modelled))
-        if math.isfinite(value + low + high + own):
-            found[name] = {"observed": value, "interval": [low, high], "modelled": own}
-        if own < low or own > high:
+        value, low, high, of_fit = (round(float(v[at]), 2) for v in (*observed, modelled))
+        if math.isfinite(value + low + high + of_fit):
+            both[name] = {"observed": value, "interval": [low, high], "modelled": of_fit}
+        if of_fit < low or of_fit > high:
             warn(
-                f"A kelvin more {season} moves the dates of {fit} by {own:+.2f} days, "
+                f"A kelvin more {season} moves the dates of {fit} by {of_fit:+.2f} days, "
                 f"but the observed ones by {value:+.2f} ({low:+.2f} to {high:+.2f}), so its "
                 "projected change is suspect. Try "
                 + Argument("anchored", True)
                 + ", and the Solstice models."
             )
-    return found
+    return both
 
 
 def _site_maps(problem: Problem, fitted: Mapping[str, Point]) -> dict[str, xr.DataArray]:
@@ -160,19 +160,19 @@ def calibrate(
 
     dates = problem.predict(values, usable)
     predicted = Predictions.learnt(problem, dates, used, 2 * groups + data.south)
-    found, predictions = (
+    scored, predictions = (
         predicted.scores(problem, used, len(fitted)),
         predicted.table(problem, dates, usable),
     )
     if validation is not None:
         held_out = predicted.scores(problem, usable & ~training, len(fitted))
-        found |= {f"validation_{key}": value for key, value in held_out.items() if key != "k"}
+        scored |= {f"validation_{key}": value for key, value in held_out.items() if key != "k"}
         predictions["sample"] = np.where(training[usable], "calibration", "validation")
-    _warn_of_weak_fit(problem, list(fitted.values()), found)
+    _warn_of_weak_fit(problem, list(fitted.values()), scored)
     temperatures = None if problem.spring or model is NULL else season_temperatures(climate, data)
 
     def parameters(
-        own: Mapping[str, float | xr.DataArray],
+        point: Mapping[str, float | xr.DataArray],
         rows: np.ndarray,
         scores: Mapping[str, float],
         label: str | None,
@@ -182,7 +182,7 @@ def calibrate(
             both := _checked_response(problem, rows, temperatures, predicted, label or "")
         ):
             provenance["response"] = both
-        return parameters_of(problem.setting, own, label, provenance)
+        return parameters_of(problem.setting, point, label, provenance)
 
     sets = (
         [
@@ -190,6 +190,6 @@ def calibrate(
             for name, rows in samples.items()
         ]
         if per == "species"
-        else parameters(_site_maps(problem, fitted) if per else fitted[""], used, found, None)
+        else parameters(_site_maps(problem, fitted) if per else fitted[""], used, scored, None)
     )
-    return Fit(sets, found, predictions, dropped, problem, per)
+    return Fit(sets, scored, predictions, dropped, problem, per)

@@ -53,12 +53,12 @@ def _try(widest: Problem, candidate: tuple[int, Formulation, list[Point]]) -> _T
         np.flatnonzero(fitted), [inherited(problem.space.bounds, p) for p in parents]
     )
     predicted = Predictions.learnt(problem, problem.predict(values, widest.usable), fitted)
-    own, other = (predicted.scores(problem, rows) for rows in (fitted, held_out))
+    trained, other = (predicted.scores(problem, rows) for rows in (fitted, held_out))
     parameters = parameters_of(
-        problem.setting, values, None, provenance_of(problem, fitted, values, own)
+        problem.setting, values, None, provenance_of(problem, fitted, values, trained)
     )
     validation = other["rmse"], other["null_rmse"], other["aicc"], other["null_aicc"]
-    return _Tried(iteration, own["k"], own["rmse"], *validation, parameters)
+    return _Tried(iteration, trained["k"], trained["rmse"], *validation, parameters)
 
 
 def _can_drive(climate: Climate, options: Options, formulation: Formulation) -> bool:
@@ -94,7 +94,8 @@ def search_formulations(
     if options.ls100:
         require_ls100(table, [fullest])
     data = read_site_years(climate, table, [options.setting(fullest)], options.lapse_rate)
-    report_unusable(widest := Problem(data, fullest, options, training, False))
+    widest = Problem(data, fullest, options, training, False)
+    report_unusable(widest)
 
     tried: dict[Formulation, _Tried] = {}
     waiting: dict[Formulation, list[Point]] = {with_steps(letter): [] for letter in letters}
@@ -118,5 +119,5 @@ def search_formulations(
             for child in extensions(parent, letters, agings):
                 if child not in tried:
                     waiting.setdefault(child, []).append(values)
-    found = pd.DataFrame(list(tried.values()), pd.Index([f.label for f in tried], name="model"))
-    return found.sort_values("validation_aicc", kind="stable")
+    ranking = pd.DataFrame(list(tried.values()), pd.Index([f.label for f in tried], name="model"))
+    return ranking.sort_values("validation_aicc", kind="stable")

@@ -36,9 +36,8 @@ def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArr
     design = np.column_stack(
         [np.ones(len(sites)), sites.assign(lon=near_sites(sites["lon"]))[terms]]
     )
-    if (freedom := len(sites) - design.shape[1]) < 1 or np.linalg.matrix_rank(
-        design
-    ) < design.shape[1]:
+    freedom = len(sites) - design.shape[1]
+    if freedom < 1 or np.linalg.matrix_rank(design) < design.shape[1]:
         raise InputError(
             f"The regression needs at least {design.shape[1] + 1} sites that differ in "
             f"{', '.join(terms)}; {len(sites)} have them all. Use ds.assign(mean_senescence=...)."

@@ -4,12 +4,12 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from xpheno._errors import ArgumentName, InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
-from xpheno.drivers import LEAVES, Constants, or_default
-from xpheno.engine import run_each
+from xpheno.drivers import LEAVES, Constants, Outcome, or_default
+from xpheno.engine import Item, Shared, run_each
 from xpheno.models import ModelSpec, Setting
 
 
@@ -68,18 +68,13 @@ class Options:
         )
 
 
-Shared = TypeVar("Shared")
-Item = TypeVar("Item")
-Found = TypeVar("Found")
-
-
 def each_fit(
-    work: Callable[[Shared, Item], Found],
+    work: Callable[[Shared, Item], Outcome],
     shared: Shared,
     items: Sequence[Item],
     activity: str,
     options: Options,
-) -> list[Found]:
+) -> list[Outcome]:
     """Side by side, unless a user's optimiser does the search: it may share state between calls."""
     if callable(options.search):
         return [work(shared, item) for item in items]

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from xpheno.calibration.problem import Problem
-from xpheno.calibration.scores import scores
-from xpheno.calibration.training_means import group_means
+from xpheno.calibration.scores import group_means, scores
 from xpheno.calibration.warming_response import year_signal
 from xpheno.models import CAUSES, NEVER_REACHED, NOT_REACHED, SHARE_AXES, Dates
 from xpheno.projection import as_dates

@@ -7,22 +7,19 @@ from the training rows alone.
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
 from xpheno.calibration.options import Options
-from xpheno.calibration.scores import cost_of
+from xpheno.calibration.scores import anomaly_means, cost_of, group_means
 from xpheno.calibration.search import Point
 from xpheno.calibration.search_space import Space
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.training_means import anomaly_means, group_means
-from xpheno.drivers import LEAFY_SEASON_AFTER, Seasonal, Slab, SolarGeometry
+from xpheno.drivers import LEAFY_SEASON_AFTER, Outcome, Seasonal, Slab, SolarGeometry
 from xpheno.engine import Hemisphere
 from xpheno.models import DAYS, Cost, Dates, ModelSpec, Values, find_model, padded
 from xpheno.projection import Job, as_dates
 
-Found = TypeVar("Found")
 # The weather must be whole until this day of the season, and until the observed date.
 _AUTUMN_WHOLE_UNTIL, _SPRING_WHOLE_UNTIL = 334, 181
 
@@ -80,7 +77,7 @@ class Problem:
             for season, rows in self.data.kinds
         ]
 
-    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Found]) -> Found:
+    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Outcome]) -> Outcome:
         return self.data.run(lambda part, rows: work(part.solar, part.slab(), rows), self.inputs)
 
     def seasonal(self, drivers: Sequence[Seasonal]) -> dict[Seasonal, np.ndarray]:
@@ -99,8 +96,8 @@ class Problem:
             )
 
         wanted, anomalies = self.setting.drivers, [d for d in self.setting.drivers if d.is_anomaly]
-        found = self.seasonal([d for d in wanted if not d.is_leafy]) if wanted else {}
-        found |= {driver: for_every_end(driver) for driver in wanted if driver.is_leafy}
+        by_driver = self.seasonal([d for d in wanted if not d.is_leafy]) if wanted else {}
+        by_driver |= {driver: for_every_end(driver) for driver in wanted if driver.is_leafy}
         return {
             d: (
                 values,
@@ -108,13 +105,13 @@ class Problem:
                 if d in anomalies
                 else 0 * values,
             )
-            for d, values in found.items()
+            for d, values in by_driver.items()
         }
 
     @property
     def drivers(self) -> list[np.ndarray]:
-        found = [(d.is_anomaly, *self._values_and_means[d]) for d in self.setting.drivers]
-        return [values - means if is_anomaly else values for is_anomaly, values, means in found]
+        parts = [(d.is_anomaly, *self._values_and_means[d]) for d in self.setting.drivers]
+        return [values - means if is_anomaly else values for is_anomaly, values, means in parts]
 
     @cached_property
     def cost(self) -> Cost:
@@ -154,22 +151,26 @@ class Problem:
 
     def drivers_at(self, values: Values) -> list[np.ndarray]:
         """One value a row of each driver, as the threshold gets it with these parameters."""
-        own = self.setting.with_values(values).drivers
-        return [self._at_end(driver, v) for driver, v in zip(own, self.drivers, strict=True)]
+        drivers = self.setting.with_values(values).drivers
+        return [self._at_end(driver, v) for driver, v in zip(drivers, self.drivers, strict=True)]
 
     def predict(self, values: Values, chosen: np.ndarray) -> Dates:
         """The projection's results for the chosen rows; a value may differ from row to row."""
         job = Job((self.setting.with_values(values),), details=bool(self.model.stressors))
         both = zip(job.drivers, self.setting.drivers, strict=True)
         learnt = {
-            d: self._at_end(d, self._values_and_means[own][1]) for d, own in both if d.is_anomaly
+            d: self._at_end(d, self._values_and_means[entry][1])
+            for d, entry in both
+            if d.is_anomaly
         }
 
         def work(part: Hemisphere, rows: np.ndarray) -> Dates:
             means = {driver: mean[rows] for driver, mean in learnt.items()}
             dates = job.of_cells(rows).follow_dates(part, None, means).dates
             assert dates
-            return Dates(dates.date[0], *(None if own is None else own[0] for own in dates[1:]))
+            return Dates(
+                dates.date[0], *(None if entry is None else entry[0] for entry in dates[1:])
+            )
 
         return self.data.run(work, self.inputs, chosen)
 

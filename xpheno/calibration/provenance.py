@@ -35,7 +35,7 @@ def _climate(problem: Problem, rows: np.ndarray, values: Values) -> dict[str, ob
         "temperature": setting.temperature,
         "range": means,
         "latitude": [float(latitude.min()), float(latitude.max())],
-        "drivers": {name: _range(own[rows]) for name, own in drivers},
+        "drivers": {name: _range(per_row[rows]) for name, per_row in drivers},
     }
 
 

@@ -29,10 +29,8 @@ class Search:
         if self.method == "evolution":
             for name in self.controls:
                 require_choice("control of the evolution search", name, ["effort"])
-            if (
-                not isinstance(effort := self.controls.get("effort", 1), int | float)
-                or not effort > 0
-            ):
+            effort = self.controls.get("effort", 1)
+            if not isinstance(effort, int | float) or not effort > 0:
                 raise InputError(f"effort must be a positive number, not {effort!r}.")
 
     def __call__(self, cost: Cost, space: Space, seed: int, starts: Sequence[Point]) -> list[Point]:
@@ -53,24 +51,24 @@ class Search:
                 return float(cost(space.values(names, np.array([point], float)), 0)[0][0])
 
             if not names:
-                found: object = []
+                best: object = []
             elif callable(self.method):
-                found = self.method(rmse, bounds, **self.controls)
+                best = self.method(rmse, bounds, **self.controls)
             else:
                 from scipy.optimize import dual_annealing
 
                 # Gradients are zero on a staircase, so a local search only wastes calls.
                 controls = {"no_local_search": True, **self.controls}
                 try:
-                    found = dual_annealing(rmse, bounds, rng=seed, **controls)
+                    best = dual_annealing(rmse, bounds, rng=seed, **controls)
                 except TypeError as error:
                     raise InputError(
                         f"controls must be those of scipy's dual_annealing ({error})."
                     ) from error
-        point = np.asarray(getattr(found, "x", found), float)
+        point = np.asarray(getattr(best, "x", best), float)
         if point.shape != (len(names),) or not np.isfinite(point).all():
             raise InputError(
-                f"The optimiser must return a value for each of {names}, not {found!r:.80}."
+                f"The optimiser must return a value for each of {names}, not {best!r:.80}."
             )
         return {name: float(value[0]) for name, value in space.values(names, point[None]).items()}
 
@@ -90,14 +88,14 @@ def _trials(
     """Each point, moved towards one of its island's best and along two others' difference."""
     trials, (islands, size, dims) = np.empty_like(points), points.shape
     for island in range(islands):
-        own = points[island]
+        members = points[island]
         for at in range(size):
             leader, one = ranking[island, leaders[island, at]], first[island, at]
             other = (one + apart[island, at]) % size
             for k in range(dims):
-                pull = own[leader, k] - own[at, k] + own[one, k] - own[other, k]
+                pull = members[leader, k] - members[at, k] + members[one, k] - members[other, k]
                 step = reach[island, at] * pull if crossover[island, at, k] < 0.9 else 0.0
-                trials[island, at, k] = min(max(own[at, k] + step, low[k]), high[k])
+                trials[island, at, k] = min(max(members[at, k] + step, low[k]), high[k])
     return trials
 
 

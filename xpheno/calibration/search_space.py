@@ -43,16 +43,16 @@ class Space:
 
     @classmethod
     def of(cls, model: ModelSpec, given: Mapping[str, object] | None, ls100: bool) -> "Space":
-        own = {name: _checked_pair(model, name, pair) for name, pair in (given or {}).items()}
-        bounds = {**model.bounds, **own}
+        chosen = {name: _checked_pair(model, name, pair) for name, pair in (given or {}).items()}
+        bounds = {**model.bounds, **chosen}
         for name in () if ls100 else model.optional:
             del bounds[name]
         for name, base in model.above.items():
-            if name in own:
-                if bounds[base][0] > own[name][1]:
+            if name in chosen:
+                if bounds[base][0] > chosen[name][1]:
                     raise InputError(f"{name} must be at least {base}, but their bounds forbid it.")
-                bounds[base] = (bounds[base][0], min(bounds[base][1], own[name][1]))
-        return cls(model, bounds, tuple(name for name in model.above if name not in own))
+                bounds[base] = (bounds[base][0], min(bounds[base][1], chosen[name][1]))
+        return cls(model, bounds, tuple(name for name in model.above if name not in chosen))
 
     @property
     def free(self) -> list[str]:
@@ -94,7 +94,7 @@ class Space:
 
     def on_bounds(self, values: Mapping[str, float]) -> list[str]:
         """Free parameters at an end of their range; exponents of 0 or 2 are a choice, not that."""
-        found = []
+        names = []
         for name in self.free:
             (low, high), value = self.bounds[name], self.coordinate(name, values)
             # Thresholds and scales span orders of magnitude, so a small one is not yet at 0.
@@ -104,5 +104,5 @@ class Space:
                 else 1e-3 * abs(value)
             )
             if min(value - low, high - value) <= near and name not in self.model.choices:
-                found.append(name)
-        return found
+                names.append(name)
+        return names

@@ -43,18 +43,18 @@ def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> 
     def work(part: Hemisphere, rows: np.ndarray) -> dict[str, np.ndarray]:
         season = part.solar.season
         slab = part.slab()
-        found = {"mean_temperature": _annual_mean(slab[Daily("tas")])}
+        columns = {"mean_temperature": _annual_mean(slab[Daily("tas")])}
         if "kbdi" in names:
-            found["mean_kbdi"] = _annual_mean(slab[Daily("kbdi")])
+            columns["mean_kbdi"] = _annual_mean(slab[Daily("kbdi")])
         if has_anet:
             first = season.index_from(unique["leaf_out"].to_numpy(float)[rows])
             early = slab[anet][: season.index_after(SOLSTICE)]
             total = np.where(np.arange(len(early))[:, None] >= first, early, 0).sum(
                 axis=0, dtype=float
             )
-            found["early_photosynthesis"] = np.where(
+            columns["early_photosynthesis"] = np.where(
                 np.isnan(first), np.nan, total * season.calendar.day_weight
             )
-        return found
+        return columns
 
     return table.assign(**{name: values[row] for name, values in data.run(work, {}).items()})

@@ -3,16 +3,14 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from xpheno.cf import Calendar, Season
-from xpheno.drivers import tan_latitude
+from xpheno.drivers import Outcome, tan_latitude
 from xpheno.engine import Block, Hemisphere, joined
 
-Found = TypeVar("Found")
 _BATCH = 4096  # rows copied at a time
 
 
@@ -76,17 +74,18 @@ class SiteYears:
 
     def run(
         self,
-        work: Callable[[Hemisphere, np.ndarray], Found],
+        work: Callable[[Hemisphere, np.ndarray], Outcome],
         extra: Mapping[str, np.ndarray],
         chosen: np.ndarray | None = None,
-    ) -> Found:
+    ) -> Outcome:
         """Calls `work` on batches of rows, as if they were cells. `extra` has one value a row."""
         fields = {**self.fields, **{name: values[None] for name, values in extra.items()}}
         results, places = [], []
         for season, alike in self.kinds:
             alike = alike if chosen is None else alike[chosen[alike]]
             for start in range(0, alike.size, _BATCH):
-                places.append(rows := alike[start : start + _BATCH])
+                rows = alike[start : start + _BATCH]
+                places.append(rows)
                 block = Block.of_arrays({k: v[:, rows] for k, v in fields.items()}, season.length)
                 results.append(work(Hemisphere(block, season, self.tan_lat[rows]), rows))
         return joined(results, places, len(self))

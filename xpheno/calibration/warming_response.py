@@ -8,8 +8,8 @@ import pandas as pd
 
 from xpheno._errors import InputError
 from xpheno.calibration.extraction import extract
+from xpheno.calibration.scores import group_means
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.training_means import group_means
 from xpheno.climate import Climate
 from xpheno.drivers import Constants, Seasonal
 from xpheno.projection import Job
@@ -72,7 +72,12 @@ def response(
     *,
     intervals: bool = True,
 ) -> Estimate:
-    """Within-site regressions of days of the season. Intervals resample whole years."""
+    """Within-site regressions of days of the season on the two temperatures, and on time.
+
+    Each site's own mean is taken off every column, and for the detrended slopes its own trend too.
+    Sites share their weather, so intervals resample whole years. A resample only weighs the yearly
+    sums of products, from which its least-squares slopes follow.
+    """
     known = np.isfinite(temperatures).all(axis=0)
     rows = _repeated(data, rows & np.isfinite(days) & (known | ~known[rows].any()))
     if not rows.any():
@@ -94,10 +99,10 @@ def response(
         return np.einsum("sy,aby->sab", weights, yearly)
 
     plain = products(columns)
-    found = np.hstack(
+    slopes = np.hstack(
         [_slopes(plain, [1, 2]), _slopes(products(detrended), [1, 2]), _slopes(plain, [0])]
     )
-    return Estimate(found[0], *pd.DataFrame(found[1:]).quantile(list(_INTERVAL)).to_numpy())
+    return Estimate(slopes[0], *pd.DataFrame(slopes[1:]).quantile(list(_INTERVAL)).to_numpy())
 
 
 def yearly_means(data: SiteYears, rows: np.ndarray, values: np.ndarray) -> pd.Series:

@@ -30,7 +30,10 @@ def _matching(wanted: np.ndarray, held: np.ndarray, longitude: bool) -> np.ndarr
 def aligned(
     name: str, values: xr.DataArray, climate: xr.Dataset, dims: Iterable[Hashable]
 ) -> xr.DataArray:
-    """The map may be larger than the grid, or run the other way. Named places it lacks are NaN."""
+    """A map on the climate's coordinates along `dims`.
+
+    The map may be larger than the grid, or run the other way. Stations that it lacks are NaN.
+    """
     advice = "Interpolate it to the climate's grid first, with interp_like or cdo remapbil."
     values = values.astype(float)
     for dim in dims:
@@ -44,9 +47,10 @@ def aligned(
             if (at < 0).any():
                 values = values.reset_coords(drop=True)
             values = values.isel({dim: at}).drop_vars([dim]).where(xr.Variable([dim], at >= 0))
-        elif (own := values.sizes[dim]) != climate.sizes[dim]:
+        elif values.sizes[dim] != climate.sizes[dim]:
             raise InputError(
-                f"The map of {name} has {own} {dim}, not {climate.sizes[dim]}. {advice}"
+                f"The map of {name} has {values.sizes[dim]} {dim}, not {climate.sizes[dim]}. "
+                f"{advice}"
             )
     plane = {k: v.variable for k, v in values.coords.items() if v.ndim > 1}
     if difference := differing_coordinate(xr.Dataset(coords=plane), climate, values.dims):
@@ -55,6 +59,7 @@ def aligned(
 
 
 def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
+    """A map's values in the shape of the grid, as a view."""
     points = [
         dim for dim in values.dims if dim in grid.dataset.coords and not grid.dataset[dim].ndim
     ]

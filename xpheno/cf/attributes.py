@@ -55,8 +55,9 @@ _TEMPERATURES = {
 
 
 def _respelled(units: str) -> str:
-    if found := _TEMPERATURES.get(re.sub(r"degrees?|deg|[°º_.\s]", "", units.lower())):
-        return found
+    """The units in a spelling that UDUNITS reads as their writer meant them."""
+    if temperature := _TEMPERATURES.get(re.sub(r"degrees?|deg|[°º_.\s]", "", units.lower())):
+        return temperature
     text = units.translate(str.maketrans("⁻−¹²³·", "--123 "))
     text = re.sub(r"(?i)\*\*|\^|[{}]| of water equivalent", "", text).strip(" .*")
     text = re.sub(r"\b(W|[kM]?J|kg)(?=m-2)|\b(mm)(?=(?:s|hr?|d|day)-1)", r"\1\2 ", text)
@@ -122,14 +123,14 @@ MEAN_OF_SUMS = "mean of sums"
 def time_statistic(cell_methods: object) -> str | None:
     """All of its methods over time as one: point, mean, minimum, sum, range and so on."""
     text = re.sub(r"\([^)]*\)", "", str(cell_methods).lower())
-    own: list[str] = []
+    direct: list[str] = []
     inherited: list[str] = []
     for names, method in re.findall(r"((?:\w+\s*:\s*)+|\btime\s+)(\w+)", text):
         axes = set(re.findall(r"\w+", names))
         if times := {axis for axis in axes if "time" in axis or axis in ("t", "day", "date")}:
             # xclim lists the methods of a result's inputs, each behind that input's name.
-            (inherited if axes - times - _SPACE else own).append(_SYNONYMS.get(method, method))
-    methods = own or inherited
+            (inherited if axes - times - _SPACE else direct).append(_SYNONYMS.get(method, method))
+    methods = direct or inherited
     telling = [method for method in dict.fromkeys(methods) if method not in ("point", "mean")]
     if not telling:
         return "mean" if "mean" in methods else next(iter(methods), None)

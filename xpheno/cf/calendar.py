@@ -53,7 +53,7 @@ class Calendar:
 
     @property
     def day_weight(self) -> float:
-        """Real days that one of this calendar's days stands for."""
+        """float days that one of this calendar's days stands for."""
         return 365 / 360 if self.name == "360_day" else 1.0
 
     @lru_cache(maxsize=65536)  # noqa: B019  (calendars are few, and immutable)
@@ -85,7 +85,7 @@ class Calendar:
         return 12 * years.start + np.searchsorted(starts, days, "right") - 1
 
     def position(self, day_of_year: np.ndarray) -> np.ndarray:
-        """Where a day stands in a real year."""
+        """Where a day stands in a real year: day k of 360 is at (k − 0.5) · 365/360 + 0.5."""
         return (day_of_year - 0.5) * self.day_weight + 0.5
 
     def stamps(self, seconds: np.ndarray) -> np.ndarray:
@@ -174,8 +174,8 @@ class Season:
     def is_after_june(dates: Any, leap: ArrayLike = True) -> Any:
         """Whether days of the year lie before New Year in a southern season.
 
-        Day 182 is 1 July, or 30 June in a leap year. Where the year is not known, an autumn
-        date is taken for the season's last day (`leap`), and a spring date for its first.
+        Day 182 is 1 July, or 30 June in a leap year. Where the year is not known, an autumn date is
+        taken for the season's last day (`leap`), and a spring date for its first.
         """
         return dates >= np.add(181.5, leap)
 
@@ -258,5 +258,6 @@ _DATES = np.arange(368)
 
 
 def _by_date(table: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """Looks up each date in a table by day of year; NaN stays NaN."""
     table = np.append(table, np.nan).astype(np.float32)
     return table[np.fmin(np.rint(dates), _DATES.size).astype(np.int32)]

@@ -37,7 +37,10 @@ def _variables(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
 def inputs_of(*data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
     """The files and stores that data were read from, as far as their encodings tell."""
     encodings = [
-        part.encoding for own in data for part in (own, *_variables(own).values()) if part.encoding
+        part.encoding
+        for item in data
+        for part in (item, *_variables(item).values())
+        if part.encoding
     ]
     paths = {path for held in {e.get(_INPUTS, ()) for e in encodings} for path in held}
     for source in (encoding.get("source") for encoding in encodings):
@@ -54,11 +57,11 @@ def _mapping(dataset: xr.Dataset, origins: list[xr.Dataset]) -> tuple[str, xr.Va
         for name, variable in dataset.coords.variables.items()
         if is_geographic(name, variable, which)
     }
-    for own in (dataset, *origins):
-        grid = Grid(own, ())
+    for source in (dataset, *origins):
+        grid = Grid(source, ())
         axes = [grid.axis("x"), grid.axis("y")]
         shared = all(a is not None and a.dims and a.dims[0] in dataset.dims for a in axes)
-        if grid.mapping_name and (own is dataset or shared):
+        if grid.mapping_name and (source is dataset or shared):
             return grid.mapping_name, xr.Variable((), np.int32(0), grid.mapping)
     is_regular = len(set(places.values())) == 2 and all(len(dims) < 2 for dims in places.values())
     return (_CRS, xr.Variable((), np.int32(0), _WGS84)) if is_regular else None
@@ -117,7 +120,9 @@ def with_conventions(result: Labelled, step: str, *origins: xr.Dataset | xr.Data
         alone = with_conventions(alone, step, *origins)
         return alone[name].rename(result.name).assign_attrs(history=alone.attrs["history"])
     dataset: xr.Dataset = result.copy()
-    if mapping := _mapping(dataset, [own for own in origins[:1] if isinstance(own, xr.Dataset)]):
+    if mapping := _mapping(
+        dataset, [origin for origin in origins[:1] if isinstance(origin, xr.Dataset)]
+    ):
         dataset = dataset.drop_vars(mapping[0], errors="ignore").assign_coords(dict([mapping]))
     _describe_coordinates(dataset)
     placed = {

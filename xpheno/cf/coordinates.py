@@ -76,6 +76,7 @@ def is_geographic(name: Hashable, variable: xr.Variable, which: str) -> bool:
 
 
 def points(variable: xr.Variable, which: str) -> bool:
+    """Whether a variable's units point north (for latitude) or east, as degrees_north does."""
     units = str(variable.attrs.get("units", "")).lower()
     return units.removeprefix("degree").removeprefix("s").lstrip("_ ") in _DIRECTIONS[which]
 

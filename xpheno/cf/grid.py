@@ -31,6 +31,7 @@ _ROTATED = "rotated_latitude_longitude"
 
 
 def _declares(variable: xr.Variable, which: str) -> bool:
+    """Whether a variable's attributes, and not just its name, call it latitude or longitude."""
     return variable.attrs.get("standard_name") == which or points(variable, which)
 
 
@@ -102,7 +103,8 @@ class Grid:
         return first
 
     def _stored(self, which: str) -> tuple[Hashable, xr.Variable] | None:
-        found = []
+        """The name and values of the stored latitude or longitude, of several the surest."""
+        candidates = []
         for name, variable in self.dataset.variables.items():
             if not is_geographic(name, variable, which) or variable.dtype.kind not in "fiu":
                 continue
@@ -113,12 +115,12 @@ class Grid:
                 called = is_geographic(
                     name, xr.Variable((), 0, variable.attrs | {"units": ""}), which
                 )
-                found.append(
+                candidates.append(
                     ((called or on_grid.ndim == variable.ndim, on_grid.ndim), name, on_grid)
                 )
-        if not found:
+        if not candidates:
             return None
-        _, name, variable = max(found, key=lambda item: item[0])
+        _, name, variable = max(candidates, key=lambda item: item[0])
         variable = plain_copy(variable)
         units = str(variable.attrs.get("units", "")).lower()
         if units.startswith("rad"):
@@ -201,7 +203,7 @@ class Grid:
     @cached_property
     def located(self) -> dict[str, tuple[Hashable, xr.Variable]]:
         """Name and values of latitude and of longitude, as far as the dataset tells them."""
-        return {which: found for which in NAMES if (found := self._geographic(which))}
+        return {which: coordinate for which in NAMES if (coordinate := self._geographic(which))}
 
     def _require(self, which: str) -> xr.Variable:
         if which not in self.located:
@@ -240,7 +242,7 @@ class Grid:
     def indexers(self, cells: np.ndarray, dim: Hashable) -> dict[Hashable, xr.Variable]:
         """For `isel`: the cells with these flat indices, along one new dimension."""
         indices = np.unravel_index(cells, self.shape) if self.dims else ()
-        return {own: xr.Variable([dim], at) for own, at in zip(self.dims, indices, strict=True)}
+        return {name: xr.Variable([dim], at) for name, at in zip(self.dims, indices, strict=True)}
 
     def coords(self) -> dict[Hashable, xr.Variable]:
         """The coordinates that a result on this grid carries."""
@@ -300,17 +302,17 @@ def unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
 
 
 def elevation_of(grid: Grid, purpose: str) -> xr.Variable:
-    """In metres."""
+    """The cells' elevation in metres. `purpose` names what needs it, should it be absent."""
     for name, variable in grid.dataset.variables.items():
         named = str(name).lower() in ("elevation", "orog", "altitude", "gldas_elevation")
         if named or variable.attrs.get("standard_name") == "surface_altitude":
-            if not (found := conversion(units := str(variable.attrs.get("units", "m")), "m")):
+            if not (to_metres := conversion(units := str(variable.attrs.get("units", "m")), "m")):
                 raise InputError(
                     f"{name!r} has the units {units!r}, which are not units of elevation. "
                     "If the label is wrong, use " + Attribute(name, "units", "m") + "."
                 )
             if (fixed := grid.on_grid(variable)) is not None:
-                metres = plain_copy(fixed) * found[0]
+                metres = plain_copy(fixed) * to_metres[0]
                 return metres.where((metres >= -500) & (metres <= 9000))
     raise MissingVariableError(
         f"{purpose} needs the cells' elevation. Add it in metres: "

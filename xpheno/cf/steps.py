@@ -46,6 +46,8 @@ def time_dims(dataset: xr.Dataset, variable: xr.Variable | xr.DataArray) -> list
 
 
 class TimeAxis:
+    """One time dimension: its calendar, its moments in seconds, and what its bounds say of them."""
+
     def __init__(self, dataset: xr.Dataset, dim: Hashable) -> None:
         self.dataset: xr.Dataset = dataset
         self.dim: Hashable = dim
@@ -144,7 +146,8 @@ class TimeAxis:
         return day_of_stamps(self.seconds, middles, self.period_length or 0)
 
     def _refuse_repeats(self, name: str, order: np.ndarray, slots: np.ndarray) -> None:
-        if not (repeated := np.flatnonzero(np.diff(slots) == 0)).size:
+        repeated = np.flatnonzero(np.diff(slots) == 0)
+        if not repeated.size:
             return
         first, second = self.seconds[order[repeated[0] : repeated[0] + 2]]
         day = self.calendar.text(first // DAY)
@@ -162,7 +165,8 @@ class TimeAxis:
     def daily_rows(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Days and their (day, step) rows; not those whose bounds show that they lack steps."""
         order = np.argsort(self.days, kind="stable")
-        if (usual := self.period_length or 0) >= MOST_OF_A_DAY:
+        usual = self.period_length or 0
+        if usual >= MOST_OF_A_DAY:
             # Local days are an hour short when summer time begins.
             short = np.ptp(self._extents, axis=1) < min(usual - 60, DAY - 60)
             short &= (usual != DAY) | (np.nanmax(np.ptp(self._extents, axis=1)) != DAY + HOUR)

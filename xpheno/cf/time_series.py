@@ -38,8 +38,8 @@ def _with_time(dataset: xr.Dataset) -> xr.Dataset:
 def _with_runs(dataset: xr.Dataset, dims: list[str]) -> xr.Dataset:
     dataset = dataset.copy()
     for variable in dataset.variables.values():
-        if own := [dim for dim in variable.dims if dim in dims]:
-            variable.attrs[_STACKED] = " ".join(map(str, own))
+        if run_dims := [dim for dim in variable.dims if dim in dims]:
+            variable.attrs[_STACKED] = " ".join(map(str, run_dims))
     dataset = dataset.stack(run=dims, create_index=False)
     numbers = np.arange(1, dataset.sizes["run"] + 1, dtype=np.int32)
     return dataset.assign_coords(run=("run", numbers, {"long_name": "run", "units": "1"}))
@@ -54,7 +54,7 @@ def as_time_series(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.transpose("time", "run", ..., missing_dims="ignore")
 
 
-def _own(coord: xr.DataArray) -> dict[str, object]:
+def _lasting_attrs(coord: xr.DataArray) -> dict[str, object]:
     """Its attributes, without those that serve only the file."""
     return {key: value for key, value in coord.attrs.items() if key not in ("cdi", _STACKED)}
 
@@ -70,7 +70,7 @@ def _years(time: xr.DataArray) -> np.ndarray:
 
 def _without_runs(dataset: xr.Dataset) -> xr.Dataset:
     labels = {d: pd.factorize(dataset[d].values) for d in RUN_DIMS if d in dataset.coords}
-    labels = {dim: found for dim, found in labels.items() if dataset[dim].dims == ("run",)}
+    labels = {dim: codes for dim, codes in labels.items() if dataset[dim].dims == ("run",)}
     if not labels:
         raise InputError(
             "The maps have lost the scenario, member and model of each `run`, as they do in CDO. "
@@ -80,17 +80,21 @@ def _without_runs(dataset: xr.Dataset) -> xr.Dataset:
     runs = np.full(math.prod(shape), -1)
     runs[np.ravel_multi_index([at for at, _ in labels.values()], shape)] = range(dataset.run.size)
     places = xr.Variable(tuple(labels), runs.reshape(shape))
-    coords = {d: (d, np.asarray(n, object), _own(dataset[d])) for d, (_, n) in labels.items()}
+    coords = {
+        d: (d, np.asarray(n, object), _lasting_attrs(dataset[d])) for d, (_, n) in labels.items()
+    }
     dataset = dataset.drop_vars([*labels, "run"], errors="ignore")
     restored = {}
     for name, variable in dataset.variables.items():
         if "run" in variable.dims:
-            own = str(variable.attrs.get(_STACKED, " ".join(labels))).split()
-            at = places.max([dim for dim in labels if dim not in own])
+            run_dims = str(variable.attrs.get(_STACKED, " ".join(labels))).split()
+            at = places.max([dim for dim in labels if dim not in run_dims])
             variable = variable.isel(run=at)
             if (at < 0).any():  # a selection of runs need not hold every combination
                 variable = variable.where(at >= 0)
-            restored[name] = xr.Variable(variable.dims, variable.data, _own(dataset[name]))
+            restored[name] = xr.Variable(
+                variable.dims, variable.data, _lasting_attrs(dataset[name])
+            )
     return dataset.assign(restored).set_coords(dataset.coords).assign_coords(coords)
 
 
@@ -101,7 +105,7 @@ def by_year(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     time = dataset["time"]
     years = _years(time if time.ndim else time.expand_dims("time")).reshape(time.shape)
-    described = _own(dataset["year"]) if "year" in dataset.variables else {}
+    described = _lasting_attrs(dataset["year"]) if "year" in dataset.variables else {}
     dataset = dataset.drop_vars(["year", "time_bnds"], errors="ignore")
     dataset = dataset.assign_coords(year=(time.dims, years, described))
     dataset = (dataset.swap_dims(time="year") if time.ndim else dataset).drop_vars("time")

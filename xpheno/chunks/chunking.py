@@ -45,6 +45,7 @@ def stored_chunks(variable: xr.Variable, time_axis: int) -> tuple[int, ...]:
 def describe(
     name: str, variable: xr.Variable, time_axis: int, step: int, grain: Sequence[int]
 ) -> FileSeries:
+    """The record of a stored variable whose values come every `step` seconds."""
     dtype = variable.dtype if variable.dtype.kind == "f" else np.result_type(variable.dtype, "f4")
     return FileSeries(
         name,
@@ -57,6 +58,7 @@ def describe(
 
 
 def _season_lengths(years: np.ndarray, per_day: int, most: int) -> tuple[int, ...]:
+    """Chunk lengths along time: a year each, or whole days up to `most` steps."""
     most = max(most // per_day, 1) * per_day
     counts = np.unique(years, return_counts=True)[1].tolist()
     return tuple(length for count in counts for length in even_lengths(count, most))
@@ -163,8 +165,8 @@ def stream_variable(name: str, variable: xr.Variable, axis: TimeAxis) -> "np.nda
     time, dims = variable.get_axis_num(axis.dim), tuple(map(str, variable.dims))
     # Where nothing proves what the values are, no other task shares their name.
     file, identity = None, uuid.uuid4().hex
-    if found := provenance(variable):
-        path, inside, steps = found
+    if origin := provenance(variable):
+        path, inside, steps = origin
         file = InputFile(path, UNKNOWN_STATE)
         if not is_url(path):  # of a URL, xarray does not tell the options that open it
             file = file.zarr_variable(inside) if inside else replace(file, state=state_of(path))

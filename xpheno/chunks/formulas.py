@@ -1,17 +1,19 @@
 """Stand-ins for dask's chunks, which work out only the part that is asked of them.
 
-Each does what one of dask's tasks does, to operands that are arrays or further stand-ins.
+`ds.tasmin.where(mask) + 2` is three dask tasks for each chunk: a read, a mask and a sum. Dask would
+run them on a whole year, though a date needs some eighty days of it. A `Formula` records those
+steps, and `unread_chunk` turns it into nested `Unread` objects, each of which does what one task
+does. Asked for a box of days, each asks its operands for just the box that it needs.
 """
 
 import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xpheno._compat import Foreign
 from xpheno.chunks.graphs import Key
 from xpheno.chunks.views import View
 from xpheno.chunks.xarray_backends import read_directly
@@ -61,7 +63,7 @@ class OfView(Unread):
 class OfHandle(Unread):
     """All of a variable that xarray has opened."""
 
-    def __init__(self, operands: Sequence[Operand], handle: Foreign) -> None:
+    def __init__(self, operands: Sequence[Operand], handle: Any) -> None:
         self.handle, self.shape = handle, handle.shape
 
     def read(self, box: Box, known: Known) -> np.ndarray:
@@ -83,8 +85,8 @@ class Elementwise(Unread):
         parts = []
         for operand, shape in zip(self.operands, self.shapes, strict=True):
             sides = zip(shape, box[len(box) - len(shape) :], strict=True)
-            own = tuple(range(1) if size == 1 else side for size, side in sides)
-            parts.append(_part(operand, own, known))
+            needed = tuple(range(1) if size == 1 else side for size, side in sides)
+            parts.append(_part(operand, needed, known))
         return self.function(*parts, **self.options)
 
 
@@ -94,11 +96,13 @@ class Transposed(Unread):
         self.shape = tuple(self.whole.shape[axis] for axis in axes)
 
     def read(self, box: Box, known: Known) -> np.ndarray:
-        own = tuple(box[self.axes.index(axis)] for axis in range(len(box)))
-        return np.transpose(_part(self.whole, own, known), self.axes)
+        needed = tuple(box[self.axes.index(axis)] for axis in range(len(box)))
+        return np.transpose(_part(self.whole, needed, known), self.axes)
 
 
 class Selected(Unread):
+    """A slice or a list of indices. It reads the box around them, and picks from that."""
+
     def __init__(self, operands: Sequence[Operand], index: Index) -> None:
         self.whole, sizes = operands[0], iter(operands[0].shape)
         self.picks: list[range | int | np.ndarray | None] = []
@@ -121,12 +125,12 @@ class Selected(Unread):
             elif pick is None:
                 next(sides)
                 within.append(None)
-            elif isinstance(own := pick[next(sides)], range):
-                around.append(range(min(own[0], own[-1]), max(own[0], own[-1]) + 1))
-                within.append(slice(None, None, own.step))
+            elif isinstance(picked := pick[next(sides)], range):
+                around.append(range(min(picked[0], picked[-1]), max(picked[0], picked[-1]) + 1))
+                within.append(slice(None, None, picked.step))
             else:
-                around.append(range(own.min(), own.max() + 1))
-                within.append(own - own.min())
+                around.append(range(picked.min(), picked.max() + 1))
+                within.append(picked - picked.min())
         return _part(self.whole, tuple(around), known)[tuple(within)]
 
 
@@ -140,8 +144,10 @@ class Concatenated(Unread):
         axis, edges, side, parts = self.axis, self.edges, box[self.axis], []
         for at in range(bisect_right(edges, side.start) - 1, bisect_left(edges, side.stop)):
             low, high = max(side.start, edges[at]), min(side.stop, edges[at + 1])
-            if own := range(low - edges[at], high - edges[at]):
-                parts.append(_part(self.parts[at], (*box[:axis], own, *box[axis + 1 :]), known))
+            if within_part := range(low - edges[at], high - edges[at]):
+                parts.append(
+                    _part(self.parts[at], (*box[:axis], within_part, *box[axis + 1 :]), known)
+                )
         return np.concatenate(parts, axis)
 
 
@@ -150,10 +156,10 @@ class Operation(NamedTuple):
 
     make: Callable[..., Unread] | None
     operands: tuple[int, ...]  # earlier operations; from -1 down, the chunks that dask gives
-    settings: tuple[Foreign, ...]
+    settings: tuple[Any, ...]
 
 
-def _same(one: Foreign, other: Foreign) -> bool:
+def _same(one: Any, other: Any) -> bool:
     if one is other or type(one) is not type(other):
         return one is other
     if isinstance(one, tuple | list):
@@ -171,7 +177,11 @@ class Formula:
     steps: Mapping[int, int]
 
     def with_next_step(self, later: "Formula") -> "Formula | None":
-        """One for both, if they differ only in that. `open_mfdataset` makes a chunk of each day."""
+        """One formula for this step and the next, if the two differ only in the step that they
+        read.
+
+        `open_mfdataset` often makes a chunk of each day, and reading those one by one is slow.
+        """
         if not self.steps or self.steps != later.steps or not _same(self.given, later.given):
             return None
         expected, longer = list(self.operations), list(self.operations)
@@ -187,7 +197,7 @@ class Formula:
 
 
 def unread_chunk(operations: Sequence[Operation], chunks: Sequence[np.ndarray]) -> Unread:
-    made: list[Foreign] = []
+    made: list[Any] = []
     for make, numbers, settings in operations:
         operands = [chunks[~at] if at < 0 else made[at] for at in numbers]
         made.append(make(operands, *settings) if make else settings[0])

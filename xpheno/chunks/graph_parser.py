@@ -1,5 +1,9 @@
 """Finds in a dask graph the formula of a chunk: reads of files, and known steps after them.
 
+The search starts at a chunk's task and follows its arguments back until it meets reads of files.
+Each task on the way becomes an `Operation` (see `formulas`). It also tracks which axis holds the
+days through transposes and selections, since a slab of days must stay cheap to read.
+
 Only the graph's own tasks count as evidence. With one task that is not known here, such as a
 user's function, there is no formula, and dask computes the chunk.
 """
@@ -8,12 +12,12 @@ import itertools
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from dask.task_spec import DataNode, List, Task
 
-from xpheno._compat import Foreign, dask_step
+from xpheno._compat import dask_step
 from xpheno.chunks.formulas import (
     Concatenated,
     Elementwise,
@@ -69,7 +73,7 @@ class _FormulaSearch:
         self.operations: list[Operation] = []
         self.given: list[Key | Formula] = []
         self.reads: set[Key] = set()
-        self.found: dict[tuple[Key, int | None], int] = {}
+        self.numbers: dict[tuple[Key, int | None], int] = {}
         self.steps: dict[int, int] = {}
         self.depth, self.can_grow = 0, True
 
@@ -77,20 +81,21 @@ class _FormulaSearch:
         with suppress(_UnknownStepError):
             self.follow(key, days, {})
             if self.reads:
-                name = next(reversed(self.found))[0]  # the first that is no alias
+                name = next(reversed(self.numbers))[0]  # the first that is no alias
                 steps = self.steps if self.can_grow else {}
                 return Formula(name, self.operations, self.given, self.reads, steps)
         return None
 
-    def look_up(self, key: Key, near: Layer) -> tuple[Foreign, Layer]:
+    def look_up(self, key: Key, near: Layer) -> tuple[Any, Layer]:
         """A task's helpers lie in its own layer, under other names."""
         layer = layer_of(self.array, key, near)
         _require(not getattr(layer, "annotations", None))  # such as where it must run
         return layer.get(key), layer
 
-    def constant(self, argument: Foreign, near: Layer) -> Foreign:
+    def constant(self, argument: Any, near: Layer) -> Any:
         if (key := referred_key(argument)) is not None:
-            _require((argument := self.look_up(key, near)[0]) is not None)
+            argument = self.look_up(key, near)[0]
+            _require(argument is not None)
         return argument.value if isinstance(argument, DataNode) else argument
 
     def add(self, make: Callable[..., Unread] | None, of: Sequence[int], *settings: object) -> int:
@@ -98,23 +103,25 @@ class _FormulaSearch:
         return len(self.operations) - 1
 
     def give(self, chunk: Key | Formula) -> int:
+        """Leaves a chunk to dask, which will hand it to the task whole."""
         _require(isinstance(chunk, Formula) or self.is_block(chunk))
         self.given.append(chunk)
         return -len(self.given)
 
     def follow(self, key: Key, days: int | None, near: Layer) -> int:
-        if (key, days) in self.found:
-            return self.found[key, days]
+        """Adds the operations that make the chunk `key`, and gives the number of the last."""
+        if (key, days) in self.numbers:
+            return self.numbers[key, days]
         _require(self.depth < _DEEPEST)
         self.depth += 1
         task, layer = self.look_up(key, near)
         if target := alias_target(task):
             number = self.follow(target, days, layer)
         elif type(task.value if isinstance(task, DataNode) else task) is np.ndarray:
-            number = self.found[key, days] = self.give(key)
+            number = self.numbers[key, days] = self.give(key)
         else:
             _require(type(task) is Task)
-            number = self.found[key, days] = self.step(key, task, days, layer)
+            number = self.numbers[key, days] = self.step(key, task, days, layer)
         self.depth -= 1
         return number
 
@@ -128,6 +135,7 @@ class _FormulaSearch:
         return self.give(self.formulas.search(key, None) or key)
 
     def step(self, key: Key, task: Task, days: int | None, layer: Layer) -> int:
+        """Adds the operation for one task, after those of its operands."""
         function, arguments, options = task.func, task.args, task.kwargs
         kind = dask_step(function)
         if function is read_view:
@@ -145,8 +153,10 @@ class _FormulaSearch:
             return self.add(Elementwise, operands, function, options)
         if function is np.transpose and len(arguments) == 1 and (axes := options.get("axes")):
             _require(sorted(axes) == list(range(len(axes))))
-            own = None if days is None else axes[days]
-            return self.add(Transposed, [self.operand(arguments[0], own, layer, False)], axes)
+            days_before = None if days is None else axes[days]
+            return self.add(
+                Transposed, [self.operand(arguments[0], days_before, layer, False)], axes
+            )
         _require(kind and not options and len(arguments) == (3 if kind == "shuffle" else 2))
         first, second = arguments[0], self.constant(arguments[1], layer)
         if kind == "read":
@@ -166,15 +176,15 @@ class _FormulaSearch:
 
     def element(self, argument: object, key: Key, days: int | None, layer: Layer) -> int:
         """Operands line up with the result at their last axes."""
-        if (own := referred_key(argument)) is None:
+        if (operand_key := referred_key(argument)) is None:
             value = self.constant(argument, layer)
             is_number = isinstance(value, int | float | np.generic | np.ndarray)
             _require(value is None or (is_number and np.ndim(value) == 0))
             return self.add(None, (), value)
         if days is None:
             return self.operand(argument, None, layer, False)
-        _require(self.is_block(key) and self.is_block(own))
-        axis = days - (len(key) - len(own))
+        _require(self.is_block(key) and self.is_block(operand_key))
+        axis = days - (len(key) - len(operand_key))
         return self.operand(argument, axis, layer, axis < 0)
 
     def is_block(self, key: Key) -> bool:
@@ -196,7 +206,7 @@ class _FormulaSearch:
         axis = sum(earlier is not None for earlier in index[: kept[days]])
         return self.add(Selected, [self.operand(whole, axis, layer, pick is None)], index)
 
-    def read(self, key: Key, handle: Foreign, index: tuple[slice, ...], days: int | None) -> int:
+    def read(self, key: Key, handle: Any, index: tuple[slice, ...], days: int | None) -> int:
         grain = self.formulas.grain(handle)
         _require(grain and type(index) is tuple and len(index) == len(grain))
         _require(
@@ -215,12 +225,12 @@ class _FormulaSearch:
 
 
 class Formulas:
-    """Of the chunks of one array, which is read in slabs along the axis `days`, if any."""
+    """The formulas of one array's chunks. It is read in slabs along the axis `days`, if any."""
 
     def __init__(self, array: "da.Array", days: int | None) -> None:
         self.array, self.days = array, days
         self._grains: dict[int, tuple[int, ...] | None] = {}
-        self._found: dict[tuple[Key, int | None], Formula | None] = {}
+        self._formulas: dict[tuple[Key, int | None], Formula | None] = {}
         self.by_day = days is not None and self._tiles_read_apart()
 
     def grain(self, handle: object) -> tuple[int, ...] | None:
@@ -229,9 +239,9 @@ class Formulas:
         return self._grains[id(handle)]
 
     def search(self, key: Key, days: int | None) -> Formula | None:
-        if (key, days) not in self._found:
-            self._found[key, days] = _FormulaSearch(self).formula(key, days)
-        return self._found[key, days]
+        if (key, days) not in self._formulas:
+            self._formulas[key, days] = _FormulaSearch(self).formula(key, days)
+        return self._formulas[key, days]
 
     def _tiles_read_apart(self) -> bool:
         """Tiles that are cut from one chunk would each read it, where dask reads it once."""
@@ -248,7 +258,7 @@ class Formulas:
         return self.search(key, self.days) if self.by_day else None
 
     def as_stored(self, key: Key) -> Formula | None:
-        """For a chunk that is just one of xarray's reads, which we make faster."""
+        """The formula of a chunk that is just one of xarray's reads, which we make faster."""
         formula = self.search(key, None)
         makes = [operation.make for operation in formula.operations] if formula else []
         return formula if makes == [OfHandle, Selected] else None

@@ -93,7 +93,11 @@ def _renamed(key: Any, mark: str) -> Any:
 
 
 def second_read(array: Any, after: Any) -> Any:
-    """An equal array that shares no work with this one, and waits for the array `after`, if any."""
+    """An equal array that shares no work with this one, and waits for the array `after`, if any.
+
+    `dask.graph_manipulation` breaks on graphs of `Task` objects. It also makes an opened variable's
+    handle wait, and dask then reads that variable to its end before it begins on the next.
+    """
     import dask.array as da
 
     given, tasks = tasks_behind(array)

@@ -55,20 +55,21 @@ def values_of(dataset: DatasetID) -> np.ndarray:
 
 
 def attrs_of(item: GroupID | DatasetID, names: Iterable[str]) -> Attrs:
-    """As netCDF4 would give them."""
-    found = {}
+    """Those of the named attributes that an item has, as netCDF4 would give them."""
+    attrs = {}
     for name in names:
         if h5py.h5a.exists(item, key := name.encode()):
             attribute = h5py.h5a.open(item, key)
             if (shape := attribute.shape) is not None:
-                attribute.read(values := np.empty(shape, attribute.dtype))
+                values = np.empty(shape, attribute.dtype)
+                attribute.read(values)
                 value = values.ravel()[0] if values.size == 1 else values
-                found[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
-    return found
+                attrs[name] = value.decode(errors="replace") if isinstance(value, bytes) else value
+    return attrs
 
 
 def is_laid_out_as(dataset: DatasetID, shape: Sequence[int], dims: tuple[str, ...]) -> bool:
-    """A size of 0 stands for any."""
+    """Whether a variable has this shape and order of dimensions. A size of 0 stands for any."""
     sizes = dataset.shape
     if len(sizes) != len(shape):
         return False
@@ -107,8 +108,8 @@ def _is_known_good(dataset: DatasetID) -> bool:
     filters = [creation.get_filter(at) for at in range(creation.get_nfilters())]
     most = dataset.get_space().get_simple_extent_dims(True)
     return (
-        [found[0] for found in filters] in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
-        and all(found[2] == (dtype.itemsize,) for found in filters[:-1])
+        [stage[0] for stage in filters] in ([_DEFLATE], [_SHUFFLE, _DEFLATE])
+        and all(stage[2] == (dtype.itemsize,) for stage in filters[:-1])
         and dtype.kind in "fiu"
         and dataset.get_type() == h5py.h5t.py_create(dtype)  # no bits are padding
         # The newer indexes misreport their chunks if any dimension but the first can grow.

@@ -34,6 +34,7 @@ _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 
 @kernel("u1[:, ::1], u4, u4[::1]", "(b,n),()->(n)")
 def _unshuffle(planes: np.ndarray, fill: np.uint32, out: np.ndarray) -> None:
+    """Joins HDF5's four planes of bytes into float32 values, with NaN for the fill value."""
     low, second, third, high = planes[0], planes[1], planes[2], planes[3]
     for i in range(out.size):
         bits = np.uint32(low[i] | second[i] << 8 | third[i] << 16 | high[i] << 24)
@@ -69,7 +70,8 @@ def _decode_into(out: np.ndarray, raw: np.ndarray, attrs: Attrs) -> None:
 
 
 def _inflated(stored: memoryview, size: int) -> np.ndarray:
-    if len(data := deflate.zlib_decompress(stored, size)) != size:
+    data = deflate.zlib_decompress(stored, size)
+    if len(data) != size:
         raise ValueError("a chunk is shorter than its shape")
     return np.frombuffer(data, np.uint8)
 
@@ -96,7 +98,11 @@ def inflate_into(
     key: tuple[slice, ...],
     decode: bool = True,
 ) -> None:
-    """A KeyError means that some of the values were never written."""
+    """Fills `out` with the part `key` of a variable, from the deflated chunks that it touches.
+
+    Shuffled float32 is unshuffled and masked in one pass. Other types are gathered as stored, and
+    then decoded together. A KeyError means that some of the values were never written.
+    """
     if any(part.stop > size for part, size in zip(key, index.extent, strict=True)):
         raise KeyError(key)
     fill = None

@@ -33,14 +33,14 @@ class FileSeries:
         """Brings, in place, the values of a file with other units into those of the first."""
         if units == self.units or not (units or self.units):
             return
-        if not (found := conversion(str(units), str(self.units))):
+        if not (scaling := conversion(str(units), str(self.units))):
             raise InputError(
                 f"{self.name!r} has the units {units!r} in {where}, but {self.units!r} in other "
                 "files. Correct the units there, or leave it out."
             )
-        if found != (1, 0):
+        if scaling != (1, 0):
             values[is_fill(values, highest=0)] = np.nan  # converted, they would pass for values
-            values[...] = values.astype(np.float64) * found[0] + found[1]
+            values[...] = values.astype(np.float64) * scaling[0] + scaling[1]
 
 
 @dataclass(frozen=True)

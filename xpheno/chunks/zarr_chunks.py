@@ -6,12 +6,10 @@ belongs. Shards, filters and other codecs are left to zarr.
 
 import itertools
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numcodecs
 import numpy as np
-
-from xpheno._compat import Foreign
 
 if TYPE_CHECKING:
     import zarr
@@ -26,7 +24,7 @@ def _codec(array: "zarr.Array") -> numcodecs.abc.Codec | None:
         return None
     if array.dtype.kind not in "fiu" or array.dtype.str[0] == ">":
         return None
-    compressor: Foreign = array.compressors[0]
+    compressor: Any = array.compressors[0]
     if (serializer := array.serializer) is None:  # format 2
         return _CODECS.get(compressor.codec_id) if array.order == "C" else None
     if serializer.to_dict() != {"name": "bytes", "configuration": {"endian": "little"}}:
@@ -54,7 +52,7 @@ def folder_of(array: "zarr.Array") -> str:
 
 
 def read(array: "zarr.Array", key: tuple[slice, ...]) -> np.ndarray | None:
-    """The slices run forwards in steps of one."""
+    """Part of an array, or None if zarr must read it. The slices run forwards in steps of one."""
     if not (codec := _codec(array)):
         return None
     shape, fill = array.chunks, array.fill_value

@@ -28,11 +28,11 @@ def _inspect(parser: ArgumentParser) -> None:
 def _calibrate(parser: ArgumentParser) -> None:
     options.climate(parser)
     options.observations(parser)
-    own = options.section(parser, "fit")
-    own.add_argument("--model", required=True, help="see xpheno models")
-    options.fitting(own)
-    own.add_argument("--name", help="the set's label in results; by default the model's name")
-    own.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples of the sites")
+    group = options.section(parser, "fit")
+    group.add_argument("--model", required=True, help="see xpheno models")
+    options.fitting(group)
+    group.add_argument("--name", help="the set's label in results; by default the model's name")
+    group.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples of the sites")
     about = "the parameters (.json), a picture, or a folder for the sets of --bootstrap"
     options.predictions(options.output(parser, about))
     options.cluster(parser)
@@ -41,18 +41,18 @@ def _calibrate(parser: ArgumentParser) -> None:
 def _compare(parser: ArgumentParser) -> None:
     options.climate(parser)
     options.observations(parser)
-    own = options.section(parser, "fits")
-    own.add_argument(
+    group = options.section(parser, "fits")
+    group.add_argument(
         "--models", nargs="+", required=True, metavar="MODEL", help="see xpheno models"
     )
-    own.add_argument("--folds", type=int, default=5, help="5 by default")
-    own.add_argument(
+    group.add_argument("--folds", type=int, default=5, help="5 by default")
+    group.add_argument(
         "--by",
         choices=["site", "year", "forward"],
         default="site",
         help="hold out sites (the default), years, or the later years",
     )
-    options.fitting(own)
+    options.fitting(group)
     options.predictions(options.output(parser, "the scores (.csv, .xlsx) or a picture"))
     options.cluster(parser)
 
@@ -60,25 +60,25 @@ def _compare(parser: ArgumentParser) -> None:
 def _evaluate(parser: ArgumentParser) -> None:
     options.climate(parser)
     options.observations(parser)
-    own = options.section(parser, "sets")
-    options.parameters(own)
-    options.lapse_rate(own)
-    own = options.output(parser, "the scores (.csv, .xlsx) or a picture")
-    own.add_argument("--response", metavar="TABLE", help="save the response to warming")
-    options.predictions(own)
+    group = options.section(parser, "sets")
+    options.parameters(group)
+    options.lapse_rate(group)
+    group = options.output(parser, "the scores (.csv, .xlsx) or a picture")
+    group.add_argument("--response", metavar="TABLE", help="save the response to warming")
+    options.predictions(group)
     options.cluster(parser)
 
 
 def _project(parser: ArgumentParser) -> None:
     options.climate(parser)
-    own = options.section(parser, "models")
-    options.parameters(own)
-    own.add_argument("--spring", metavar="SET", help="a spring model that gives leaf-out")
-    options.flag(own, "--details", "DP3's stages, cause and stressors")
-    own = options.section(parser, "bias adjustment")
-    options.several(own, "--adjust-to", "FILES", "observed weather, on any grid or at stations")
-    options.years(own, "--adjust-period", "the years to train on; by default --reference")
-    own.add_argument(
+    group = options.section(parser, "models")
+    options.parameters(group)
+    group.add_argument("--spring", metavar="SET", help="a spring model that gives leaf-out")
+    options.flag(group, "--details", "DP3's stages, cause and stressors")
+    group = options.section(parser, "bias adjustment")
+    options.several(group, "--adjust-to", "FILES", "observed weather, on any grid or at stations")
+    options.years(group, "--adjust-period", "the years to train on; by default --reference")
+    group.add_argument(
         "--adjust-method",
         choices=["qdm", "shift"],
         help="quantile delta mapping (the default), or a shift of monthly means",
@@ -144,12 +144,12 @@ def _parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"xpheno {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
     for name, (_, add_options, about) in _COMMANDS.items():
-        own = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        add_options(own)
-        own.set_defaults(parser=own)
+        group = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        add_options(group)
+        group.set_defaults(parser=group)
         # argparse would put the positional last, where an option with several values takes it.
         first = "MAPS" if name in ("change", "trend", "plot") else "FILES"
-        own.usage = None if name in ("models", "demo") else f"xpheno {name} {first} [options]"
+        group.usage = None if name in ("models", "demo") else f"xpheno {name} {first} [options]"
     return parser
 
 

@@ -106,9 +106,9 @@ def _print_shifts(change: xr.Dataset) -> None:
     print(f"with the range of {len(_MEMBERS)} members:")
     shifts = change.pheno.regional_mean()["change"].to_series().groupby(["model", "scenario"])
     width = max(map(len, _SETS)) + 2
-    for (model, scenario), own in shifts:
-        spread = f"{own.min():+.1f} to {own.max():+.1f}"
-        print(f"  {model:<{width}}{scenario}: {own.mean():+5.1f} ({spread})")
+    for (model, scenario), members in shifts:
+        spread = f"{members.min():+.1f} to {members.max():+.1f}"
+        print(f"  {model:<{width}}{scenario}: {members.mean():+5.1f} ({spread})")
 
 
 def demo(arguments: Namespace) -> None:

@@ -26,10 +26,10 @@ def _options(arguments: Namespace) -> dict[str, object]:
     return {name: vars(arguments)[name] for name in names} | {"bounds": bounds or None}
 
 
-def _named(own: Parameters, name: str | None) -> Parameters:
+def _named(fitted: Parameters, name: str | None) -> Parameters:
     """A bootstrap set keeps its number, by which an ensemble tells it from a model."""
-    label = name + own.name.removeprefix(own.model) if name else own.name
-    return parameters_of(setting_of(own), own.values, label, own.provenance)
+    label = name + fitted.name.removeprefix(fitted.model) if name else fitted.name
+    return parameters_of(setting_of(fitted), fitted.values, label, fitted.provenance)
 
 
 def calibrate(arguments: Namespace) -> None:
@@ -46,12 +46,13 @@ def calibrate(arguments: Namespace) -> None:
     with scheduler(arguments):
         fit = climate.pheno.calibrate(observations, arguments.model, **options)
         print(fit, flush=True)
-        outputs.parameters(whole := _named(fit.parameters, arguments.name))
+        whole = _named(fit.parameters, arguments.name)
+        outputs.parameters(whole)
         outputs.table(fit.predictions, arguments.predictions)
         outputs.pictures(fit.plot)
         if samples:
             sets = fit.bootstrap(samples, seed=arguments.seed)
-            outputs.sets(whole, [_named(own, arguments.name) for own in sets])
+            outputs.sets(whole, [_named(fitted, arguments.name) for fitted in sets])
 
 
 def compare(arguments: Namespace) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from argparse import Namespace
@@ -12,11 +13,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import InputError, require_choice, some
+from xpheno._errors import InputError, NoSuchFileError, UnreadableFileError, require_choice, some
 from xpheno.analysis import read_regions
 from xpheno.cf import aligned, by_year
 from xpheno.cli.schedulers import computed
-from xpheno.cli.stored_maps import open_maps
 from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_files
 from xpheno.files import expand
 from xpheno.models import Parameters, shipped_sets
@@ -54,7 +54,8 @@ def _edited(data: Data, variable: str, edit: Callable[[xr.Dataset], xr.Dataset])
 
 def _labelled(data: Data, variable: str, name: str, text: str) -> Data:
     def label(run: xr.Dataset) -> xr.Dataset:
-        (run := run.copy()).variables[variable].attrs[name] = text
+        run = run.copy()
+        run.variables[variable].attrs[name] = text
         return run
 
     return _edited(data, variable, label)
@@ -65,9 +66,9 @@ def _as_field(data: Data, field: str, variable: str) -> Data:
     require_choice("field", field, DAILY_FIELDS)
 
     def name(run: xr.Dataset) -> xr.Dataset:
-        own = run.variables[variable].copy(deep=False)
-        own.attrs = {k: v for k, v in own.attrs.items() if _DECODING.fullmatch(k)}
-        return run.drop_vars(variable).assign({field: own})
+        renamed = run.variables[variable].copy(deep=False)
+        renamed.attrs = {k: v for k, v in renamed.attrs.items() if _DECODING.fullmatch(k)}
+        return run.drop_vars(variable).assign({field: renamed})
 
     return _edited(data, variable, name)
 
@@ -161,17 +162,19 @@ class Inputs:
 
     def parameters(self, sources: list[str]) -> list[Parameters]:
         """A folder stands for the JSON files in it, unless it is a Zarr store."""
-        found: list[str] = []
+        names: list[str] = []
         for source in (path for given in sources for path in matching_paths(given) or [given]):
             if source in shipped_sets() and not os.path.isfile(source):
-                found.append(source)
+                names.append(source)
                 continue
             is_store = any(Path(source, name).exists() for name in (".zattrs", "zarr.json"))
             inside = [] if is_store else sorted(Path(source).glob("[!.]*.json"))
-            own = [str(path) for path in sorted(inside, key=lambda p: p.stem != "fit")] or [source]
-            found += own
-            self.paths += own
-        return [Parameters.load(path) for path in found]
+            files = [str(path) for path in sorted(inside, key=lambda p: p.stem != "fit")] or [
+                source
+            ]
+            names += files
+            self.paths += files
+        return [Parameters.load(path) for path in names]
 
     def sites(self) -> pd.DataFrame | None:
         if self.arguments.sites is None:
@@ -199,3 +202,47 @@ class Inputs:
         self.paths.append(self.arguments.maps)
         maps = open_maps(self.arguments.maps)
         return computed(maps) if maps.nbytes <= _SMALL_BYTES else maps
+
+
+_BLOCK_VALUES = 2**23
+_GATHERED = ("year", "time", "model", "run")
+
+
+def _blocks(maps: xr.Dataset) -> dict[str, int]:
+    """A store has a chunk for each map, and a bootstrap makes too many of them for a task each."""
+    largest = max(maps.variables.values(), key=lambda variable: variable.size, default=None)
+    stored = largest.encoding.get("preferred_chunks", {}) if largest is not None else {}
+    sides = {str(dim): stored.get(dim, size) for dim, size in maps.sizes.items()}
+    dims = [str(dim) for dim in largest.dims] if largest is not None else []
+    sides |= {dim: 1 for dim in (*_GATHERED, "scenario", "member") if dim in dims}
+    for dim in (dim for dim in _GATHERED if dim in dims):
+        room = _BLOCK_VALUES // max(math.prod(sides[other] for other in dims), 1)
+        sides[dim] = max(min(room, 10 if dim in ("year", "time") else maps.sizes[dim]), 1)
+    return sides
+
+
+def open_maps(source: str) -> xr.Dataset:
+    """A Zarr store or a NetCDF file, lazily."""
+    path, is_url = os.path.expanduser(source).rstrip("/"), "://" in source
+    if not is_url and not os.path.exists(path):
+        if os.path.exists(f"{path}.partial"):
+            raise NoSuchFileError(f"{source} is unfinished. Repeat its xpheno project to resume.")
+        raise NoSuchFileError(f"There is no {source}. Make it with xpheno project.")
+    is_store = is_url or os.path.isdir(path)
+    try:
+        if is_store:
+            maps = xr.open_zarr(path, chunks=None, decode_timedelta=False)
+        else:
+            maps = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    except (OSError, ValueError, KeyError, ImportError) as error:
+        raise UnreadableFileError(
+            f"{source} does not open as Zarr or NetCDF ({error}). Give the .zarr or .nc that "
+            "xpheno project wrote."
+        ) from error
+    blocks = _blocks(maps)
+    lazy = {
+        name: array.variable.chunk({dim: blocks[str(dim)] for dim in array.dims})
+        for name, array in maps.data_vars.items()
+        if array.dtype.kind in "fiu" and array.ndim
+    }
+    return by_year(maps.assign(lazy))

@@ -9,9 +9,9 @@ import xarray as xr
 from xpheno._errors import InputError, require_choice
 from xpheno.analysis import MOST_TIDY_ROWS, fit_of, tidy
 from xpheno.cf import RUN_DIMS
+from xpheno.cli.inputs import open_maps
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import computed, scheduler
-from xpheno.cli.stored_maps import open_maps
 
 _FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture")
 _STYLE = ("col", "row", "col_wrap", "vmin", "vmax", "cmap", "title")

@@ -40,10 +40,10 @@ def flatten_lists(arguments: Namespace) -> None:
     """In `--parameters oak climate.nc`, with no FILES before, the climate follows the one value."""
     for name in _LISTS:
         if groups := getattr(arguments, name, None):
-            for group in groups:
+            for given in groups:
                 if not arguments.files and arguments.command != "inspect":
-                    arguments.files, group[1:] = group[1:], []
-            setattr(arguments, name, [value for group in groups for value in group])
+                    arguments.files, given[1:] = given[1:], []
+            setattr(arguments, name, [value for given in groups for value in given])
 
 
 def split_periods(words: Sequence[str]) -> Iterator[str]:
@@ -68,8 +68,8 @@ def section(parser: ArgumentParser, title: str) -> ArgumentParser:
 
 
 def output(parser: ArgumentParser, about: str, required: bool = False) -> ArgumentParser:
-    own = section(parser, "output")
-    own.add_argument(
+    group = section(parser, "output")
+    group.add_argument(
         "--output",
         action="append",
         default=[],
@@ -77,8 +77,8 @@ def output(parser: ArgumentParser, about: str, required: bool = False) -> Argume
         metavar="PATH",
         help=f"{about}; repeat it for several",
     )
-    flag(own, "--overwrite", "replace an earlier output")
-    return own
+    flag(group, "--overwrite", "replace an earlier output")
+    return group
 
 
 def cluster(parser: ArgumentParser) -> None:
@@ -88,36 +88,40 @@ def cluster(parser: ArgumentParser) -> None:
 
 
 def climate(parser: ArgumentParser) -> None:
-    own = section(parser, "climate")
-    own.add_argument(
+    group = section(parser, "climate")
+    group.add_argument(
         "files",
         nargs="*",
         metavar="FILES",
         help="NetCDF, Zarr, GRIB or tables of station weather: files, patterns or folders",
     )
-    pairs(own, "--set", "NAME=VALUE", "a further input: a number, CO2 pathway or file", "lai=4")
-    pairs(own, "--units", "NAME=UNITS", "the units of a column or variable", "tmin=degC")
-    pairs(own, "--field", "FIELD=VARIABLE", "which variable a field is", "tas=temp")
+    pairs(group, "--set", "NAME=VALUE", "a further input: a number, CO2 pathway or file", "lai=4")
+    pairs(group, "--units", "NAME=UNITS", "the units of a column or variable", "tmin=degC")
+    pairs(group, "--field", "FIELD=VARIABLE", "which variable a field is", "tas=temp")
     about = "crs, dayfirst, encoding or sheet of tables of weather"
-    pairs(own, "--weather-table", "OPTION=VALUE", about, "dayfirst=true")
-    pairs(own, "--attribute", "VARIABLE:NAME=TEXT", "correct one", "orog:units=m")
+    pairs(group, "--weather-table", "OPTION=VALUE", about, "dayfirst=true")
+    pairs(group, "--attribute", "VARIABLE:NAME=TEXT", "correct one", "orog:units=m")
 
 
 def observations(parser: ArgumentParser, required: bool = True) -> None:
-    own = section(parser, "observations")
-    several(own, "--observations", "FILE", "tables, or networks' files or folders", required)
-    several(own, "--species", "NAME", "the species to keep, or all")
-    several(own, "--phase", "PHASE", "colouring, fall, leaf_out or a code; two for LS50 and LS100")
-    several(own, "--stations", "FILE", "station lists, if they are not beside the observations")
-    pairs(own, "--column", "NAME=MEANING", "what a column holds, or none to ignore it", "EOS=doy")
-    own.add_argument("--crs", help="of projected coordinates, such as EPSG:21781")
-    own.add_argument("--encoding", help="of text that is not Unicode")
-    own.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    own.add_argument("--dayfirst", action=BooleanOptionalAction, help="how to read 01/02/2020")
-    flag(own, "--average", "take the mean of the trees at a site")
-    own.add_argument("--max-gap", type=float, metavar="DAYS", help="between visits; 14 by default")
-    flag(own, "--onset", "date visits by the first yes, not by 50 %%")
-    flag(own, "--provenance", "keep each date's kind and origin")
+    group = section(parser, "observations")
+    several(group, "--observations", "FILE", "tables, or networks' files or folders", required)
+    several(group, "--species", "NAME", "the species to keep, or all")
+    several(
+        group, "--phase", "PHASE", "colouring, fall, leaf_out or a code; two for LS50 and LS100"
+    )
+    several(group, "--stations", "FILE", "station lists, if they are not beside the observations")
+    pairs(group, "--column", "NAME=MEANING", "what a column holds, or none to ignore it", "EOS=doy")
+    group.add_argument("--crs", help="of projected coordinates, such as EPSG:21781")
+    group.add_argument("--encoding", help="of text that is not Unicode")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--dayfirst", action=BooleanOptionalAction, help="how to read 01/02/2020")
+    flag(group, "--average", "take the mean of the trees at a site")
+    group.add_argument(
+        "--max-gap", type=float, metavar="DAYS", help="between visits; 14 by default"
+    )
+    flag(group, "--onset", "date visits by the first yes, not by 50 %%")
+    flag(group, "--provenance", "keep each date's kind and origin")
 
 
 def lapse_rate(parser: ArgumentParser) -> None:
@@ -144,45 +148,45 @@ def predictions(parser: ArgumentParser) -> None:
 
 
 def places(parser: ArgumentParser, regions: bool) -> None:
-    own = section(parser, "places")
-    own.add_argument("--within", metavar="land|FILE", help="keep only land, or these polygons")
-    either = own.add_mutually_exclusive_group()
+    group = section(parser, "places")
+    group.add_argument("--within", metavar="land|FILE", help="keep only land, or these polygons")
+    either = group.add_mutually_exclusive_group()
     either.add_argument("--sites", metavar="TABLE", help="at these sites: site, lat and lon")
     if regions:
         either.add_argument("--regions", metavar="all|FILE", help="the mean of all, or of polygons")
-        own.add_argument("--label", metavar="COLUMN", help="the column that names the regions")
-    own.add_argument("--crs", help="of the sites' coordinates, if they are projected")
-    pairs(own, "--sites-table", "OPTION=VALUE", "encoding or sheet of --sites", "sheet=plots")
+        group.add_argument("--label", metavar="COLUMN", help="the column that names the regions")
+    group.add_argument("--crs", help="of the sites' coordinates, if they are projected")
+    pairs(group, "--sites-table", "OPTION=VALUE", "encoding or sheet of --sites", "sheet=plots")
 
 
 def results(parser: ArgumentParser, required: bool) -> ArgumentParser:
-    own = output(parser, ".zarr, .nc, .tif, .csv, .xlsx, .png, .pdf or .svg", required)
-    own.add_argument("--zarr-format", type=int, choices=[2, 3], default=3, help="3 by default")
-    return own
+    group = output(parser, ".zarr, .nc, .tif, .csv, .xlsx, .png, .pdf or .svg", required)
+    group.add_argument("--zarr-format", type=int, choices=[2, 3], default=3, help="3 by default")
+    return group
 
 
 def summary(parser: ArgumentParser, required: bool = False) -> None:
     """What is done with stored maps."""
     parser.add_argument("maps", metavar="MAPS", help="a Zarr store or NetCDF file of xpheno's")
     places(parser, regions=True)
-    own = section(parser, "runs")
-    pairs(own, "--select", "NAME=LABELS", "keep only some", "scenario=rcp45,rcp85")
-    flag(own, "--ensemble", "summarise over members and models")
-    own.add_argument("--quantiles", nargs="+", type=float, metavar="Q", help="0.05 0.5 0.95")
+    group = section(parser, "runs")
+    pairs(group, "--select", "NAME=LABELS", "keep only some", "scenario=rcp45,rcp85")
+    flag(group, "--ensemble", "summarise over members and models")
+    group.add_argument("--quantiles", nargs="+", type=float, metavar="Q", help="0.05 0.5 0.95")
     for name, default, about in [
         ("--min-valid", 0.8, "mask where a smaller share has a value"),
         ("--max-not-reached", 0.1, "mask where the date is not reached in a larger share"),
     ]:
-        own.add_argument(
+        group.add_argument(
             name, type=float, default=default, metavar="SHARE", help=f"{about}; {default}"
         )
     results(parser, required)
-    own = section(parser, "pictures")
-    own.add_argument("--col", metavar="DIMENSION", help="a column of panels for each")
-    own.add_argument("--row", metavar="DIMENSION", help="a row of panels for each")
-    own.add_argument("--col-wrap", type=int, metavar="N", help="at most N columns")
-    own.add_argument("--vmin", type=float, help="the low end of the scale")
-    own.add_argument("--vmax", type=float, help="the high end of the scale")
-    own.add_argument("--cmap", help="one of matplotlib's colour maps")
-    own.add_argument("--title")
+    group = section(parser, "pictures")
+    group.add_argument("--col", metavar="DIMENSION", help="a column of panels for each")
+    group.add_argument("--row", metavar="DIMENSION", help="a row of panels for each")
+    group.add_argument("--col-wrap", type=int, metavar="N", help="at most N columns")
+    group.add_argument("--vmin", type=float, help="the low end of the scale")
+    group.add_argument("--vmax", type=float, help="the high end of the scale")
+    group.add_argument("--cmap", help="one of matplotlib's colour maps")
+    group.add_argument("--title")
     cluster(parser)

@@ -48,8 +48,8 @@ _IN_FOLDER = re.compile(r"fit\.json|bootstrap-\d+\.json|\.DS_Store")
 
 
 def _suffix(path: str) -> str:
-    found = _SUFFIX.search(PurePosixPath(path.replace(os.sep, "/")).name.lower()[1:])
-    whole = found[0] if found else ""
+    match = _SUFFIX.search(PurePosixPath(path.replace(os.sep, "/")).name.lower()[1:])
+    whole = match[0] if match else ""
     return whole if whole.removeprefix(".csv") in ("", *_PACKERS) else whole.removeprefix(".csv")
 
 
@@ -110,7 +110,9 @@ class Outputs:
                     raise InputError(f"The outputs {other} and {path} overlap. Rename one.")
 
     def of(self, *formats: str) -> list[str]:
-        return [path for kind in formats for path, own in self.main.items() if own == kind]
+        return [
+            path for kind in formats for path, written_as in self.main.items() if written_as == kind
+        ]
 
     def check(self) -> None:
         """Call it once every input is open."""
@@ -124,8 +126,8 @@ class Outputs:
 
     def _check_folder(self, path: str, kind: str) -> None:
         target, is_local = _place(path), local_path(path) is not None
-        for own in (path, f"{target if is_local else text_of(path)}.partial"):
-            protect_inputs(own, self.inputs.paths)
+        for folder in (path, f"{target if is_local else text_of(path)}.partial"):
+            protect_inputs(folder, self.inputs.paths)
         if not is_local and self.arguments.command == "calibrate":
             raise InputError(f"Parameters are not written to a URL. Write {path} to a disk.")
         if not is_local:

@@ -21,4 +21,4 @@ from xpheno.climate.pathways import co2
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES
 from xpheno.climate.quantities import ANY, TEMPERATURE
 from xpheno.climate.running_totals import check_totals
-from xpheno.climate.runs import Runs, runs_of
+from xpheno.climate.runs import Runs, runs_of, with_inherited

@@ -8,7 +8,7 @@ from xpheno._errors import Attribute, InputError
 from xpheno.cf import FILL_VALUES, HIGHEST_SURE_FILL, LARGEST_VALUE, is_fill
 from xpheno.climate import quantities
 from xpheno.climate.fields import Decoding
-from xpheno.kernels import NAN, Real, at_least, f32, inline, kernel
+from xpheno.kernels import NAN, at_least, f32, inline, kernel
 
 _FILLS = np.array(FILL_VALUES, f32)
 _SAMPLE = 128
@@ -27,12 +27,13 @@ UNCHANGED = coefficients(Decoding("", "1", quantities.ANY))
 
 
 @inline
-def unpack(numbers: np.ndarray) -> tuple[Real, ...]:
+def unpack(numbers: np.ndarray) -> tuple[float, ...]:
     return numbers[0], numbers[1], numbers[2], numbers[3], numbers[4], numbers[5]
 
 
 @inline
-def physical(stored: Real, how: tuple[Real, ...]) -> Real:
+def physical(stored: float, how: tuple[float, ...]) -> float:
+    """A stored value in xpheno's units, or NaN if it is not physical. `how` is from `unpack`."""
     scale, offset, rest, low, high, floor = how
     value = (stored * scale + offset) + rest
     return at_least(value, floor) if (value >= low) & (value <= high) else NAN

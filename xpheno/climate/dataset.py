@@ -111,17 +111,21 @@ class Climate:
         """What deserves a look in a field that was found."""
         if name not in KNOWN:
             return []
-        own = [text for v in self.sources_of([name]) for text in self.weather.cautions(v)]
-        return [*(text + "." for text in self.weather.passed_over(name, PRODUCT_NAME)), *own]
+        of_variables = [text for v in self.sources_of([name]) for text in self.weather.cautions(v)]
+        return [
+            *(text + "." for text in self.weather.passed_over(name, PRODUCT_NAME)),
+            *of_variables,
+        ]
 
     def sample(self, variable: str) -> np.ndarray:
         """Some values of a weather variable, as tasks would get them."""
         source, axis = self.sources[variable], self.weather.own_axis(variable)
-        found = []
+        pieces = []
         for _, stored in islice(samples(source.variable, axis, by_season=True), 5):
-            check_units(stored := without_fills(stored, source.decoding), source.decoding)
-            found.append(clean(stored, source.decoding).ravel())
-        return np.concatenate(found)
+            stored = without_fills(stored, source.decoding)
+            check_units(stored, source.decoding)
+            pieces.append(clean(stored, source.decoding).ravel())
+        return np.concatenate(pieces)
 
     def origin(self, name: str) -> str:
         """Which variables a field is made from, and what speaks for them."""

@@ -1,4 +1,9 @@
-"""Tells what a variable is: something must speak for a field, and nothing against it."""
+"""Tells what a variable is: something must speak for a field, and nothing against it.
+
+A name or a standard name gives a `Claim` to a field. The variable's other attributes are then
+searched for contradictions (it is another statistic) and for doubts (it is of soil, say, or of a
+pressure level). Either becomes the claim's objection, which is told to the user with its remedy.
+"""
 
 import os
 import re
@@ -102,12 +107,12 @@ def file_evidence(name: Hashable, variable: xr.DataArray) -> dict[str, str]:
     # ERA5's daily statistics keep the attributes of the hourly values.
     word = _STORE_WORDS.get(KNOWN[field].quantity, "radiation")
     history = str(variable.encoding.get("file_attrs", {}).get("history", ""))
-    found = re.search(rf"{word}.*daily[-_](mean|min|max|sum)", file) or re.search(
+    daily = re.search(rf"{word}.*daily[-_](mean|min|max|sum)", file) or re.search(
         rf"daily_reduce\([^,]*{word}[^,]*, how=\W?(mean|min|max|sum)", history
     )
-    if not found:
+    if not daily:
         return {}
-    method = {"min": "minimum", "max": "maximum"}.get(found[1], found[1])
+    method = {"min": "minimum", "max": "maximum"}.get(daily[1], daily[1])
     if method == "mean" and KNOWN[field].quantity.scale_of_amount(variable.attrs.get("units")):
         method = "sum within hours time: mean over hours"
     return {"cell_methods": f"time: {method}"}
@@ -130,7 +135,7 @@ def _descriptions(name: str, variable: xr.DataArray, strength: int) -> dict[str,
 
 def _stated_extremes(variable: xr.DataArray, texts: dict[str, str]) -> dict[str, str]:
     """Minimum, maximum or both, each with the attribute that says so."""
-    found = {}
+    extremes = {}
     for key, text in texts.items():
         text = re.sub(
             r"\blowest|daily low\b", "min", re.sub(r"\bhighest|daily high\b", "max", text)
@@ -139,12 +144,12 @@ def _stated_extremes(variable: xr.DataArray, texts: dict[str, str]) -> dict[str,
         if key == "name":
             pattern = r"(?<!\d\d)(?<!\d\d )(min|max)"  # not the minutes of temp_10min
         if len(words := set(re.findall(pattern, text))) == 1:  # a mean may name both
-            found[f"{words.pop()}imum"] = key
+            extremes[f"{words.pop()}imum"] = key
     if (step_type := variable.attrs.get("GRIB_stepType")) in ("min", "max"):
-        found[f"{step_type}imum"] = "GRIB_stepType"
+        extremes[f"{step_type}imum"] = "GRIB_stepType"
     if (statistic := statistic_of(variable)) in _EXTREMES:
-        found[str(statistic)] = "cell_methods"
-    return found
+        extremes[str(statistic)] = "cell_methods"
+    return extremes
 
 
 def _support(name: str, variable: xr.DataArray) -> Claim | None:
@@ -178,9 +183,11 @@ def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Ite
         heights += re.findall(rf"{metres}$", texts["name"])
     levels = _LEVELS.intersection(variable.dims)
     # A Dataset's scalar coordinates attach to all of its variables, whichever brought them.
-    own = str(variable.encoding.get("coordinates", "")).split()
+    its_coords = str(variable.encoding.get("coordinates", "")).split()
     for name, coord in variable.coords.items():
-        if coord.dtype.kind in "fiu" and (coord.ndim or name in own or strength == ATTRIBUTES):
+        if coord.dtype.kind in "fiu" and (
+            coord.ndim or name in its_coords or strength == ATTRIBUTES
+        ):
             vertical = coord.dims in ((), (name,))
             if name in ("level", "lev") and coord.size == 1 and coord.attrs.get("units") == "m":
                 levels.discard(str(name))  # NCEP's 2 m
@@ -190,8 +197,8 @@ def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Ite
             elif vertical and conversion(str(coord.attrs.get("units")), "Pa"):
                 yield f"it lies on the pressure levels {name!r}"
     for height in heights:
-        if found := re.fullmatch(r"(\d+\.?\d*) ?(\w*)", height):
-            above = float(found[1]) * (conversion(found[2] or "m", "m") or (0, 0))[0]
+        if parts := re.fullmatch(r"(\d+\.?\d*) ?(\w*)", height):
+            above = float(parts[1]) * (conversion(parts[2] or "m", "m") or (0, 0))[0]
             if above > _HIGHEST_SCREEN:
                 yield f"its height is {above:g} m"
     for dim in levels:
@@ -204,8 +211,8 @@ def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Ite
 
 def _mentions(texts: dict[str, str], words: str) -> Iterator[str]:
     for key, text in texts.items():
-        if found := re.search(rf"\b({words})\b", text):
-            yield f"its {key} says {found[0]!r}"
+        if match := re.search(rf"\b({words})\b", text):
+            yield f"its {key} says {match[0]!r}"
 
 
 def _contradictions(
@@ -259,7 +266,9 @@ def _doubts(claim: Claim, variable: xr.DataArray, texts: dict[str, str]) -> Iter
 
 def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
     """None if nothing suggests that the variable is a field."""
-    if (claim := _support(name := str(name), variable)) is None:
+    name = str(name)
+    claim = _support(name, variable)
+    if claim is None:
         return None
     field, why = claim.field, claim.why
     texts = _descriptions(name, variable, claim.strength)

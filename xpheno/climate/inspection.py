@@ -182,11 +182,17 @@ def _inspect(climate: Climate, needs: Needs) -> Inspection:
 
 
 def inspect(runs: Runs, needs: Needs) -> Inspection:
-    found = {runs.name(index): _inspect(climate, needs) for index, climate in runs.climates.items()}
+    by_run = {
+        runs.name(index): _inspect(climate, needs) for index, climate in runs.climates.items()
+    }
     if not runs.coords:
-        return found[""]
+        return by_run[""]
     return Inspection(
-        pd.concat({run: own.fields for run, own in found.items()}, names=["run"]),
-        pd.concat({run: own.models for run, own in found.items()}, names=["run"]),
-        {run: own._runs[""] for run, own in found.items()},
+        pd.concat(
+            {run: report_of_run.fields for run, report_of_run in by_run.items()}, names=["run"]
+        ),
+        pd.concat(
+            {run: report_of_run.models for run, report_of_run in by_run.items()}, names=["run"]
+        ),
+        {run: report_of_run._runs[""] for run, report_of_run in by_run.items()},
     )

@@ -60,16 +60,16 @@ def _decoded(dataset: xr.Dataset) -> xr.Dataset:
         }
         units = {name: variable.attrs.pop("units") for name, variable in others.items()}
         dataset = xr.decode_cf(dataset, decode_timedelta=False, decode_coords=False)
-        for name, own in units.items():
-            dataset.variables[name].attrs["units"] = own
+        for name, stated in units.items():
+            dataset.variables[name].attrs["units"] = stated
     for name, time in dataset.coords.items():
         if time.attrs.get("units") == ABSOLUTE_TIME:
             calendar = Calendar.named(time.attrs.get("calendar", "standard"))
-            for own in {name, time.attrs.get("bounds")} & dataset.variables.keys():
-                numbers = dataset.variables[own]
+            for timed in {name, time.attrs.get("bounds")} & dataset.variables.keys():
+                numbers = dataset.variables[timed]
                 dates = calendar.stamps(decode_seconds(numbers.values, ABSOLUTE_TIME, calendar))
                 attrs = {k: v for k, v in numbers.attrs.items() if k not in ("units", "calendar")}
-                dataset = dataset.assign({own: (numbers.dims, dates, attrs)})
+                dataset = dataset.assign({timed: (numbers.dims, dates, attrs)})
     return dataset
 
 
@@ -112,9 +112,9 @@ def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
                 variable.attrs.setdefault("accumulated", RUNNING)
     if len(dims) == 2:
         # Analyses have no step, and keep their own times.
-        own = [k for k, v in dataset.items() if "time" in v.dims and "step" not in v.dims]
-        analyses = {name: dataset.variables[name] for name in own}
-        dataset = _chunked(dataset.drop_vars(own), "time", 16)
+        stepless = [k for k, v in dataset.items() if "time" in v.dims and "step" not in v.dims]
+        analyses = {name: dataset.variables[name] for name in stepless}
+        dataset = _chunked(dataset.drop_vars(stepless), "time", 16)
         dataset = dataset.stack(valid_time=dims, create_index=False)
         if analyses:
             times = {"time": start.values, "valid_time": valid.values.ravel()}

@@ -51,12 +51,12 @@ _COLUMNS["shortwaveradiationsum"] = "rsds"  # Open-Meteo's
 
 def _evidence(name: str, variable: xr.DataArray) -> dict[str, str]:
     """Joining keeps only the time of validity, so what a forecast's steps tell is noted first."""
-    found = file_evidence(name, variable)
-    for step in (variable.coords[own] for own in ("step", "endStep") if own in variable.coords):
+    attrs = file_evidence(name, variable)
+    for step in (variable.coords[k] for k in ("step", "endStep") if k in variable.coords):
         whole_days = step.attrs.get("units", "hours") == "hours" and (step.values == 24).all()
         if whole_days and variable.attrs.get("GRIB_stepType") == "accum":
-            found = found | {"accumulated": variable.attrs.get("accumulated", RUNNING)}
-    return found
+            attrs = attrs | {"accumulated": variable.attrs.get("accumulated", RUNNING)}
+    return attrs
 
 
 @cache
@@ -80,31 +80,31 @@ def open_files(
     for argument, value in (("storage_options", options), ("units", units)):
         if value is not None and not isinstance(value, Mapping):
             raise InputTypeError(f"{argument}= must be a dict, not a {type(value).__name__}.")
-    found = expand(paths, options)
-    tables = [file for file in found if file.format == "table"]
-    if tables and (as_tree or len(tables) < len(found)):
+    files = expand(paths, options)
+    tables = [file for file in files if file.format == "table"]
+    if tables and (as_tree or len(tables) < len(files)):
         raise InputError(
             f"Tables ({some(tables, 3)}) cannot be joined with grids or sorted into scenarios. "
             "Open the tables by themselves, as one climate."
         )
     if tables:
         return _marked(
-            read_stations(tables, _column, units or {}, table_options or TableOptions()), found
+            read_stations(tables, _column, units or {}, table_options or TableOptions()), files
         )
     if units:
         fix = Attribute(next(iter(units)), "units", next(iter(units.values())))
         raise InputError(
             ArgumentName("units") + " is for tables. For other files, use " + fix + "."
         )
-    headers = read_headers(found, meaning, _evidence)
+    headers = read_headers(files, meaning, _evidence)
     if as_tree or (as_tree is None and holds_several_runs(headers)):
-        return _marked(join_runs(headers, slow=AUXILIARY), found)
-    return _marked(join_files(headers, _RENAMED), found)
+        return _marked(join_runs(headers, slow=AUXILIARY), files)
+    return _marked(join_files(headers, _RENAMED), files)
 
 
-def _marked(data: xr.Dataset | xr.DataTree, found: list[InputFile]) -> xr.Dataset | xr.DataTree:
+def _marked(data: xr.Dataset | xr.DataTree, files: list[InputFile]) -> xr.Dataset | xr.DataTree:
     """So that no writer overwrites the files, even once the values are in memory."""
-    paths = tuple(dict.fromkeys(file.path for file in found))
+    paths = tuple(dict.fromkeys(file.path for file in files))
     for node in data.subtree if isinstance(data, xr.DataTree) else [data]:
         node.encoding["xpheno_inputs"] = paths
         for name in node.data_vars:

@@ -248,7 +248,7 @@ PRODUCTS = (
     ),
 )
 _BY_NAME = {name: (product, name) for product in PRODUCTS for name in product.names}
-_BY_LOWER_NAME = {name.lower(): found for name, found in reversed(_BY_NAME.items())}
+_BY_LOWER_NAME = {name.lower(): entry for name, entry in reversed(_BY_NAME.items())}
 
 
 def product_of(name: str) -> tuple[Product, str]:

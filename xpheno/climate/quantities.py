@@ -25,19 +25,19 @@ class Quantity:
         fix = "use " + Attribute(name, "units") + f", for example {self.examples}."
         if not isinstance(units, str) or (not units.strip() and self.units != "1"):
             raise InputError(f"{name!r} has no units, and xpheno never assumes them: " + fix)
-        if not (found := conversion(units, self.units)):
+        if not (scaling := conversion(units, self.units)):
             raise InputError(
                 f"{name!r} has the units {units!r}, which are not units of {self.kind}. "
                 "If the label is wrong, " + fix
             )
-        return found
+        return scaling
 
     def scale_of_amount(self, units: object) -> float | None:
         """From an amount that fell in one day to this rate, if the units are of such an amount."""
         if self not in (PRECIPITATION, SUNLIGHT, RADIATION) or not isinstance(units, str):
             return None
-        found = conversion(units, "mm" if self is PRECIPITATION else "W m-2 d")
-        return found[0] if found else None
+        scaling = conversion(units, "mm" if self is PRECIPITATION else "W m-2 d")
+        return scaling[0] if scaling else None
 
     @property
     def of_whole_days(self) -> "Quantity":

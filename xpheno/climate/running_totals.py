@@ -1,7 +1,9 @@
 """Tells amounts by step from running totals, which carry the same names and attributes.
 
 ERA5's rain and radiation cover the hour before their stamp. ERA5-Land's run from 00 UTC, so they
-fall only once a day, when they start anew.
+fall only once a day, when they start anew. A `Tally` of some sampled days therefore sums the rises
+and falls after each step of the day. Running totals have nearly all of their falls after one step,
+and grow in between.
 """
 
 from collections.abc import Iterable

@@ -35,15 +35,20 @@ class Runs:
         return results
 
     def name(self, index: tuple[int, ...]) -> str:
-        return "/".join(own[at] for own, at in zip(self.coords.values(), index, strict=True))
+        return "/".join(labels[at] for labels, at in zip(self.coords.values(), index, strict=True))
+
+
+def with_inherited(node: xr.DataTree) -> xr.Dataset:
+    """A run's dataset, with the inputs that its scenario or the root holds for all runs."""
+    dataset = node.to_dataset()
+    for parent in node.parents:
+        dataset = dataset.assign({k: v for k, v in parent.to_dataset().items() if k not in dataset})
+    return dataset
 
 
 def _dataset_of(node: xr.DataTree) -> xr.Dataset:
-    """With the inputs that its scenario or the root holds for all, and its scenario's CO2."""
-    dataset = node.to_dataset()
-    for parent in node.parents:
-        shared = parent.to_dataset()
-        dataset = dataset.assign({k: v for k, v in shared.data_vars.items() if k not in dataset})
+    """A run's dataset, with its scenario's CO2 unless it has its own."""
+    dataset = with_inherited(node)
     pathway = pathway_name(str(node.parent.name if node.parent is not None else None))
     pathway = _HISTORY_PATHWAY if pathway == HISTORY else pathway
     if "co2" not in dataset and pathway in PATHWAYS:
@@ -59,9 +64,9 @@ def runs_of(data: xr.Dataset | xr.DataTree) -> Runs:
         return Runs({(): Climate(_dataset_of(data))})
     misplaced = [leaf.path for leaf in leaves if leaf.level != 2]
     if misplaced or not leaves:
-        found = some(misplaced) or "no data"
+        held = some(misplaced) or "no data"
         raise InputError(
-            f"The tree must hold its runs at /scenario/member, but has {found}. Build it with "
+            f"The tree must hold its runs at /scenario/member, but has {held}. Build it with "
             "xr.DataTree.from_dict({'rcp85/member-name': ds, ...})."
         )
     names = [(leaf.path.split("/")[-2], str(leaf.name)) for leaf in leaves]

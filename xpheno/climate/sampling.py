@@ -19,10 +19,10 @@ def _read(piece: xr.Variable) -> np.ndarray:
     if piece.chunks is None:
         return np.asarray(piece.values)
     array = piece.data
-    found = [trace(array, (array.name, *at)) for at in np.ndindex(*array.numblocks)]
-    views = [view for view in found if isinstance(view, View)]
+    chunks = [trace(array, (array.name, *at)) for at in np.ndindex(*array.numblocks)]
+    views = [view for view in chunks if isinstance(view, View)]
     split = [axis for axis, count in enumerate(array.numblocks) if count > 1] or [0]
-    if len(views) < len(found) or len(split) > 1:
+    if len(views) < len(chunks) or len(split) > 1:
         return small_values(piece)
     return np.concatenate([view.read() for view in views], split[0])  # not their whole chunks
 
@@ -63,11 +63,11 @@ def samples(
 
 def _seasons(days_of_year: np.ndarray) -> list[int]:
     """Spans around the year, from the first years to the last."""
-    place, found = np.linspace(0, 1, days_of_year.size), []
+    place, spans = np.linspace(0, 1, days_of_year.size), []
     for share, day in zip(np.linspace(0, 1, 5), (15, 105, 200, 290, 245), strict=True):
         off = np.abs((days_of_year - day + 182) % 365 - 182)
-        found.append(int(np.lexsort((np.abs(place - share), off // 10))[0]))
-    return list(dict.fromkeys(found + _spread(days_of_year.size)))
+        spans.append(int(np.lexsort((np.abs(place - share), off // 10))[0]))
+    return list(dict.fromkeys(spans + _spread(days_of_year.size)))
 
 
 def _spread(spans: int) -> list[int]:

@@ -20,6 +20,8 @@ from xpheno.climate.timing import doubting_instants, may_sum_totals, source_of, 
 
 
 class Weather:
+    """A dataset's weather variables: which fields they claim to be, and how each is read."""
+
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
         self.sources: dict[str, Source] = {}
@@ -55,27 +57,27 @@ class Weather:
 
     @cached_property
     def claims(self) -> list[Claim]:
-        found = (claim_of(name, variable) for name, variable in self.dataset.data_vars.items())
-        return sorted(filter(None, found), key=lambda claim: claim.strength)
+        claims = (claim_of(name, variable) for name, variable in self.dataset.data_vars.items())
+        return sorted(filter(None, claims), key=lambda claim: claim.strength)
 
     def claims_to(self, field: str) -> list[Claim]:
         """The strongest first, down to the strength of the first that stands."""
         if field in self._claims:
             return self._claims[field]
-        found: list[Claim] = []
+        claims: list[Claim] = []
         for claim in (claim for claim in self.claims if claim.field == field):
-            if any(not c.objection and c.strength < claim.strength for c in found):
+            if any(not c.objection and c.strength < claim.strength for c in claims):
                 break
             if not claim.objection:
                 name = claim.variable
                 self.own_axis(name).require_daily_or_finer(name)
                 claim = doubting_instants(claim, self.dataset[name], self.own_axis(name))
-            found.append(claim)
-        return self._claims.setdefault(field, found)
+            claims.append(claim)
+        return self._claims.setdefault(field, claims)
 
     def passed_over(self, field: str, weakest: int = ATTRIBUTES) -> list[str]:
         """Why variables that look like the field are not taken for it."""
-        found = [
+        reasons = [
             f"{claim.variable!r} is not taken for {field}, as {claim.objection}. If it is the "
             f"{KNOWN[field].long_name}, use " + claim.remedy
             for claim in self.claims_to(field)
@@ -83,20 +85,21 @@ class Weather:
         ]
         if all(claim.objection for claim in self.claims_to(field)):
             for _, parts in (product.sums[field] for product in PRODUCTS if field in product.sums):
-                if 0 < len(absent := [part for part in parts if not self.named(part)]) < len(parts):
-                    found.append(f"{field} is left out, as it needs {', '.join(absent)} too")
-        return found
+                absent = [part for part in parts if not self.named(part)]
+                if 0 < len(absent) < len(parts):
+                    reasons.append(f"{field} is left out, as it needs {', '.join(absent)} too")
+        return reasons
 
     def _find(self, field: str) -> Claim | None:
-        found = [claim for claim in self.claims_to(field) if not claim.objection]
-        if len(found) > 1:
-            names = [claim.variable for claim in found]
+        standing = [claim for claim in self.claims_to(field) if not claim.objection]
+        if len(standing) > 1:
+            names = [claim.variable for claim in standing]
             raise InputError(
                 f"{field} is ambiguous: {' and '.join(map(repr, names))} could each be the "
                 f"{KNOWN[field].long_name}. Choose with " + TakeAsField(names[0], field) + "."
             )
-        self.taken |= {claim.variable: claim for claim in found}
-        return found[0] if found else None
+        self.taken |= {claim.variable: claim for claim in standing}
+        return standing[0] if standing else None
 
     def field(self, name: str) -> Field | None:
         """None if the dataset cannot give the field."""
@@ -131,7 +134,9 @@ class Weather:
         return name if name in alike else next(iter(alike), None)
 
     def _sum(self, quantity: Quantity, weights: Mapping[str, float]) -> Field | None:
-        held = {found: weight for name, weight in weights.items() if (found := self.named(name))}
+        held = {
+            variable: weight for name, weight in weights.items() if (variable := self.named(name))
+        }
         if len(held) < len(weights):
             return None
         return Field(tuple(replace(self._term(n, quantity), weight=w) for n, w in held.items()))
@@ -139,11 +144,11 @@ class Weather:
     def _extreme_of_steps(self, name: str) -> Field | None:
         if (claim := self._find("tas")) is None:
             return None
-        found, reduction = claim.variable, KNOWN[name].reduction
-        if (step := step_of(self.dataset[found], self.own_axis(found))) == DAY:
+        variable, reduction = claim.variable, KNOWN[name].reduction
+        if (step := step_of(self.dataset[variable], self.own_axis(variable))) == DAY:
             return None
-        note = f"{name} is the {reduction} of {step / HOUR:g}-hourly {found}"
-        return Field((self._term(found, TEMPERATURE, reduction),), note=note)
+        note = f"{name} is the {reduction} of {step / HOUR:g}-hourly {variable}"
+        return Field((self._term(variable, TEMPERATURE, reduction),), note=note)
 
     def _over_whole_days(self, term: Term, claim: Claim) -> Field:
         name, product = claim.variable, claim.product
@@ -170,22 +175,22 @@ class Weather:
 
     def cautions(self, name: str) -> list[str]:
         """What deserves a look in a variable that is read."""
-        found, axis, days = [], self.own_axis(name), self.sources[name].days
+        cautions, axis, days = [], self.own_axis(name), self.sources[name].days
         if (claim := self.taken.get(name)) and claim.caution:
             long_name = KNOWN[claim.field].long_name
-            found.append(
+            cautions.append(
                 f"{name!r} is taken for the {long_name}, though {claim.caution}. "
                 "If that is right, use " + claim.remedy + "."
             )
         if may_sum_totals(self.dataset[name], self.sources[name]):
-            found.append(
+            cautions.append(
                 f"{name!r} is a daily sum on ERA5-Land's grid, whose hourly values are running "
                 "totals that must not be summed: open the hourly files. If the sums are right, "
                 "use " + Attribute(name, "accumulated", BY_STEP) + "."
             )
         drop_bounds = "use " + Code(f"ds.drop_vars({axis.bounds_name!r})") + "."
         if axis.has_stray_bounds:
-            found.append(
+            cautions.append(
                 f"The time bounds {axis.bounds_name!r} do not hold their stamps, so the stamps "
                 "alone count. If they are right, " + drop_bounds
             )
@@ -193,15 +198,15 @@ class Weather:
         # Resampling leaves the bounds of a day's first step at midnight.
         short = period <= 6 * HOUR and axis.seconds[0] % DAY and not (claim and claim.caution)
         if step == DAY and (short or period >= 2 * DAY):
-            found.append(
+            cautions.append(
                 f"{name!r} is taken for daily values, though its time bounds span "
                 f"{period / HOUR:g} hours. If that is right, " + drop_bounds
             )
         if days is not None and (why := axis.why_steps_lack(days, step)):
-            found.append(f"The time axis {axis.dim!r} " + why + ".")
+            cautions.append(f"The time axis {axis.dim!r} " + why + ".")
         elif why := axis.why_days_lack(self.days_with_values(name)):
-            found.append(f"{name!r} {why}.")
-        return found
+            cautions.append(f"{name!r} {why}.")
+        return cautions
 
     def days_with_values(self, name: str) -> np.ndarray:
         """A variable's whole days, as far as they are known without reading it."""

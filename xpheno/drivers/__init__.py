@@ -16,6 +16,7 @@ from xpheno.drivers.daylength import (
 from xpheno.drivers.following import (
     NEVER,
     Accumulator,
+    Outcome,
     SolarGeometry,
     Value,
     describe,

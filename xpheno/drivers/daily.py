@@ -8,7 +8,7 @@ import numpy as np
 from xpheno.climate import TEMPERATURES, UNCHANGED, Decoding, coefficients
 from xpheno.drivers import photosynthesis
 from xpheno.drivers.constants import Constants
-from xpheno.drivers.daylength import day_length_change, kernel_day_length, tan_declination
+from xpheno.drivers.daylength import day_length, day_length_change, tan_declination
 from xpheno.drivers.growing_season_index import gsi, vpd
 from xpheno.kernels import f32
 
@@ -62,6 +62,8 @@ class Fields(Protocol):
 
 
 class Slab:
+    """A few days of a block's fields. `slab[daily]` is a (day, cell) array, derived once."""
+
     def __init__(
         self, fields: Fields, days: slice, solar_day: np.ndarray, tan_lat: np.ndarray
     ) -> None:
@@ -107,7 +109,7 @@ class Slab:
         if name == "vpd":
             return vpd(self._field("tasmin"), self._field("tasmax"), c)
         if name == "day_length":
-            return kernel_day_length(tan_declination(self.solar_day), self.tan_lat)
+            return day_length(self.solar_day, self.tan_lat, f32)
         if name == "day_length_change":
             return day_length_change(self.solar_day, self.tan_lat)
         tas, sun = (

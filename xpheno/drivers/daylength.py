@@ -1,8 +1,14 @@
-"""Day length: L = 24/π · arccos(z), with z = −tan(latitude) · tan(declination) clipped to ±1."""
+"""Day length in hours (Meier & Bigler 2023, Eq. S1).
+
+    L = 24/π · arccos(z),  z = −tan(latitude) · tan(declination), clipped to ±1
+    declination = 23.45° · sin(2π · (284 + day of year) / 365)
+
+z grows as days shorten, so kernels compare z with a limit and seldom need the arccos.
+"""
 
 import numpy as np
 
-from xpheno.kernels import ONE, ZERO, Real, at_least, compiled, f32, inline, kernel, polynomial
+from xpheno.kernels import ONE, ZERO, at_least, compiled, f32, inline, kernel, polynomial
 
 SOLSTICE = 172
 _WHOLE_DAY = f32(24)
@@ -24,19 +30,11 @@ def z_of_hours(hours: np.ndarray | float) -> np.ndarray:
 
 
 @inline
-def hours_of(z: Real) -> Real:
-    """In the precision of z."""
+def hours_of(z: float) -> float:
+    """The day length in hours, in the precision of z."""
     size = ONE if abs(z) > ONE else abs(z)
     shorter = np.sqrt(at_least(ONE - size, ZERO)) * _hours_over_root(size)
     return _WHOLE_DAY - shorter if z < ZERO else shorter
-
-
-@kernel("f8[::1], f8[::1], f4[:, ::1]", "(d),(n)->(d,n)")
-def _day_length(tan_dec: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
-    for day in range(tan_dec.size):
-        row, sun = out[day], -tan_dec[day]
-        for i in range(tan_lat.size):
-            row[i] = hours_of(tan_lat[i] * sun)
 
 
 @kernel("f8[::1], f8[::1], f8[::1], f4[:, ::1]", "(d),(d),(n)->(d,n)")
@@ -47,29 +45,24 @@ def _change(today: np.ndarray, yesterday: np.ndarray, tan_lat: np.ndarray, out: 
             row[i] = hours_of(tan_lat[i] * now) - hours_of(tan_lat[i] * before)
 
 
-def day_length(solar_day: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
-    out = np.empty((solar_day.size, tan_lat.size), f32)
-    _day_length(tan_declination(solar_day), tan_lat, out)
-    return out
-
-
 @compiled
-def _in_float32(tan_dec: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
+def _day_length(tan_dec: np.ndarray, tan_lat: np.ndarray, out: np.ndarray) -> None:
     for day in range(tan_dec.size):
-        row, sun = out[day], -tan_dec[day]
+        row = out[day]
+        sun = -tan_dec[day]
         for i in range(tan_lat.size):
             row[i] = hours_of(tan_lat[i] * sun)
 
 
-def kernel_day_length(tan_dec: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
-    """To the last bit as the models' kernels work it out."""
-    out = np.empty((tan_dec.size, tan_lat.size), f32)
-    _in_float32(tan_dec.astype(f32), tan_lat.astype(f32), out)
+def day_length(solar_day: np.ndarray, tan_lat: np.ndarray, precision: type = float) -> np.ndarray:
+    """Hours as (day, cell). In float32 they are, to the last bit, those of the models' kernels."""
+    out = np.empty((solar_day.size, tan_lat.size), f32)
+    _day_length(tan_declination(solar_day).astype(precision), tan_lat.astype(precision), out)
     return out
 
 
 def day_length_change(solar_day: np.ndarray, tan_lat: np.ndarray) -> np.ndarray:
-    """Today's less that of one real day earlier, in any calendar."""
+    """Today's day length less that of one real day earlier, in hours and in any calendar."""
     out = np.empty((solar_day.size, tan_lat.size), f32)
     _change(tan_declination(solar_day), tan_declination(solar_day - 1), tan_lat, out)
     return out

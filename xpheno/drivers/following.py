@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from xpheno.drivers.daylength import first_short_day, tan_declination, z_of_hour
 from xpheno.kernels import TILE, Walker, f32
 
 Value = float | np.ndarray  # one for all cells, or one for each
+# What work on some cells gives: arrays with cells last, or named tuples, lists or dicts of those.
+Outcome = TypeVar("Outcome")
 NEVER = 10_000  # as the index of a day
 
 
@@ -63,8 +65,8 @@ class SolarGeometry:
         key = after_day, np.asarray(l_base).tobytes()
         if key not in self._short_days:
             start, limit = self.season.index_after(after_day), z_of_hours(np.asarray(l_base))
-            found = start + first_short_day(self.tan_dec[start:], self.tan_lat, limit)
-            self._short_days[key] = found.astype(f32)
+            days = start + first_short_day(self.tan_dec[start:], self.tan_lat, limit)
+            self._short_days[key] = days.astype(f32)
         return self._short_days[key]
 
     @cached_property

@@ -1,4 +1,10 @@
-"""Vapour pressure deficit and the growing season index (Meier & Bigler 2023, Eqs. S4–S14)."""
+"""Vapour pressure deficit and the growing season index (Meier & Bigler 2023, Eqs. S4–S14).
+
+    GSI = f(T) · f(VPD) · f(L)
+
+Each factor runs from 0 to 1. f(VPD) falls in a straight line from vpd_min to vpd_max (Pa). f(L)
+rises in one from l_min to the place's longest day (h); the paper's text swaps those two.
+"""
 
 import math
 
@@ -11,7 +17,6 @@ from xpheno.kernels import (
     ONE,
     ZERO,
     Numbers,
-    Real,
     at_least,
     clip,
     exp,
@@ -25,13 +30,14 @@ _SOLSTICE_SUN = f32(tan_declination(SOLSTICE))
 
 
 def response_numbers(c: Constants) -> list[float]:
-    """k1, k2, k3 and x3 of the temperature response."""
+    """k1, k2, k3 and x3 of f(T) (Eqs. S6–S8). The paper misprints k3."""
     k1 = 2 * math.log(1 / 0.99 - 1) / (c.x1 - c.x2)
     return [k1, (c.x1 + c.x2) / 2, math.log(0.99 / 0.01) / (c.x4 - c.x3), c.x3]
 
 
 @inline
-def temperature_response(t: Real, numbers: Numbers) -> Real:
+def temperature_response(t: float, numbers: Numbers) -> float:
+    """f(T) = (1 − 0.01 · exp(k3 · (T − x3))) / (1 + exp(k1 · (k2 − T))), with T in °C (Eq. S5)."""
     k1, k2, k3, x3 = numbers
     return clip((ONE - f32(0.01) * exp(k3 * (t - x3))) / (ONE + exp(k1 * (k2 - t))), ZERO, ONE)
 
@@ -41,14 +47,15 @@ def _vapour_numbers(c: Constants) -> list[float]:
 
 
 @inline
-def _saturation_pressure(t: Real, numbers: Numbers) -> Real:
+def _saturation_pressure(t: float, numbers: Numbers) -> float:
+    """e = e_0 · exp((e_b − T/e_d) · T / (e_c + T)), in Pa for T in °C (Eq. S14)."""
     e_0, e_b, e_c, over_e_d = numbers
     return e_0 * exp((e_b - t * over_e_d) * t / (e_c + t))
 
 
 @inline
-def _deficit(tasmin: Real, tasmax: Real, numbers: Numbers) -> Real:
-    """The day's mean saturation pressure, less that at a dew point of tasmin."""
+def _deficit(tasmin: float, tasmax: float, numbers: Numbers) -> float:
+    """VPD in Pa: the day's mean saturation pressure, less that at a dew point of tasmin."""
     difference = _saturation_pressure(tasmax, numbers) - _saturation_pressure(tasmin, numbers)
     return at_least(HALF * difference, ZERO)
 
@@ -62,7 +69,7 @@ def _vpd(tasmin: np.ndarray, tasmax: np.ndarray, numbers: np.ndarray, out: np.nd
 
 def vpd(tasmin: np.ndarray, tasmax: np.ndarray, constants: Constants) -> np.ndarray:
     out = np.empty(tasmin.shape, f32)
-    _vpd(tasmin.ravel(), tasmax.ravel(), f32(_vapour_numbers(constants)), out.ravel())
+    _vpd(tasmin.ravel(), tasmax.ravel(), np.array(_vapour_numbers(constants), f32), out.ravel())
     return out
 
 
@@ -94,6 +101,6 @@ def gsi(
     tas: np.ndarray, deficit: np.ndarray, tan_dec: np.ndarray, tan_lat: np.ndarray, c: Constants
 ) -> np.ndarray:
     out = np.empty(tas.shape, f32)
-    numbers = f32([*response_numbers(c), c.vpd_max, 1 / (c.vpd_max - c.vpd_min), c.l_min])
+    numbers = np.array([*response_numbers(c), c.vpd_max, 1 / (c.vpd_max - c.vpd_min), c.l_min], f32)
     _gsi(tas, deficit, tan_dec, tan_lat, numbers, out)
     return out

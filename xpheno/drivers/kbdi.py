@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from xpheno.drivers.constants import Constants
-from xpheno.kernels import ONE, ZERO, Real, at_least, clip, exp, f32, inline, kernel
+from xpheno.kernels import ONE, ZERO, at_least, clip, exp, f32, inline, kernel
 
 INPUTS = {"standard": ("pr", "tasmax"), "meier2025": ("pr", "tasmax", "tas")}
 RAIN_WINDOW = 366
@@ -25,17 +25,24 @@ def kbdi_field(constants: Constants) -> str:
 def with_kbdi_inputs(names: Iterable[str]) -> list[str]:
     """The names of fields, with DP3's KBDI replaced by what it is made from."""
     made_from = INPUTS["meier2025"]
-    found = (n for name in names for n in (made_from if name.startswith("kbdi") else [name]))
-    return list(dict.fromkeys(found))
+    fields = (n for name in names for n in (made_from if name.startswith("kbdi") else [name]))
+    return list(dict.fromkeys(fields))
 
 
 @inline
-def _climate_factor(rain_mm: Real) -> Real:
+def _climate_factor(rain_mm: float) -> float:
+    """0.001 / (1 + 10.88 · exp(−0.0441 · R)), with the annual rainfall R in inches."""
     return f32(0.001) / (ONE + f32(10.88) * exp(f32(-0.0441 / 25.4) * rain_mm))
 
 
 @inline
-def _drying(index: Real, tasmax: Real, constant: Real, climate_factor: Real) -> Real:
+def _drying(index: float, tasmax: float, constant: float, climate_factor: float) -> float:
+    """A day's rise of the index Q (Keetch & Byram 1968), with T in °F.
+
+        dQ = (800 − Q) · (0.968 · exp(0.0486 · T) − constant) · climate factor
+
+    The constant is 8.30. Their 0.83 is a misprint, which Meier et al. (2025) keep.
+    """
     fahrenheit = f32(1.8) * tasmax + f32(32)
     return (
         (_FULL - index) * (f32(0.968) * exp(f32(0.0486) * fahrenheit) - constant) * climate_factor
@@ -49,8 +56,9 @@ def standard_state(initial: np.ndarray, annual_rainfall: np.ndarray) -> np.ndarr
 
 @kernel("f4[:, ::1], f4[:, ::1], f4, f4[:, ::1], f4[:, ::1]", "(d,n),(d,n),(),(s,n)->(d,n)")
 def _standard(
-    pr: np.ndarray, tasmax: np.ndarray, interception: Real, state: np.ndarray, out: np.ndarray
+    pr: np.ndarray, tasmax: np.ndarray, interception: float, state: np.ndarray, out: np.ndarray
 ) -> None:
+    """Rain lowers the index, but for the start of each wet spell. Then the day dries it."""
     index, held, annual = state[0], state[1], state[2]
     for day in range(len(pr)):
         rain, heat, row = pr[day], tasmax[day], out[day]
@@ -93,10 +101,15 @@ def _meier(
     tasmax: np.ndarray,
     flags: np.ndarray,
     numbers: np.ndarray,
-    threshold: Real,
+    threshold: float,
     state: np.ndarray,
     out: np.ndarray,
 ) -> None:
+    """A day in four passes over the cells, which keeps each loop vectorised.
+
+    They move the trailing mean of rain, take off the net rain, note the base index for the start-up
+    rule, and add the drying. `flags` says for each day whether the first and the third are due.
+    """
     index, yesterday, day_before = state[INDEX], state[YESTERDAY], state[DAY_BEFORE]
     rain_sum, rain_days, saturated_on = state[RAIN_SUM], state[RAIN_DAYS], state[SATURATED_ON]
     for day in range(len(liquid)):

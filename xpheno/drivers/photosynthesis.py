@@ -1,5 +1,9 @@
 """Net photosynthesis and its limitation by water (Meier & Bigler 2023, Eqs. S15–S42).
 
+This is the leaf of the LPJ vegetation model. Gross uptake is the smooth minimum of three rates,
+limited by light, by Rubisco and by the export of sugars. Their capacity Vmax is the one that is
+best for the day's light, and respiration is a share of it. Anet is in mol C m-2 d-1.
+
 Inputs that change slowly (leaf area, CO2, soil capacity) may have one row for all days.
 """
 
@@ -16,7 +20,6 @@ from xpheno.kernels import (
     TWO,
     ZERO,
     Numbers,
-    Real,
     at_least,
     clip,
     exp,
@@ -34,16 +37,24 @@ _TINY = f32(1e-20)
 
 
 @inline
-def _smooth_minimum(first: Real, second: Real, shape: Real) -> Real:
-    """Eqs. S15 and S16, rearranged so that nothing cancels."""
+def _smooth_minimum(first: float, second: float, shape: float) -> float:
+    """The smaller root of shape · x² − (first + second) · x + first · second (Eqs. S15 and S16).
+
+    It is rearranged so that nothing cancels in float32.
+    """
     total, product = first + second, first * second
     root = np.sqrt(at_least(total * total - f32(4) * shape * product, ZERO))
     return TWO * product / at_least(total + root, _TINY)
 
 
 @inline
-def _net_share(c2: Real, hours: Real, numbers: Numbers) -> Real:
-    """Anet / (C1 · APAR). Every rate is proportional to C1 · APAR, and is taken per daylight."""
+def _net_share(c2: float, hours: float, numbers: Numbers) -> float:
+    """Net photosynthesis as a share of the light-limited rate, C1 · APAR.
+
+    The other rates and respiration are all proportional to that one, so it is factored out. `c2` is
+    the CO2 term of the Rubisco-limited rate, and `hours` the day length. With s the respiration's
+    share of Vmax over the daylight, the result is 0 where c2 ≤ s (Eqs. S28–S30).
+    """
     beta_c3, theta_hp, theta_co, beta, whole_day = numbers
     daylight = hours * f32(1 / 24)
     s = beta_c3 / daylight
@@ -99,6 +110,7 @@ def net_photosynthesis(
     respiration: str,
     c: Constants,
 ) -> np.ndarray:
+    """Anet in mol C m-2 d-1, from tas (°C), rsds (W m-2), the leaf area index and CO2 (ppm)."""
     oxygen, efficiency = c.o2_share * c.p_0, getattr(c, f"phi_{leaf}") * c.alpha_c3
     numbers = [
         *response_numbers(c),
@@ -108,7 +120,7 @@ def net_photosynthesis(
         *(math.log(q10) / 10 for q10 in (c.q10_tau, c.q10_kc, c.q10_ko)),
     ]
     out = np.empty(tas.shape, f32)
-    _net(tas, rsds, lai, co2, tan_dec, tan_lat, f32(numbers), out)
+    _net(tas, rsds, lai, co2, tan_dec, tan_lat, np.array(numbers, f32), out)
     return out
 
 
@@ -159,12 +171,28 @@ def limit_by_water(
     leaf: str,
     c: Constants,
 ) -> np.ndarray:
-    """Anet times the ratio of water supply to demand. Water and capacity are in mm."""
+    """Anet times the ratio of water supply to demand, at most 1 (Eqs. S33–S42).
+
+    The supply is e_max times the soil's relative water content; `water` and `capacity` are in mm.
+    The demand is the equilibrium evaporation from `net_radiation` (W m-2), scaled by the
+    conductance that unlimited uptake would need.
+    """
     numbers = [
         *(c.e_max, c.gamma, c.alpha_m * _SECONDS_PER_DAY / c.latent_heat),
         *(c.g_m, getattr(c, f"g_min_{leaf}")),
         1.6 * _GAS_CONSTANT / c.p_0 * 1000 / 3600 / (1e-6 * (1 - c.lambda_c3)),
     ]
     out = np.empty(anet.shape, f32)
-    _limit(anet, tas, net_radiation, water, capacity, co2, tan_dec, tan_lat, f32(numbers), out)
+    _limit(
+        anet,
+        tas,
+        net_radiation,
+        water,
+        capacity,
+        co2,
+        tan_dec,
+        tan_lat,
+        np.array(numbers, f32),
+        out,
+    )
     return out

@@ -6,7 +6,7 @@ Days arrive in slabs. `first` and `last` are indices of days, both included, and
 import numpy as np
 
 from xpheno.climate import UNCHANGED, physical, unpack
-from xpheno.kernels import NAN, ONE, TILE, ZERO, Numbers, Real, f32, interleaved, kernel
+from xpheno.kernels import NAN, ONE, TILE, ZERO, Numbers, f32, interleaved, kernel
 
 # Just under 0.1 and 2 mm, so that those very amounts stay wet after a conversion of units.
 _NO_RAIN, _LOW_RAIN = f32(0.1 * (1 - 1e-6)), f32(2 * (1 - 1e-6))
@@ -19,7 +19,7 @@ def _add_day(
     i: int,
     row: np.ndarray,
     how: Numbers,
-    number: Real,
+    number: float,
     since: np.ndarray,
     until: np.ndarray,
     sums: np.ndarray,
@@ -104,6 +104,11 @@ def _driest(
     state: np.ndarray,
     three: np.ndarray,
 ) -> None:
+    """Finds the three disjoint 30-day windows with the least rain, in one pass over the days.
+
+    `window` is the cost of the last 30 days. `one`, `two` and `three` are the least costs so far of
+    that many windows. `rings` remembers the last 30 days' costs, and their `one` and `two`.
+    """
     window, one, two, gaps = state[0], state[1], state[2], state[3]
     for day in range(len(pr)):
         rain, number, slot = pr[day], f32(start + day), (start + day) % WINDOW

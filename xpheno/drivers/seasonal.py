@@ -94,7 +94,8 @@ class Seasonal:
     def named(
         name: str, temperature: str, leaf: str, constants: Constants, l_base: Value = np.nan
     ) -> "Seasonal":
-        driver = SEASONAL[base := name.removesuffix(ANOMALY)]
+        base = name.removesuffix(ANOMALY)
+        driver = SEASONAL[base]
         daily = driver.daily and Daily.named(driver.daily.name, temperature, leaf, constants)
         l_base = l_base if driver.is_leafy else np.nan
         key = f"{base} {daily} {describe(l_base)}"

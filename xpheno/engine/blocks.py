@@ -103,7 +103,8 @@ class Block:
 
     def slabs(self, start: int, stop: int) -> Iterator[slice]:
         while start < stop:
-            yield (days := self.slab_from(start, stop))
+            days = self.slab_from(start, stop)
+            yield days
             start = days.stop
 
     def keep(self, name: str, from_day: int) -> None:
@@ -200,6 +201,7 @@ class Block:
         return values
 
     def _assemble(self, mosaic: Mosaic, low: int, high: int) -> np.ndarray:
+        """Rows low to high of a mosaic as (row, *grid), from the pieces that hold them."""
         order = [axis for axis in mosaic.axes if axis is not None]
         widen = tuple(None if axis is None else slice(None) for axis in mosaic.axes)
         parts = []

@@ -89,12 +89,16 @@ class Tiling:
     def tiles(self) -> list[Tile]:
         return list(itertools.product(*map(slices, self.chunks)))
 
+    @property
+    def tan_latitude(self) -> np.ndarray:
+        latitude = self.grid.latitude
+        return self.grid.spread(xr.Variable(latitude.dims, tan_latitude(latitude.values)))
+
     @cached_property
     def tan_latitudes(self) -> list[np.ndarray]:
         """Of each tile's cells."""
-        latitude = self.grid.latitude
-        spread = self.grid.spread(xr.Variable(latitude.dims, tan_latitude(latitude.values)))
-        return [part_of(spread, tile).ravel() for tile in self.tiles]
+        whole = self.tan_latitude
+        return [part_of(whole, tile).ravel() for tile in self.tiles]
 
 
 def shape_of(tile: Tile) -> tuple[int, ...]:
@@ -111,7 +115,10 @@ def _nothing(result: Any) -> np.ndarray:
 
 
 class Graph:
-    """If it is not `lazy`, the arrays are computed at once and come back in memory."""
+    """Collects tasks, and makes arrays of their results.
+
+    If it is not `lazy`, the arrays are computed at once and come back in memory.
+    """
 
     def __init__(self, lazy: bool) -> None:
         self.lazy = lazy
@@ -175,15 +182,15 @@ class Graph:
         chunks: list[Any],
         by_day: bool,
     ) -> Mosaic:
-        own, all_dims = source.variable.dims, (source.lead, *dims)
-        axes = tuple(own.index(dim) if dim in own else None for dim in all_dims)
+        stored_dims, all_dims = source.variable.dims, (source.lead, *dims)
+        axes = tuple(stored_dims.index(dim) if dim in stored_dims else None for dim in all_dims)
         pieces = []
         if (rows >= 0).any():
             low = int(rows[rows >= 0].min())
             spans = dict(zip(all_dims, (slice(low, int(rows.max()) + 1), *tile), strict=True))
             days = axes[0] if by_day else None
             for data, cut, places in self._pieces(
-                source.variable.data, [spans[dim] for dim in own], days
+                source.variable.data, [spans[dim] for dim in stored_dims], days
             ):
                 if not isinstance(data, View):
                     chunks.append(data)
@@ -197,8 +204,10 @@ class Graph:
     def _pieces(
         self, array: Any, spans: list[slice], days: int | None
     ) -> Iterable[tuple[Any, Tile, Tile]]:
+        """For each chunk that the spans touch: what gives it, its part, and that part's place."""
         if not dask.is_dask_collection(array):
-            if (key := f"{id(array)}{spans}") not in self._cuts:
+            key = f"{id(array)}{spans}"
+            if key not in self._cuts:
                 # The array is kept so that its id stays its own.
                 self._cuts[key] = self.data(part_of(np.asanyarray(array), spans)), array
             whole = tuple(slice(0, side) for side in shape_of(tuple(spans)))
@@ -208,14 +217,14 @@ class Graph:
             self._edges[array.name] = [[0, *itertools.accumulate(sizes)] for sizes in array.chunks]
         if (formulas := self._formulas.get((array.name, days))) is None:
             formulas = self._formulas[array.name, days] = Formulas(array, days)
-        for found, cut, place in chunks_touched(formulas, self._edges[array.name], spans):
-            if isinstance(found, View):
+        for chunk, cut, place in chunks_touched(formulas, self._edges[array.name], spans):
+            if isinstance(chunk, View):
                 # Cut now, so that the task names only the files it reads.
-                yield found.select(cut), tuple(slice(0, side) for side in shape_of(cut)), place
-            elif isinstance(found, Formula):
-                yield self._call(unread_chunk, found, formulas), cut, place
+                yield chunk.select(cut), tuple(slice(0, side) for side in shape_of(cut)), place
+            elif isinstance(chunk, Formula):
+                yield self._call(unread_chunk, chunk, formulas), cut, place
             else:
-                yield self._whole(formulas.as_stored(found) or found, formulas), cut, place
+                yield self._whole(formulas.as_stored(chunk) or chunk, formulas), cut, place
 
     def _call(self, function: Callable[..., object], formula: Formula, of: Formulas) -> Call:
         given = [self._whole(chunk, of) for chunk in formula.given]
@@ -276,7 +285,8 @@ class Graph:
             arrays[label] = whole = np.empty(tuple(map(sum, output.chunks)), output.dtype)
             places = itertools.product(*map(slices, output.chunks))
             for block, place in zip(output.blocks, places, strict=True):
-                keys.append(key := f"collect-{len(keys)}")
+                key = f"collect-{len(keys)}"
+                keys.append(key)
                 self.tasks[key] = Task(key, np.copyto, part_of(whole, place), _node(block))
         dask.threaded.get(self.tasks, keys)
         return arrays

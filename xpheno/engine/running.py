@@ -15,12 +15,13 @@ from dask.threaded import get as on_threads
 from dask.typing import Key
 from tqdm import tqdm
 
+from xpheno.drivers import Outcome
+
 if TYPE_CHECKING:
     from distributed import Client
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
-Found = TypeVar("Found")
 # Labels the tasks that take a large result from a chain of tasks.
 FROM_CHAIN = "from-chain"
 
@@ -32,8 +33,8 @@ def progress(activity: str, unit: str) -> tqdm:
 
 
 def run_each(
-    work: Callable[[Shared, Item], Found], shared: Shared, items: Sequence[Item], activity: str
-) -> list[Found]:
+    work: Callable[[Shared, Item], Outcome], shared: Shared, items: Sequence[Item], activity: str
+) -> list[Outcome]:
     """`work(shared, item)` for each item, side by side. A cluster gets `shared` once."""
     if len(items) < 2:
         return [work(shared, item) for item in items]
@@ -100,7 +101,12 @@ def _on_cluster(
 
 
 def links_first(label: str) -> Callback:
-    """A step makes two tasks ready: the one with this label takes its link, the other goes on."""
+    """Keeps a chain of tasks from running ahead of what uses its links, on threads.
+
+    Threads take the task that became ready last. While one is busy with a season, another would
+    follow the chain to its end, and every link would wait in memory. Each step makes two tasks
+    ready, so the one with this label, which uses the link, is put first.
+    """
 
     def lift(
         key: Key, _: object, graph: object, state: Mapping[str, list[Key]], __: object

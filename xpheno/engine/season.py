@@ -2,16 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeVar, cast
+from typing import cast
 
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import Accumulator, Slab, SolarGeometry
+from xpheno.drivers import Accumulator, Outcome, Slab, SolarGeometry
 from xpheno.engine.blocks import Block, Cells
-
-# Arrays with cells as their last dimension; or named tuples, lists or dicts of those, or of None.
-Found = TypeVar("Found")
 
 
 class Hemisphere:
@@ -34,6 +31,7 @@ class Hemisphere:
         return Slab(self.block, days, self.solar.season.solar_day[days], self.solar.tan_lat)
 
     def sweep(self, accumulators: Sequence[Accumulator]) -> None:
+        """Gives the accumulators the slabs that they ask for, in order, and reads no others."""
         length, day = self.solar.season.length, 0
         while accumulators and (day := max(day, min(f.next_day for f in accumulators))) < length:
             slab = self.slab(self.block.slab_from(day, length))
@@ -57,8 +55,8 @@ def _joined(results: Sequence[object], places: Sequence[Cells], size: int) -> ob
             whole[..., cells] = values
         return whole
     if isinstance(first, dict):
-        own = cast(Sequence[dict[object, object]], results)
-        return {key: _joined([result[key] for result in own], places, size) for key in first}
+        mappings = cast(Sequence[dict[object, object]], results)
+        return {key: _joined([result[key] for result in mappings], places, size) for key in first}
     if isinstance(first, tuple | list):
         columns = zip(*cast(Sequence[Sequence[object]], results), strict=True)
         items = [_joined(column, places, size) for column in columns]
@@ -66,12 +64,12 @@ def _joined(results: Sequence[object], places: Sequence[Cells], size: int) -> ob
     return None
 
 
-def joined(results: Sequence[Found], places: Sequence[Cells], size: int) -> Found:
+def joined(results: Sequence[Outcome], places: Sequence[Cells], size: int) -> Outcome:
     """Results for some cells each, as one for `size` cells; NaN where there is none."""
     if isinstance(places[0], slice) and places[0] == slice(None):
         return results[0]
-    return cast(Found, _joined(results, places, size))
+    return cast(Outcome, _joined(results, places, size))
 
 
-def of_whole_block(parts: Sequence[Hemisphere], results: Sequence[Found]) -> Found:
+def of_whole_block(parts: Sequence[Hemisphere], results: Sequence[Outcome]) -> Outcome:
     return joined(results, [part.cells for part in parts], math.prod(parts[0].block.shape))

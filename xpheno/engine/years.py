@@ -21,7 +21,10 @@ _HELD_BYTES = 2**28  # of chunks that may wait in memory for other tasks
 
 
 class Years:
-    """`core` gives the days of a season without which it has no result."""
+    """The seasons of a climate that have data, and the blocks that tasks get of them.
+
+    `core` gives the days of a season without which it has no result.
+    """
 
     def __init__(
         self,
@@ -35,10 +38,7 @@ class Years:
         self.graph, self.tiling, self.tiles = graph, tiling, tiling.tiles
         self.latitudes = [graph.data(values) for values in tiling.tan_latitudes]
         south = tiling.grid.spread(tiling.grid.latitude < 0)
-        self.souths = [
-            [False] * (not (part := part_of(south, tile)).all()) + [True] * bool(part.any())
-            for tile in self.tiles
-        ]
+        self.souths = [np.unique(part_of(south, tile)).tolist() for tile in self.tiles]
         self.seasons = self._seasons_with_data()
         self.years = sorted({year for year, _ in self.seasons})
         if not self.years:
@@ -84,7 +84,8 @@ class Years:
         parts = []
         for south in self.souths[tile]:
             if season := self.seasons.get((year, south)):
-                days = season.first_day + np.arange(start := first_index(season), season.length)
+                start = first_index(season)
+                days = season.first_day + np.arange(start, season.length)
                 grid, cells = self.tiling.grid, self.tiles[tile]
                 block = self.graph.block(self.climate, names, grid, cells, days, start, year)
                 # A fresh Season, whose cached arrays do not travel with every task.

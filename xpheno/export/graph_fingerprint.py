@@ -146,7 +146,9 @@ class GraphFingerprint(Walker):
         """Notes the file behind one of xarray's or zarr's handles, and names the handle."""
         if isinstance(value, CachingFileManager):
             parts = [part for part in value.__getstate__() if isinstance(part, tuple)]
-            names = [os.fspath(p) for own in parts for p in own if isinstance(p, str | os.PathLike)]
+            names = [
+                os.fspath(p) for item in parts for p in item if isinstance(p, str | os.PathLike)
+            ]
             paths = [name for name in names if "://" in name or os.path.isfile(name)]
             self._read |= {path: {} for path in paths}
             return list(paths)

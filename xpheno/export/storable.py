@@ -40,7 +40,7 @@ def require_format(path: object, wanted: str) -> None:
     """Refuses a name that promises another format."""
     named = _FORMATS.get(posixpath.splitext(text_of(path))[1].lower(), wanted)
     if named != wanted:
-        suffix = next(suffix for suffix, own in _FORMATS.items() if own == wanted)
+        suffix = next(suffix for suffix, kind in _FORMATS.items() if kind == wanted)
         raise InputError(
             f"{path} would not be what its name says. Name it {suffix}, or use pheno.to_{named}."
         )

@@ -281,7 +281,7 @@ class _Writer:
         done, marks = self.staging.names("done"), defaultdict[str, list[str]](list)
         for mark, (name, _) in self._blocks().items():
             marks[name] += [mark] * (mark in done)
-        sample = {mark for own in marks.values() for mark in own[:1] + own[-1:]}
+        sample = {mark for block in marks.values() for mark in block[:1] + block[-1:]}
         return all(self._run(_is_stored, sample, "Checking"))
 
     def write_blocks(self) -> None:

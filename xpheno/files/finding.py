@@ -36,7 +36,10 @@ def _is_zarr(path: str) -> bool:
 
 
 def _weather_among(names: Iterable[str], where: str) -> list[str]:
-    """Of all that a folder or a zip holds. Tables beside grids are seldom weather."""
+    """Of all that a folder or an archive holds, the files that are weather.
+
+    Tables beside grids are seldom weather, so they count only if there is nothing else.
+    """
     names = [name for name in names if not os.path.basename(name).startswith((".", "~$"))]
     grids, packed, tables = (
         [name for name in names if name.rstrip("/").lower().endswith(suffixes)]
@@ -61,9 +64,9 @@ def _adds_nothing(path: str, grids: list[str]) -> bool:
 
 
 def _in_folder(folder: str) -> list[str]:
-    found = []
+    paths = []
     for parent, folders, names in os.walk(folder, followlinks=True):
-        found += [os.path.join(parent, name) for name in names]
+        paths += [os.path.join(parent, name) for name in names]
         real = os.path.realpath(parent) + os.sep
         for name in list(folders):
             path = os.path.join(parent, name)
@@ -72,8 +75,8 @@ def _in_folder(folder: str) -> list[str]:
                 folders.remove(name)
             elif _is_zarr(path):
                 folders.remove(name)
-                found.append(path + "/")
-    return _weather_among(found, folder)
+                paths.append(path + "/")
+    return _weather_among(paths, folder)
 
 
 def _local_matches(path: str) -> list[str]:
@@ -97,18 +100,18 @@ def _remote_matches(url: str, options: StorageOptions) -> list[str]:
     system, inner = file_system(url, options)
     try:
         if "*" in url:
-            found = [name for name in system.glob(inner) if not name.endswith(_SIDECARS)]
+            names = [name for name in system.glob(inner) if not name.endswith(_SIDECARS)]
         elif _names_a_file(url):
             return [url] if system.exists(inner) else []
         elif any(system.exists(f"{inner}/{root}") for root in ZARR_ROOTS):
             return [url]
         else:
-            found = _weather_among(system.find(inner), url) or [inner]
+            names = _weather_among(system.find(inner), url) or [inner]
     except OSError as error:
         raise UnreadableFileError(
             f"{url} cannot be listed ({error}). Check the URL and the credentials."
         ) from error
-    return [system.unstrip_protocol(name) for name in sorted(found)]
+    return [system.unstrip_protocol(name) for name in sorted(names)]
 
 
 def release_in(path: str) -> str:
@@ -130,7 +133,7 @@ def _with_formats(file: InputFile) -> list[InputFile]:
             f"{file} is an archive that holds no NetCDF, GRIB or table, but "
             f"{some(names) or 'nothing'}. Unpack it, and open what it holds."
         )
-    return [found for name in members for found in _with_formats(replace(file, member=name))]
+    return [inner for name in members for inner in _with_formats(replace(file, member=name))]
 
 
 def expand(paths: Paths, options: StorageOptions = None) -> list[InputFile]:

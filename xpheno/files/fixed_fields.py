@@ -60,18 +60,18 @@ def fixed_part(headers: Sequence[Header]) -> xr.Dataset:
             holders.setdefault(name, []).append(template)
     variables = {}
     for name, (first, *others) in holders.items():
-        own = first.fixed[name]
+        variable = first.fixed[name]
         other = next(
-            (t for t in others if name in t.fields and not _agree(own, t.fixed[name])), None
+            (t for t in others if name in t.fields and not _agree(variable, t.fixed[name])), None
         )
         if name == height_of(first):
             # That of the wind must not be taken for the height of a temperature that states none.
             known = (owners[template].holds_a_field for template in holders[name])
             if other is None and (len(holders[name]) == len(templates) or any(known)):
-                variables[name] = own
+                variables[name] = variable
         elif other is None:
-            variables[name] = own
-        elif not other.time and own.ndim and name in other.dataset.data_vars:
+            variables[name] = variable
+        elif not other.time and variable.ndim and name in other.dataset.data_vars:
             raise InputError(
                 f"{name!r} has no time dimension in {other.file}, and differs from that of "
                 f"{first.file}. Leave one out; if they are time steps, give each a time dimension."

@@ -120,9 +120,9 @@ def _with_times(
         # Bounds that were never written, or are left from other units, do not hold their stamps.
         for units in filter(None, dict.fromkeys([bounds[1].get("units"), attrs.get("units")])):
             with suppress(InputError):
-                found = np.sort(decode_seconds(bounds[0], str(units), calendar), axis=1)
-                if ((found[:, 0] <= seconds) & (seconds <= found[:, 1])).all():
-                    edges = found
+                decoded = np.sort(decode_seconds(bounds[0], str(units), calendar), axis=1)
+                if ((decoded[:, 0] <= seconds) & (seconds <= decoded[:, 1])).all():
+                    edges = decoded
                     break
     return Header(
         header.file, header.template, header.meanings, header.attrs, calendar, seconds, edges
@@ -167,7 +167,8 @@ def _stored_times(root: GroupID, template: Template) -> list[tuple[np.ndarray, A
     """The times and their bounds; None if only xarray can decode them."""
     times: list[tuple[np.ndarray, Attrs]] = []
     for name in filter(None, (template.time, template.bounds)):
-        values = hdf5.values_of(variable := hdf5.variable_in(root, name))
+        variable = hdf5.variable_in(root, name)
+        values = hdf5.values_of(variable)
         # Each attribute that is there takes time to read, so only those that can matter are.
         keys = ["units", *_PACKING, *(["_FillValue"] if values.dtype.kind != "f" else [])]
         keys += [] if times else ["calendar"] if template.bounds else ["calendar", "bounds"]
@@ -201,39 +202,41 @@ def _described(
 def read_headers(
     files: Iterable[InputFile], meaning: Meaning, evidence: ImpliedAttrs
 ) -> list[Header]:
+    """A header for each file. xarray opens only those that are unlike every earlier one."""
     kinds: dict[tuple[bytes, ...], dict[Probes, dict[tuple[bytes, ...], Template]]] = {}
     described: dict[tuple[Template, str], tuple[Template, dict[str, str | None]]] = {}
 
     def header(file: InputFile, template: Template, attrs: Attrs) -> Header:
         history = str(attrs.pop("history", ""))
         # Files that differ only in their dates mean the same.
-        if (key := (template, re.sub(r"\d+", "", file.name + history))) not in described:
+        key = template, re.sub(r"\d+", "", file.name + history)
+        if key not in described:
             described[key] = _described(file, template, history, meaning, evidence)
         return Header(file, *described[key], attrs)
 
     def like_an_earlier_file(file: InputFile) -> Header | None:
-        path, found = file.local(), None
-        # Of a file that is not HDF5, or is damaged, xarray will tell.
+        path, match = file.local(), None
+        # A file that is not HDF5, or is damaged, goes to xarray, which reports any fault.
         with suppress(OSError, KeyError, TypeError), hdf5.opened(path) as root:
             for probes, known in kinds.get(hdf5.names_in(root), {}).items():
                 template = known.get(_fingerprint(root, probes))
                 if template and (times := _stored_times(root, template)):
-                    found = template, hdf5.attrs_of(root, _GLOBAL), times
+                    match = template, hdf5.attrs_of(root, _GLOBAL), times
                     break
         # Outside the library's lock, which `meaning` needs if it reads a coordinate.
-        return _with_times(header(file, *found[:2]), *found[2]) if found else None
+        return _with_times(header(file, *match[:2]), *match[2]) if match else None
 
     def of_a_new_kind(file: InputFile, template: Template) -> Header:
         attrs, variables = template.dataset.attrs, template.dataset.variables
-        found = header(file, template, {key: attrs[key] for key in _GLOBAL if key in attrs})
+        untimed = header(file, template, {key: attrs[key] for key in _GLOBAL if key in attrs})
         if not template.time:
-            return found
+            return untimed
         if template.is_plain_netcdf:
             with suppress(OSError, KeyError, TypeError), hdf5.opened(file.local()) as root:
-                known = kinds.setdefault(hdf5.names_in(root), {}).setdefault(_probes(found), {})
-                known[_fingerprint(root, _probes(found))] = template
+                known = kinds.setdefault(hdf5.names_in(root), {}).setdefault(_probes(untimed), {})
+                known[_fingerprint(root, _probes(untimed))] = template
         names = filter(None, (template.time, template.bounds))
-        return _with_times(found, *((variables[n].values, variables[n].attrs) for n in names))
+        return _with_times(untimed, *((variables[n].values, variables[n].attrs) for n in names))
 
     headers = []
     for file in files:

@@ -20,17 +20,16 @@ Holdings = dict[tuple[tuple[str, ...], str | None], list[Header]]
 
 def holdings(headers: Iterable[Header], synonyms: Mapping[str, str] | None = None) -> Holdings:
     """`synonyms` gives the later name of a variable that its maker has renamed."""
-    found: Holdings = defaultdict(list)
+    held: Holdings = defaultdict(list)
     for header in headers:
         for name, meaning in header.meanings.items():
-            found[(name,), meaning].append(header)
-    for (name,), meaning in list(found):
+            held[(name,), meaning].append(header)
+    for (name,), meaning in list(held):
         later = (synonyms or {}).get(name, "")
-        if ((later,), meaning) in found:
-            found[(later, name), meaning] = found.pop(((later,), meaning)) + found.pop(
-                ((name,), meaning)
-            )
-    return dict(found)
+        if ((later,), meaning) in held:
+            holders = held.pop(((later,), meaning)) + held.pop(((name,), meaning))
+            held[(later, name), meaning] = holders
+    return dict(held)
 
 
 def join_files(headers: Sequence[Header], synonyms: Mapping[str, str]) -> xr.Dataset:
@@ -41,9 +40,9 @@ def join_files(headers: Sequence[Header], synonyms: Mapping[str, str]) -> xr.Dat
         if values := dict.fromkeys(stated):
             dataset.attrs[key] = " + ".join(values)
     runs = {
-        names[0]: [header.run for header in own]
-        for (names, _), own in held.items()
-        if not own[0].is_companion(names[0])
+        names[0]: [header.run for header in holders]
+        for (names, _), holders in held.items()
+        if not holders[0].is_companion(names[0])
     }
     for mixture in mixtures(runs):
         warn(mixture)
@@ -54,19 +53,22 @@ def _labels(held: Holdings) -> list[str]:
     """What each series is called: by its field, where files give one name to several."""
     uses = Counter(names[0] for names, _ in held)
     labels = []
-    for ((name, *_), meaning), own in held.items():
+    for ((name, *_), meaning), holders in held.items():
         if uses[name] == 1:
             labels.append(name)
         elif meaning:
             if meaning.startswith(f"{name}_"):
-                warn(f"{name!r} means something else in {own[0].file}, and is kept as {meaning!r}.")
+                warn(
+                    f"{name!r} means something else in {holders[0].file}, and is kept as "
+                    f"{meaning!r}."
+                )
             labels.append(f"{name}_{meaning}" if meaning in uses and meaning != name else meaning)
         else:
             theirs, other = next(
-                (m, o) for (n, m), o in held.items() if n[0] == name and o is not own
+                (m, o) for (n, m), o in held.items() if n[0] == name and o is not holders
             )
             raise InputError(
-                f"{name!r} is {meaning or 'no known field'} in {own[0].file}, but "
+                f"{name!r} is {meaning or 'no known field'} in {holders[0].file}, but "
                 f"{theirs or 'no known field'} in {other[0].file}, so they are not one series. "
                 "Leave one out, or correct its attributes."
             )
@@ -87,15 +89,15 @@ def _require_one_statistic(name: str, variables: Mapping[Header, xr.Variable]) -
             + JOIN_DAILY
             + "."
         )
-    found = {}
+    files = {}
     for header, variable in variables.items():
         methods = re.findall(r"time:\s*(\w+)", str(variable.attrs.get("cell_methods")))
-        found[methods[-1] if methods else None, variable.attrs.get("units")] = header.file
-    for (method, units), file in found.items():
-        if method == "sum" and ("mean", units) in found:
+        files[methods[-1] if methods else None, variable.attrs.get("units")] = header.file
+    for (method, units), file in files.items():
+        if method == "sum" and ("mean", units) in files:
             raise InputError(
                 f"By its cell_methods {name!r} is a sum in {file}, but a mean in "
-                f"{found['mean', units]}. Leave one out, or correct its attributes."
+                f"{files['mean', units]}. Leave one out, or correct its attributes."
             )
 
 
@@ -138,8 +140,8 @@ def _joined(
                 f"{names[0]!r} has the dimensions {model.dims} in {first.file}, but "
                 f"{variable.dims} in {kind.file}. Open them separately."
             )
-        own = stored_chunks(variable, variable.get_axis_num(kind.time_dim))
-        grains.append([own[variable.get_axis_num(d)] for d in dims[kind]])
+        stored_sides = stored_chunks(variable, variable.get_axis_num(kind.time_dim))
+        grains.append([stored_sides[variable.get_axis_num(d)] for d in dims[kind]])
     _require_one_statistic(names[0], {kinds[kind]: v for kind, v in variables.items()})
     placed = []
     for header in headers:
@@ -165,10 +167,10 @@ def join(held: Holdings, headers: Sequence[Header]) -> xr.Dataset:
     labels, dataset = dict(zip(held, _labels(held), strict=True)), fixed_part(headers)
     clocks: dict[tuple[Header, ...], Clock] = {}  # variables that share their files share it
     by_clock = defaultdict(list)
-    for key, own in held.items():
-        if tuple(own) not in clocks:
-            clocks[tuple(own)] = clock_of(key[0][0], own)
-        by_clock[clocks[tuple(own)]].append(key)
+    for key, holders in held.items():
+        if tuple(holders) not in clocks:
+            clocks[tuple(holders)] = clock_of(key[0][0], holders)
+        by_clock[clocks[tuple(holders)]].append(key)
     variables: dict[str, xr.Variable] = {}
     # The finest frequency is `time`; monthly leaf area, say, gets a dimension of its own.
     for clock in sorted(by_clock, key=lambda c: (c[0][0].isalpha(), c[0], c[1] is not None)):

@@ -113,12 +113,12 @@ def run_of(file: InputFile, attrs: Mapping[str, object]) -> dict[str, str]:
 
 def mixed_releases(name: str, runs: Iterable[Mapping[str, str]]) -> Iterator[str]:
     """History and scenario are published apart, so only those of one experiment must agree."""
-    found = defaultdict(set)
+    releases = defaultdict(set)
     for run in runs:
         for facet in ("release", "version"):
             if facet in run:
-                found[facet, run.get("experiment")].add(run[facet])
-    for (facet, _), values in found.items():
+                releases[facet, run.get("experiment")].add(run[facet])
+    for (facet, _), values in releases.items():
         if len(values) > 1:
             yield f"{name!r} is joined from more than one {facet}: {some(sorted(values))}."
 
@@ -126,21 +126,24 @@ def mixed_releases(name: str, runs: Iterable[Mapping[str, str]]) -> Iterator[str
 def mixtures(runs: Mapping[str, Iterable[Mapping[str, str]]]) -> Iterator[str]:
     """Where the files of one variable, or different variables, are not of one run."""
     distinct = {
-        name: [dict(facets) for facets in dict.fromkeys(tuple(run.items()) for run in own if run)]
-        for name, own in runs.items()
+        name: [
+            dict(facets)
+            for facets in dict.fromkeys(tuple(run.items()) for run in of_variable if run)
+        ]
+        for name, of_variable in runs.items()
     }
     for facet, words in _IN_WORDS.items():
         stated = {
             name: values
-            for name, own in distinct.items()
-            if (values := dict.fromkeys(run[facet] for run in own if facet in run))
+            for name, of_variable in distinct.items()
+            if (values := dict.fromkeys(run[facet] for run in of_variable if facet in run))
         }
         spliced = any(len(values.keys() - {HISTORY}) > 1 for values in stated.values())
         if spliced or len({frozenset(values) for values in stated.values()}) > 1:
-            found = some(f"{name}: {' + '.join(values)}" for name, values in stated.items())
+            listing = some(f"{name}: {' + '.join(values)}" for name, values in stated.items())
             yield (
-                f"The files come from different runs; their {words} is {found}. To keep runs "
+                f"The files come from different runs; their {words} is {listing}. To keep runs "
                 "apart, open them one by one or with " + Step.SEPARATE_RUNS + "."
             )
-    for name, own in distinct.items():
-        yield from mixed_releases(name, own)
+    for name, of_variable in distinct.items():
+        yield from mixed_releases(name, of_variable)

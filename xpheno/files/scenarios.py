@@ -35,9 +35,9 @@ def _by_run(headers: Sequence[Header]) -> dict[tuple[str, str], list[Header]]:
             ]
             members["_".join(filter(None, parts))].append(header)
     runs = defaultdict(list)
-    for member, own in members.items():
-        several = len({header.run.get("reference") for header in own}) > 1
-        for header in own:
+    for member, files in members.items():
+        several = len({header.run.get("reference") for header in files}) > 1
+        for header in files:
             name = "_".join(filter(None, [member, header.run.get("reference") if several else ""]))
             runs[header.run["experiment"], name.replace("/", "-")].append(header)
     return dict(sorted(runs.items()))
@@ -104,15 +104,15 @@ def _dataset(
     headers: Sequence[Header], run: str, slow: Collection[str], notes: list[str]
 ) -> xr.Dataset | None:
     held = {}
-    for key, own in holdings(headers).items():
+    for key, files in holdings(headers).items():
         name = key[0][0]
-        quiet = any(header.is_companion(name) for header in own)
-        if used := _series(name, own, name in slow, run, [] if quiet else notes):
+        quiet = any(header.is_companion(name) for header in files)
+        if used := _series(name, files, name in slow, run, [] if quiet else notes):
             held[key] = used
     if not held:
         return None
     try:
-        dataset = join(held, [header for own in held.values() for header in own])
+        dataset = join(held, [header for files in held.values() for header in files])
     except InputError as error:
         raise within_context(run, error) from error
     # Files of one template share its attributes, which may be another member's.
@@ -124,7 +124,7 @@ def _sorted_runs(
     headers: Sequence[Header], notes: list[str]
 ) -> dict[tuple[str, str], list[Header]]:
     runs = _by_run(headers)
-    placed = {header for own in runs.values() for header in own}
+    placed = {header for files in runs.values() for header in files}
     if fixed := [header.file for header in headers if not header.calendar]:
         notes.append(f"Left out, as they have no time: {some(fixed)}.")
     if unknown := [header.file for header in headers if header.calendar and header not in placed]:
@@ -134,7 +134,7 @@ def _sorted_runs(
                 message + Code(" Open them with open_climate, and build the tree by hand.")
             )
         notes.append(f"{message} They are left out.")
-    for header in (header for own in runs.values() for header in own):
+    for header in (header for files in runs.values() for header in files):
         assert header.calendar
         end = header.calendar.first_day(_HISTORY_ENDS + 1) * DAY
         if "conflict" in header.run:
@@ -144,7 +144,7 @@ def _sorted_runs(
                 f"{header.file} calls itself historical, but runs past {_HISTORY_ENDS}. If it was "
                 "merged with a scenario, set its experiment_id to that."
             )
-    return {run: _newest_version(own, notes) for run, own in runs.items()}
+    return {run: _newest_version(files, notes) for run, files in runs.items()}
 
 
 def join_runs(headers: Sequence[Header], slow: Collection[str]) -> xr.DataTree:
@@ -153,19 +153,19 @@ def join_runs(headers: Sequence[Header], slow: Collection[str]) -> xr.DataTree:
     runs = _sorted_runs(headers, notes)
     projected = {member for experiment, member in runs if is_scenario(experiment)}
     nodes, templates = {}, []
-    for (experiment, member), own in runs.items():
+    for (experiment, member), files in runs.items():
         name = f"{experiment}/{member}"
         if experiment == HISTORY and projected:
             if member not in projected:
                 notes.append(f"{member} has a historical run but no scenario, and is left out.")
             continue
         if is_scenario(experiment):
-            if (HISTORY, member) not in runs and not any("conflict" in h.run for h in own):
+            if (HISTORY, member) not in runs and not any("conflict" in h.run for h in files):
                 notes.append(f"{name} has no historical run, so it starts with its scenario.")
-            own = own + runs.get((HISTORY, member), [])
-        if (dataset := _dataset(own, name, slow, notes)) is not None:
+            files = files + runs.get((HISTORY, member), [])
+        if (dataset := _dataset(files, name, slow, notes)) is not None:
             nodes[name] = dataset
-            templates.append(own[0].template)
+            templates.append(files[0].template)
     notes = list(dict.fromkeys(notes))
     if not nodes:
         raise InputError(f"No daily run was found; monthly files will not do. {' '.join(notes)}")

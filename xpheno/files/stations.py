@@ -71,8 +71,8 @@ def _read(
         name = _name_and_unit(title)[0]
         if common := common_role(title):
             return common
-        if found := naming(name):
-            return found[0].lower(), int("rain" in name.lower())  # precipitation holds snow too
+        if weather := naming(name):
+            return weather[0].lower(), int("rain" in name.lower())  # precipitation holds snow too
         if key(name) in _TIMES or key(name) == "date":
             return _TIMES.get(key(name), "date"), 9
         return (name.lower(), 0) if key(name) in map(key, units) else None
@@ -84,7 +84,7 @@ def _noted_place(table: Table) -> np.ndarray:
     """From the lines above the header, as NASA POWER and Daymet give it."""
     place = np.full(3, np.nan)
     for axis, pattern in enumerate(_IN_NOTES):
-        stated = {found for note in table.notes for found in re.findall(pattern, note, re.I)}
+        stated = {match for note in table.notes for match in re.findall(pattern, note, re.I)}
         if len(stated) == 1:
             degrees, minutes, seconds, side = stated.pop()
             place[axis] = abs(values.number(degrees))
@@ -92,7 +92,7 @@ def _noted_place(table: Table) -> np.ndarray:
                 place[axis] += float(minutes or 0) / 60 + float(seconds or 0) / 3600
             if degrees[0] in "-−" or side[:1].upper() in ("S", "W"):
                 place[axis] *= -1
-    heights = {found for note in table.notes for found in re.findall(_ELEVATION, note, re.I)}
+    heights = {match for note in table.notes for match in re.findall(_ELEVATION, note, re.I)}
     if len(heights) == 1:
         place[2] = values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
@@ -126,7 +126,7 @@ def _unit(table: Table, role: str, given: str | None) -> str:
     name, in_title = _name_and_unit(table.titles[role])
     # NASA POWER lists each column above the header, with its unit last.
     noted = (re.fullmatch(rf"\W*{re.escape(name)}\s.*\((.+)\)\W*", note) for note in table.notes)
-    in_notes = next((found[1] for found in noted if found), "")
+    in_notes = next((match[1] for match in noted if match), "")
     return given or in_title or table.units.get(role, "").strip("()[] ") or in_notes
 
 

@@ -20,9 +20,11 @@ def _frequency(step: int) -> str:
 
 
 def _require_one_frequency(name: str, headers: Sequence[Header]) -> None:
-    found = {_frequency(header.step): header for header in headers if header.seconds.size > 2}
-    if len(found) > 1:
-        (one, first), (other, second), *_ = found.items()
+    by_frequency = {
+        _frequency(header.step): header for header in headers if header.seconds.size > 2
+    }
+    if len(by_frequency) > 1:
+        (one, first), (other, second), *_ = by_frequency.items()
         raise InputError(
             f"{name!r} is {one} in {first.file}, but {other} in {second.file}. " + JOIN_DAILY + "."
         )
@@ -30,21 +32,21 @@ def _require_one_frequency(name: str, headers: Sequence[Header]) -> None:
 
 def _period(name: str, headers: Sequence[Header]) -> tuple[int, ...] | None:
     """Of sub-daily steps. It decides to which day a stamp at midnight belongs."""
-    found = {header.period: header for header in headers}
-    unbounded = found.pop(None, None)
-    if len(found) > 1:
-        first, second, *_ = found.values()
+    by_period = {header.period: header for header in headers}
+    unbounded = by_period.pop(None, None)
+    if len(by_period) > 1:
+        first, second, *_ = by_period.values()
         raise InputError(
             f"The time bounds of {name!r} lie otherwise about their stamps in {first.file} than "
             f"in {second.file}. " + JOIN_DAILY + "."
         )
-    for period, header in found.items():
+    for period, header in by_period.items():
         if unbounded and period and period[1] <= 0:
             warn(
                 f"{unbounded.file} has no time bounds. Its stamps of {name!r} are taken to end "
                 f"their steps, as those of {header.file} do."
             )
-    return next(iter(found), None)
+    return next(iter(by_period), None)
 
 
 def clock_of(name: str, headers: Sequence[Header]) -> Clock:

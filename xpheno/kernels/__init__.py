@@ -7,7 +7,6 @@ from xpheno.kernels.compiling import (
     TILE,
     Kernel,
     Numbers,
-    Real,
     compiled,
     f32,
     generated,

@@ -8,7 +8,7 @@ import threading
 import uuid
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -19,14 +19,11 @@ from xpheno import _compat
 from xpheno.kernels.cache import CodeCache
 from xpheno.kernels.fingerprints import fingerprint
 
-# What numba types for itself: a number of either precision, and its own compiler's objects.
-Real: TypeAlias = Any
-Lowering: TypeAlias = Any
-Numbers = tuple[Real, ...]  # held in registers
+Numbers = tuple[float, ...]  # held in registers
 Function = TypeVar("Function", bound=Callable[..., object])
 
-f32: Real = np.float32
-intrinsic: Lowering = extending.intrinsic
+f32 = cast(type[float], np.float32)  # kernels' numbers are annotated as float, in either precision
+intrinsic: Any = extending.intrinsic
 to_fixed_tuple = _compat.fixed_tuple()
 
 # Cells in a tile: their state stays in the first-level cache while the days sweep over them.
@@ -44,13 +41,13 @@ def _named_apart(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Lets kernels call the function, at no cost."""
-    register: Lowering = extending.register_jitable(forceinline=True, error_model="numpy")
+    register: Any = extending.register_jitable(forceinline=True, error_model="numpy")
     return register(_named_apart(function))
 
 
-def generated(arguments: str, body: str, **functions: Callable[..., object]) -> Callable[..., Real]:
+def generated(arguments: str, body: str, **functions: Callable[..., object]) -> Callable[..., Any]:
     """An inlined function from a line of source, as numba builds no tuple or call in a loop."""
-    names: Lowering = {"__name__": __name__, **functions}
+    names: Any = {"__name__": __name__, **functions}
     exec(f"def function({arguments}): {body}", names)
     names["function"].__qualname__ = "generated.<locals>.function"
     return inline(names["function"])
@@ -58,7 +55,7 @@ def generated(arguments: str, body: str, **functions: Callable[..., object]) -> 
 
 def unrolled(
     arguments: str, item: str, count: int, **functions: Callable[..., object]
-) -> Callable[..., Real]:
+) -> Callable[..., Any]:
     """An inlined function that gives a tuple: `item`, with each number below `count` for {}."""
     return generated(
         arguments, "return " + "".join(f"{item.format(k)}," for k in range(count)), **functions
@@ -67,7 +64,7 @@ def unrolled(
 
 def compiled(function: Function) -> Function:
     """A function that is compiled on its first call, and releases the interpreter's lock."""
-    dispatcher: Lowering = numba.njit(nogil=True, error_model="numpy")(_named_apart(function))
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(_named_apart(function))
     _compat.keep_compiled(dispatcher, CodeCache(function))
     return dispatcher
 
@@ -110,8 +107,9 @@ def kernel(types: str, layout: str) -> Callable[[Callable[..., None]], Kernel]:
 def interleaved(step: Callable[..., None]) -> Callable[[int, tuple[object, ...]], None]:
     """A compiled `loop(count, arguments)` that calls `step(i, *arguments)` for each i.
 
-    A chain of polynomials leaves the processor waiting for each result, so LLVM is asked to work
-    on four vectors at once. Only a loop that is built here can carry that hint.
+    A chain of polynomials leaves the processor waiting for each result, so LLVM is asked to work on
+    four vectors at once. numba cannot pass that hint on, so the loop is built in LLVM's own terms:
+    `typer` tells numba the types, and `build` emits the loop and attaches the hint to it.
     """
     step, counted_loop = inline(step), _compat.counted_loop()
 
@@ -119,12 +117,12 @@ def interleaved(step: Callable[..., None]) -> Callable[[int, tuple[object, ...]]
         for i in range(count):
             step(i, *arguments)
 
-    def typer(typing_context: Lowering, count: object, arguments: Lowering) -> object:
+    def typer(typing_context: Any, count: object, arguments: Any) -> object:
         function = typing_context.resolve_value_type(step)
         called = typing_context.resolve_function_type(function, (numba.uintp, *arguments), {})
 
         def build(
-            context: Lowering, builder: ir.IRBuilder, _: object, values: Sequence[ir.Value]
+            context: Any, builder: ir.IRBuilder, _: object, values: Sequence[ir.Value]
         ) -> None:
             with counted_loop(builder, values[0]) as loop:
                 given = [builder.extract_value(values[1], at) for at in range(len(arguments))]

@@ -5,13 +5,14 @@ one float32 rounding.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
-from xpheno.kernels.compiling import Lowering, Real, f32, inline, intrinsic
+from xpheno.kernels.compiling import f32, inline, intrinsic
 
 ZERO, HALF, ONE, TWO, NAN = f32(0), f32(0.5), f32(1), f32(2), f32(np.nan)
 LOG2_E = f32(1 / np.log(2))
@@ -24,23 +25,23 @@ def _fused(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> ir.Value:
 
 
 @intrinsic
-def multiply_add(typing_context: object, a: Lowering, b: object, c: object) -> object:
+def multiply_add(typing_context: object, a: Any, b: object, c: object) -> object:
     """a · b + c, in one instruction where the processor has it."""
     return a(a, a, a), lambda context, builder, signature, values: _fused(builder, values)
 
 
 def polynomial(
     function: Callable[[np.ndarray], np.ndarray], low: float, high: float, degree: int
-) -> Callable[[Real], Real]:
+) -> Callable[[float], float]:
     """A compiled near-minimax polynomial for `function`, in the precision of its argument."""
     series = Chebyshev.interpolate(function, degree, domain=[low, high])
     coefficients = series.convert(kind=Polynomial).coef[::-1].tolist()
 
-    def typer(typing_context: object, x: Lowering) -> object:
+    def typer(typing_context: object, x: Any) -> object:
         def horner(
-            context: Lowering,
+            context: Any,
             builder: ir.IRBuilder,
-            signature: Lowering,
+            signature: Any,
             arguments: Sequence[ir.Value],
         ) -> ir.Value:
             real = arguments[0].type
@@ -55,13 +56,13 @@ def polynomial(
 
 
 _ROUNDER = f32(1.5 * 2**23)  # adding it leaves the nearest integer in the lowest bits
-_SQRT_HALF_BITS = int(f32(np.sqrt(0.5)).view(np.int32))
+_SQRT_HALF_BITS = int(np.float32(np.sqrt(0.5)).view(np.int32))
 
 
 @intrinsic
-def _two_to_lowest_bits(typing_context: object, x: Lowering) -> object:
+def _two_to_lowest_bits(typing_context: object, x: Any) -> object:
     def build(
-        context: Lowering, builder: ir.IRBuilder, signature: Lowering, arguments: Sequence[ir.Value]
+        context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]
     ) -> ir.Value:
         integer = ir.IntType(32)
         biased = builder.add(builder.bitcast(arguments[0], integer), integer(127))
@@ -71,11 +72,11 @@ def _two_to_lowest_bits(typing_context: object, x: Lowering) -> object:
 
 
 @intrinsic
-def _exponent_and_mantissa(typing_context: object, x: Lowering) -> object:
+def _exponent_and_mantissa(typing_context: object, x: Any) -> object:
     """x = 2**exponent * mantissa, with the mantissa between 1/√2 and √2."""
 
     def build(
-        context: Lowering, builder: ir.IRBuilder, signature: Lowering, arguments: Sequence[ir.Value]
+        context: Any, builder: ir.IRBuilder, signature: Any, arguments: Sequence[ir.Value]
     ) -> ir.Value:
         integer, real = ir.IntType(32), ir.FloatType()
         bits = builder.bitcast(arguments[0], integer)
@@ -92,18 +93,18 @@ _log2_slope = polynomial(lambda x: np.log2(1 + x) / x, np.sqrt(0.5) - 1, np.sqrt
 
 
 @inline
-def at_least(x: Real, floor: Real) -> Real:
+def at_least(x: float, floor: float) -> float:
     """The larger of the two; NaN stays NaN."""
     return floor if x < floor else x
 
 
 @inline
-def clip(x: Real, low: Real, high: Real) -> Real:
+def clip(x: float, low: float, high: float) -> float:
     return high if x > high else at_least(x, low)
 
 
 @inline
-def exp2(x: Real) -> Real:
+def exp2(x: float) -> float:
     """2**x, held between 2**-100 and 2**100 so that it is never 0 or infinite."""
     x = clip(x, f32(-100), f32(100))
     rounded = x + _ROUNDER
@@ -112,12 +113,12 @@ def exp2(x: Real) -> Real:
 
 
 @inline
-def exp(x: Real) -> Real:
+def exp(x: float) -> float:
     return exp2(x * LOG2_E)
 
 
 @inline
-def log2(x: Real) -> Real:
+def log2(x: float) -> float:
     """For positive x."""
     exponent, mantissa = _exponent_and_mantissa(x)
     return exponent + (mantissa - ONE) * _log2_slope(mantissa - ONE)

@@ -15,7 +15,7 @@ import numpy as np
 
 from xpheno._errors import InputError, InputTypeError, require_choice, suggestion
 from xpheno.drivers import SEASONAL, SEASONAL_NAMES, z_of_hours
-from xpheno.kernels import ZERO, Doubt, Real, Walker, inline
+from xpheno.kernels import ZERO, Doubt, Walker, inline
 from xpheno.models.catalogue import is_taken, model_named
 from xpheno.models.costs.cost import Bounds
 from xpheno.models.former_definition import former_definition
@@ -30,7 +30,7 @@ _OPTIONS = ("model", "name", "leaf", "constants", "provenance", "anchored", "sel
 
 
 @inline
-def _from_the_first_rate(z: Real, rate: Real, z_limit: Real) -> tuple[Real, Real]:
+def _from_the_first_rate(z: float, rate: float, z_limit: float) -> tuple[bool, bool]:
     return z > z_limit, (z > z_limit) & (rate != ZERO)
 
 
@@ -205,18 +205,18 @@ class Model:
             raise InputError(
                 "The threshold is the parameter c: add it to bounds, or give threshold=."
             )
-        own = Threshold.of(threshold, None) if threshold else CONSTANT
-        if any(SEASONAL[d.removesuffix("_anomaly")].is_leafy for d in own.drivers):
+        checked_threshold = Threshold.of(threshold, None) if threshold else CONSTANT
+        if any(SEASONAL[d.removesuffix("_anomaly")].is_leafy for d in checked_threshold.drivers):
             used.add("l_base")
             if "l_base" not in bounds:
                 raise InputError(
                     "The leafy season ends when days get shorter than l_base: add it to bounds."
                 )
-        if idle := [key for key in bounds if key not in (*used, *own.arguments)]:
+        if idle := [key for key in bounds if key not in (*used, *checked_threshold.arguments)]:
             raise InputError(
                 f"Neither rate nor threshold takes {', '.join(idle)}. Take it out of bounds."
             )
-        level = _level(own, bounds, rate)
+        level = _level(checked_threshold, bounds, rate)
         walker, parts = Walker(), (rate, threshold, int(after_day), event)
         definition = str(walker.fingerprint(parts))
         rate = frozen(rate)

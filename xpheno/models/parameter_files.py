@@ -95,12 +95,12 @@ def read(source: str) -> dict[str, Any]:
         document = json.loads(text)
         if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
             raise ValueError(f'it lacks "format": "{FORMAT}"')
-        if not isinstance(version := document.pop("format_version", None), int) or version < 1:
+        version = document.pop("format_version", None)
+        if not isinstance(version, int) or version < 1:
             raise ValueError(f'its "format_version" must be a whole number, but is {version!r:.40}')
         if version <= FORMAT_VERSION:
-            if unknown := sorted(
-                document.keys() - _KEYS - (_KEYS_SINCE_2 if version > 1 else set())
-            ):
+            unknown = sorted(document.keys() - _KEYS - (_KEYS_SINCE_2 if version > 1 else set()))
+            if unknown:
                 raise ValueError(f"it has the unknown entry {unknown[0]!r}")
             if "model" not in document or not isinstance(document.get("values"), dict):
                 raise ValueError('it lacks "model" or "values"')

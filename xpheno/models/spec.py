@@ -9,7 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from xpheno.drivers import (
     Accumulator,
     Constants,
     Daily,
+    Outcome,
     Seasonal,
     Slab,
     SolarGeometry,
@@ -192,10 +193,7 @@ class Sample(Protocol):
     def geometries(self) -> list[tuple[SolarGeometry, np.ndarray]]:
         """Each with the rows that lie under it."""
 
-    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Found]) -> Found:
+    def collect(self, work: Callable[[SolarGeometry, Slab, np.ndarray], Outcome]) -> Outcome:
         """Joins what `work` makes of the whole seasons of some rows at a time."""
 
     def calendar_dates(self, days: np.ndarray) -> np.ndarray: ...
-
-
-Found = TypeVar("Found")

@@ -111,8 +111,8 @@ def _without_false_friends(table: Table, request: Request) -> Table:
     if not any(map(phases.KIND.fullmatch, set(values.labels(table, "kind")))) and (
         "origin" not in table or "kind" not in table or values.labels(table, "kind").any()
     ):
-        own = {table.titles[r]: table.columns[r] for r in ("kind", "origin") if r in table}
-        table = replace(table.assign(kind=None, origin=None), others=table.others | own)
+        demoted = {table.titles[r]: table.columns[r] for r in ("kind", "origin") if r in table}
+        table = replace(table.assign(kind=None, origin=None), others=table.others | demoted)
     dated = {"doy", "day", "colouring", "fall", "ls100"} & set(table.columns)
     geodetic = re.compile(r"(wgs|nad|etrs)\d+|")
     if guessed("date", "datum") and dated and all(map(geodetic.fullmatch, _keys(table, "date"))):
@@ -245,11 +245,11 @@ def _is_rival_date(table: Table, title: str, lists: Sequence[Table], request: Re
     fitting |= named & (day >= 1000) & (day < 100_000)  # counted days
     if not fitting.any() or fitting.sum() < 0.8 * sum(filled):
         return False
-    own = dates.days(table, "doy", request.dayfirst)[:, 0]
-    if not (np.abs(own[rows] - day) > 1).any():
+    used_days = dates.days(table, "doy", request.dayfirst)[:, 0]
+    if not (np.abs(used_days[rows] - day) > 1).any():
         return False
     # A day that never changes is a stamp for the year, not an observation.
-    weak = key(used) == "tag" or (len(table) > 1 and len(pd.unique(own)) == 1)
+    weak = key(used) == "tag" or (len(table) > 1 and len(pd.unique(used_days)) == 1)
     return named or weak or any(map(_DATE.fullmatch, words)) or not np.isnan(year).all()
 
 

@@ -39,9 +39,9 @@ def data_files(source: str | os.PathLike[str]) -> Iterator[tuple[File, list[File
             yield on_disk(path), [on_disk(other) for other in beside]
 
 
-def station_lists(network: Network, data: File, found: list[File]) -> list[File]:
+def station_lists(network: Network, data: File, files: list[File]) -> list[File]:
     """The lists of the data's own site, country or group of reporters, else all of its network."""
-    lists = [file for file in found if re.fullmatch(network.list_files, file.path.name, re.I)]
+    lists = [file for file in files if re.fullmatch(network.list_files, file.path.name, re.I)]
     lists = [file for file in lists if file.path.parent == data.path.parent] or lists
     for word in data.path.stem.lower().split("_")[:2]:
         lists = [file for file in lists if word in file.path.stem.lower().split("_")] or lists
@@ -55,17 +55,17 @@ def _has_layout(file: File) -> bool:
     return any(network_of(keys, set(), stations=False) is not PLAIN for keys in headers)
 
 
-def _among(found: list[File], where: PurePath) -> Iterator[tuple[File, list[File]]]:
-    found = [file for file in found if not file.path.name.startswith((".", "~$"))]
-    lists = [file for file in found if _LIST.fullmatch(file.path.name)]
-    data = [f for f in found if _DATA.fullmatch(f.path.name) and not _NOTES.match(f.path.name)]
+def _among(files: list[File], where: PurePath) -> Iterator[tuple[File, list[File]]]:
+    files = [file for file in files if not file.path.name.startswith((".", "~$"))]
+    lists = [file for file in files if _LIST.fullmatch(file.path.name)]
+    data = [f for f in files if _DATA.fullmatch(f.path.name) and not _NOTES.match(f.path.name)]
     downloads = [
         file
-        for file in found
+        for file in files
         if ARCHIVE.fullmatch(file.path.name) and file.path.name.upper().startswith("PEP725")
     ]
     if not data and not downloads:
-        tables = [file for file in found if _TABLE.fullmatch(file.path.name)]
+        tables = [file for file in files if _TABLE.fullmatch(file.path.name)]
         data = [file for file in tables if not _LIST.fullmatch(file.path.name)]
         if len(data) > 1:
             data = [file for file in data if _has_layout(file)]
@@ -73,7 +73,7 @@ def _among(found: list[File], where: PurePath) -> Iterator[tuple[File, list[File
             raise InputError(
                 f"{where} holds neither a single table nor a network's observations "
                 f"({', '.join(network.name for network in NETWORKS)}). Its files: "
-                f"{some(file.path.name for file in found) or 'none'}. "
+                f"{some(file.path.name for file in files) or 'none'}. "
                 "Give other tables by their own paths, several as a list."
             )
     for file in data:

@@ -65,22 +65,22 @@ class ObservationSchema(Schema):
         return not self.stations and self.network(header) is PLAIN
 
     def claims(self, header: Sequence[object]) -> dict[str, list[int]]:
-        own = self.network(header).columns
+        of_network = self.network(header).columns
 
         def role_of(title: str) -> tuple[str, int] | None:
-            for names, rank in [(self.chosen, _BY_USER), (own, _BY_NETWORK)]:
+            for names, rank in [(self.chosen, _BY_USER), (of_network, _BY_NETWORK)]:
                 if key(title) in names:
                     return (role, rank) if (role := names[key(title)]) else None
             return self.role_of(title)
 
-        found = Schema.claims(replace(self, role_of=role_of), header)
-        named = {role for role, at in found.items() if key(str(header[at[0]])) in self.chosen}
+        claims = Schema.claims(replace(self, role_of=role_of), header)
+        named = {role for role, at in claims.items() if key(str(header[at[0]])) in self.chosen}
         if named & {"doy", "date"}:  # the user's choice settles it among all autumn columns
             for role in {"doy", "date", "colouring", "fall"} - named:
-                found.pop(role, None)
-        for role in {"tree", "kind", "origin"} & set(found):  # not worth a refusal
-            del found[role][1:]
-        return found
+                claims.pop(role, None)
+        for role in {"tree", "kind", "origin"} & set(claims):  # not worth a refusal
+            del claims[role][1:]
+        return claims
 
 
 def schema(columns: Mapping[str, str | None], stations: bool) -> ObservationSchema:

@@ -215,8 +215,11 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
     if request.provenance or any(
         one.network.provenance or "kind" in one.table.titles for one in deliveries
     ):
-        own = np.where(np.isnan(rows[:, main]), row, rows[:, main]).astype(int)
-        for name, labels in [("kind", records.kind[own]), ("origin", records.origin[own])]:
+        dated_row = np.where(np.isnan(rows[:, main]), row, rows[:, main]).astype(int)
+        for name, labels in [
+            ("kind", records.kind[dated_row]),
+            ("origin", records.origin[dated_row]),
+        ]:
             result[name] = np.where(labels == "", np.array(None), labels)
     frame = pd.DataFrame(result)
     frame.attrs["dropped"] = dropped

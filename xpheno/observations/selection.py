@@ -93,7 +93,7 @@ def series_of(table: Table, wanted: np.ndarray) -> list[Series]:
     """The phases that the wanted rows of a table have."""
     if not wanted.any():
         return []
-    found = [
+    offered = [
         Series(role, role, role, wanted)
         for role in ("colouring", "fall", "leaf_out", "ls100")
         if role in table and _has_values(table, role)
@@ -102,16 +102,19 @@ def series_of(table: Table, wanted: np.ndarray) -> list[Series]:
     if "reason" not in table:  # which would tell why there are none
         dated = [role for role in dated if _has_values(table, role)]
     if not dated:
-        return found
+        return offered
     phase, meaning, alias = (values.labels(table, role) for role in ("phase", "meaning", "alias"))
     if not phase.any():
-        return [Series("doy", table.titles.get(dated[0], ""), "doy", wanted, unnamed=True), *found]
+        return [
+            Series("doy", table.titles.get(dated[0], ""), "doy", wanted, unnamed=True),
+            *offered,
+        ]
     numbers = np.where(wanted, values.groups(phase, meaning, alias)[0], -1)
     for number, row in zip(*np.unique(numbers, return_index=True), strict=True):
         if number >= 0 and phase[row]:
             aliases = alias[row].split("|")
-            found.append(Series("doy", phase[row], meaning[row], numbers, number, aliases))
-    return found
+            offered.append(Series("doy", phase[row], meaning[row], numbers, number, aliases))
+    return offered
 
 
 def choose_phases(
@@ -194,19 +197,19 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
         autumn.append(
             defined or [s for s in offer if s.meaning in ("doy", "colouring", "fall", UNKNOWN)]
         )
-    found = [series for picked in autumn for series in picked]
+    candidates = [series for picked in autumn for series in picked]
     offered = [series for offer in offers for series in offer]
-    if not found and not networked and any(series.meaning == "leaf_out" for series in offered):
+    if not candidates and not networked and any(series.meaning == "leaf_out" for series in offered):
         return [_matching(offer, "leaf_out") for offer in offers]
-    if not found:
+    if not candidates:
         raise InputError(
             f"There is no autumn phase. Choose from {_listed(offered)} with " + _PHASE + "."
         )
-    meanings = {series.meaning for series in found if not series.unnamed}
+    meanings = {series.meaning for series in candidates if not series.unnamed}
     mixed = any(len({series.meaning for series in picked}) > 1 for picked in autumn)
     if mixed or len(meanings) > 1 or UNKNOWN in meanings:
         raise InputError(
-            f"These phases could be the autumn date: {_listed(found)}. Choose one with "
+            f"These phases could be the autumn date: {_listed(candidates)}. Choose one with "
             + _PHASE
             + ", or a pair for LS50 and LS100."
         )

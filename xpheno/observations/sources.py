@@ -49,7 +49,7 @@ def load(
         for item in ([] if stations is None else _items(stations, "stations"))
         for one in ([item] if isinstance(item, pd.DataFrame) else files_at(item))
     ]
-    found, rows = [], 0
+    deliveries, rows = [], 0
     for item, beside in _data(source):
         table = read_table(item, schema, request, "The table of observations")
         rows += len(table)
@@ -69,13 +69,13 @@ def load(
                     + schema.option("stations")
                     + "."
                 )
-        found.append(Delivery(table, network, lists))
-    _require_named_columns([t for one in found for t in (one.table, *one.lists)], request)
+        deliveries.append(Delivery(table, network, lists))
+    _require_named_columns([t for one in deliveries for t in (one.table, *one.lists)], request)
     if not rows:
-        raise InputError(f"{found[0].table.name} has a header but no rows. Check the export.")
+        raise InputError(f"{deliveries[0].table.name} has a header but no rows. Check the export.")
     return [
         replace(one, table=one.network.read(one.table, one.lists, request))
-        for one in _with_visits_joined(found)
+        for one in _with_visits_joined(deliveries)
     ]
 
 
@@ -96,10 +96,10 @@ def _data(
             yield from downloads.data_files(item)
 
 
-def _with_visits_joined(found: list[Delivery]) -> Iterator[Delivery]:
+def _with_visits_joined(deliveries: list[Delivery]) -> Iterator[Delivery]:
     """A tree's visits may come in a file for each month, and a date lie between two of them."""
     alike: dict[object, list[Delivery]] = {}
-    for at, one in enumerate(found):
+    for at, one in enumerate(deliveries):
         layout = (one.network.name, frozenset(one.table.columns))
         alike.setdefault(layout if "status" in one.table else at, []).append(one)
     for parts in alike.values():

@@ -66,17 +66,19 @@ def from_status(table: Table, lists: Sequence[Table], request: Request) -> Table
         series[seen] * 400 + position[seen], return_index=True, return_inverse=True
     )
     row, share = seen[first], np.bincount(visit, share[seen]) / np.bincount(visit)
-    own, day, high = series[row], position[row], share >= 50
-    follows = np.diff(own, prepend=-1) == 0
+    series_of_visit, day, high = series[row], position[row], share >= 50
+    follows = np.diff(series_of_visit, prepend=-1) == 0
     rises, falls = follows & high & ~np.roll(high, 1), follows & ~high & np.roll(high, 1)
 
     shedding = (meaning[row] == "fall") & (not request.onset)
     reached = np.flatnonzero(high & ~shedding & _in_season(meaning[row], day, rises))
-    up = reached[np.unique(own[reached], return_index=True)[1]]
+    up = reached[np.unique(series_of_visit[reached], return_index=True)[1]]
     up = up[rises[up]]
     last_high = np.full(len(table), -1)
-    np.maximum.at(last_high, own[high], np.flatnonzero(high))
-    down = np.flatnonzero(shedding & falls & (last_high[own] == np.arange(len(row)) - 1))
+    np.maximum.at(last_high, series_of_visit[high], np.flatnonzero(high))
+    down = np.flatnonzero(
+        shedding & falls & (last_high[series_of_visit] == np.arange(len(row)) - 1)
+    )
     at = np.concatenate([up, down])
     gap = day[at] - day[at - 1]
     if not request.onset:
@@ -89,8 +91,10 @@ def from_status(table: Table, lists: Sequence[Table], request: Request) -> Table
     reason[row[at]] = np.where(gap > request.max_gap, "visits too far apart", "").astype(object)
     if not request.onset:
         last_rise = np.zeros(len(table), dtype=int)
-        np.maximum.at(last_rise, own[rises], day[rises])
-        again = (meaning[row[up]] == "colouring") & (last_rise[own[up]] > day[up] + _ONE_AUTUMN)
+        np.maximum.at(last_rise, series_of_visit[rises], day[rises])
+        again = (meaning[row[up]] == "colouring") & (
+            last_rise[series_of_visit[up]] > day[up] + _ONE_AUTUMN
+        )
         reason[row[up[again]]] = "coloured twice"
     reason[np.isnat(when)] = "no date"
     return _dated(table, when, reason, ONSET if request.onset else HALF)

@@ -53,6 +53,8 @@ def _system_lock(lock: str, path: str) -> int | None:
 
 @contextmanager
 def _lease(filesystem: AbstractFileSystem, lock: str, path: str) -> Iterator[Callable[[], None]]:
+    """Holds the lock by rewriting its file, and yields a check that it is still held."""
+
     def read() -> bytes:
         filesystem.invalidate_cache(lock)
         with suppress(FileNotFoundError):
@@ -76,7 +78,8 @@ def _lease(filesystem: AbstractFileSystem, lock: str, path: str) -> Iterator[Cal
             raise _busy(path)
     filesystem.pipe_file(lock, mine)
     confirm()
-    (heart := threading.Thread(target=beat, daemon=True)).start()
+    heart = threading.Thread(target=beat, daemon=True)
+    heart.start()
     try:
         yield confirm
     finally:
@@ -94,7 +97,8 @@ def sole_writer(filesystem: AbstractFileSystem, path: str) -> Iterator[Callable[
         posixpath.join(folder, f".{name}.lock"),
         (os.getpid(), str(filesystem.protocol), path),
     )
-    if _held.setdefault(key, mine := object()) is not mine:
+    mine = object()
+    if _held.setdefault(key, mine) is not mine:
         raise _busy(path)
     try:
         filesystem.makedirs(folder, exist_ok=True)

@@ -32,8 +32,8 @@ class File:
 def files_at(pattern: str | os.PathLike[str]) -> list[File]:
     """The files that a path or a pattern names; an archive stands for those that it holds."""
     files = map(on_disk, existing_paths(pattern))
-    found = [members(file) if ARCHIVE.fullmatch(file.path.name) else [file] for file in files]
-    return [file for group in found for file in group if not file.path.name.startswith(".")]
+    groups = [members(file) if ARCHIVE.fullmatch(file.path.name) else [file] for file in files]
+    return [file for group in groups for file in group if not file.path.name.startswith(".")]
 
 
 def file_at(pattern: str | os.PathLike[str]) -> File:
@@ -88,10 +88,10 @@ def checked_members(data: bytes, name: str) -> list[Member]:
     """Those of an archive or a workbook, which is refused if it is past the limits."""
     # Counting directory entries is far quicker than letting zipfile parse millions of them.
     limits.require_at_most(limits.MAX_MEMBERS, data.count(b"PK\x01\x02"), "members", name)
-    found = list(itertools.islice(members_of(io.BytesIO(data), name), limits.MAX_MEMBERS + 1))
-    limits.require_at_most(limits.MAX_MEMBERS, len(found), "members", name)
-    _require_unpacked_size(sum(member.size for member in found), name)
-    return found
+    listed = list(itertools.islice(members_of(io.BytesIO(data), name), limits.MAX_MEMBERS + 1))
+    limits.require_at_most(limits.MAX_MEMBERS, len(listed), "members", name)
+    _require_unpacked_size(sum(member.size for member in listed), name)
+    return listed
 
 
 def members(archive: File) -> list[File]:

@@ -36,7 +36,10 @@ def _remote_parts(url: str) -> list[str]:
 
 
 def _lies_in(inner: str, outer: str) -> bool:
-    """Or is it. Files are compared, not names, which covers links, mounts and letter case."""
+    """Whether `inner` is `outer` or lies in it.
+
+    Files are compared, not names, which covers links, mounts and letter case.
+    """
     here, there = local_path(inner), local_path(outer)
     if here is None and there is None:
         parts = _remote_parts(outer)

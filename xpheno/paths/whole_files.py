@@ -65,9 +65,8 @@ def whole_file(
         sole_writer(LocalFileSystem(), target.as_posix()) as confirm,
         drafted(target, folder) as draft,
     ):
-        named = draft.with_name(
-            Path(path).name
-        )  # writers go by its suffix, which a link's may lack
+        # Writers go by the suffix, which the target of a link may lack.
+        named = draft.with_name(Path(path).name)
         yield named
         with open(named, "rb+") as written:
             os.fsync(written.fileno())

@@ -182,16 +182,20 @@ class Canvas:
             self._graticule(axes, along, letters, ticks)
 
     def _graticule(self, axes: Axes, along: int, letters: str, ticks: int) -> None:
-        """Meridians or parallels, each labelled where it meets the bottom or the left edge."""
+        """Meridians or parallels, each labelled where it meets the bottom or the left edge.
+
+        On a projected grid they are curves, so the crossing is interpolated between two of their
+        points.
+        """
         from matplotlib.collections import LineCollection
         from matplotlib.ticker import MaxNLocator
 
-        own, other = self._view[along], self._view[1 - along]
-        steps = [1, 2, 5, 10] if np.ptp(own) < 140 else [1, 3, 6, 9, 10]
+        degrees, other = self._view[along], self._view[1 - along]
+        steps = [1, 2, 5, 10] if np.ptp(degrees) < 140 else [1, 3, 6, 9, 10]
         levels = MaxNLocator(ticks + 1 + 3 * self.is_native, steps=steps).tick_values(
-            own.min(), own.max()
+            degrees.min(), degrees.max()
         )
-        levels = [level for level in levels if own.min() <= level <= own.max()]
+        levels = [level for level in levels if degrees.min() <= level <= degrees.max()]
         places = {float(level): level for level in levels}
         if self.is_native:
             course = np.linspace(other.min() - 1, other.max() + 1, 200)

@@ -31,7 +31,9 @@ def _layers(results: list[Result], keep: list[Hashable], is_map: bool) -> list[L
     names = [[name for name in layer.data if name not in unused] for layer in layers]
     arrays = {(at, n): layer.data[n] for at, layer in enumerate(layers) for n in names[at]}
     computed = xr.Dataset(arrays).compute()
-    first, *others = (xr.Dataset({n: computed[at, n] for n in own}) for at, own in enumerate(names))
+    first, *others = (
+        xr.Dataset({n: computed[at, n] for n in kept}) for at, kept in enumerate(names)
+    )
     if (has_input := first["lost"].notnull() | first["mean"].notnull()).sum() == 0:
         raise InputError("There is nothing to draw: every cell is missing or masked. See `status`.")
     shown = [first, *(data.where(has_input) for data in others)]

@@ -31,14 +31,23 @@ def _say(axes: Axes, notes: list[str]) -> None:
 def _years(axes: Axes, yearly: pd.DataFrame, colours: dict[str, str]) -> None:
     axes.axhline(0, color="0.7", linewidth=0.8)
     for at, (label, colour) in enumerate(colours.items()):
-        own = yearly[yearly.index.get_level_values("model") == label].droplevel("model")
-        own = own.reindex(range(own.index.min(), own.index.max() + 1)) if len(own) else own
+        of_set = yearly[yearly.index.get_level_values("model") == label].droplevel("model")
+        of_set = (
+            of_set.reindex(range(of_set.index.min(), of_set.index.max() + 1))
+            if len(of_set)
+            else of_set
+        )
         if at == 0:
             axes.plot(
-                own["observed"], ".-", color="black", linewidth=1, markersize=4, label="observed"
+                of_set["observed"], ".-", color="black", linewidth=1, markersize=4, label="observed"
             )
         axes.plot(
-            own["modelled"], ".-", color=colour, linewidth=1.3, markersize=2, label=literal(label)
+            of_set["modelled"],
+            ".-",
+            color=colour,
+            linewidth=1.3,
+            markersize=2,
+            label=literal(label),
         )
     axes.locator_params(axis="x", integer=True)
     axes.set(xlabel="Year", ylabel="Mean anomaly of the sites (days)")
@@ -54,9 +63,9 @@ def _sensitivities(axes: Axes, response: pd.DataFrame, colours: dict[str, str]) 
     for shift, (label, name, colour) in zip(
         np.linspace(-0.25, 0.25, len(marks)), marks, strict=True
     ):
-        own = response.loc[label].loc[list(_ROWS)]
-        axes.hlines(rows + shift, own[f"{name}_low"], own[f"{name}_high"], color=colour)
-        axes.scatter(own[name], rows + shift, color=colour, s=16, zorder=3)
+        of_set = response.loc[label].loc[list(_ROWS)]
+        axes.hlines(rows + shift, of_set[f"{name}_low"], of_set[f"{name}_high"], color=colour)
+        axes.scatter(of_set[name], rows + shift, color=colour, s=16, zorder=3)
     axes.axvline(0, color="0.7", linewidth=0.8)
     axes.set_yticks(rows, list(_ROWS.values()))
     axes.set(xlabel="Days per kelvin, with 95 % interval", ylim=(3.9, -0.6))

@@ -52,7 +52,9 @@ def _limits(layer: Layer, options: Style) -> tuple[float, float]:
         if given[0] is not None and given[0] < 0:
             high = -given[0]
         low = -given[1] if given[1] is not None and given[1] > 0 else -high
-    low, high = (own if end is None else end for own, end in zip((low, high), given, strict=True))
+    low, high = (
+        default if end is None else end for default, end in zip((low, high), given, strict=True)
+    )
     if low >= high:
         both = ArgumentName("vmin") + " and " + ArgumentName("vmax")
         raise InputError(f"The scale would run from {low:g} to {high:g}. Give both " + both + ".")
@@ -158,10 +160,10 @@ def plot_maps(
             norm, options.cmap or ("viridis" if layer.kind in YEARLY else "RdBu_r")
         )
         parts = cut(layer.data, facets)
-        own = panels[number * each :][:each]
-        for axes in own[len(parts) :]:
+        of_layer = panels[number * each :][:each]
+        for axes in of_layer[len(parts) :]:
             axes.remove()
-        for at, (axes, (label, panel)) in enumerate(zip(own, parts, strict=False)):
+        for at, (axes, (label, panel)) in enumerate(zip(of_layer, parts, strict=False)):
             entries |= _draw(canvas, axes, panel, scale)
             canvas.frame(axes, max(int(1.4 * side), 3))
             name_panel(axes, label or ("" if number else layer.heading), options)
@@ -170,7 +172,7 @@ def plot_maps(
         inches = side * (tall * shape[0] if is_stacked else shape[1])
         if options.ax is not None:
             inches = options.ax.bbox.width / figure.dpi
-        _colour_bar(layer, scale, own[: len(parts)], inches, is_stacked)
+        _colour_bar(layer, scale, of_layer[: len(parts)], inches, is_stacked)
     labels = sorted(entries, key=[*_ABSENT, *entries].index)
     add_legend(figure, [entries[label] for label in labels], labels, options, is_beside=True)
     return figure

@@ -82,7 +82,9 @@ def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) ->
         low, high = min(low, -0.04 * high), max(high, -0.04 * low)
     high += 0.08 * (high - low) * bool((layer.data["lost"] > 0).any())
     given = layer.days((options.vmin, options.vmax))
-    low, high = (own if end is None else end for own, end in zip((low, high), given, strict=True))
+    low, high = (
+        default if end is None else end for default, end in zip((low, high), given, strict=True)
+    )
     for axes in panels:
         (axes.set_ylim if is_series else axes.set_xlim)(low, high)
         if layer.kind in DATES:
@@ -115,10 +117,10 @@ def plot_series(
     for number, layer in enumerate(layers):
         data = layer.data
         data = data.squeeze([d for d in data["mean"].dims if d not in (along, hue, *facets)])
-        parts, own = cut(data, facets), panels[number * each :][:each]
-        for axes in own[len(parts) :]:
+        parts, of_layer = cut(data, facets), panels[number * each :][:each]
+        for axes in of_layer[len(parts) :]:
             axes.remove()
-        for at, (axes, (title, panel)) in enumerate(zip(own, parts, strict=False)):
+        for at, (axes, (title, panel)) in enumerate(zip(of_layer, parts, strict=False)):
             for place, (label, line) in enumerate(cut(panel, [hue] if hue else [])):
                 if is_series:
                     _line(axes, line, label, colours[place], place)
@@ -133,7 +135,7 @@ def plot_series(
                 axes.set_ylabel(caption, fontsize=8)
             if at + columns >= len(parts):
                 axes.set_xlabel("Year" if is_series else caption, fontsize=8)
-        _scale(own[: len(parts)], layer, is_series, Style() if number else options)
+        _scale(of_layer[: len(parts)], layer, is_series, Style() if number else options)
 
     handles, labels = panels[0].get_legend_handles_labels()
     if note := _note(layers[0]):

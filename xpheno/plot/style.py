@@ -66,7 +66,8 @@ def date_axis(axis: Axis, low: float, high: float, most: int = 8) -> None:
     }
     choices = [range(1, 32), range(1, 30, 2), (1, 5, 10, 15, 20, 25), (1, 10, 20), (1, 15), (1,)]
     for days in choices:
-        if len(ticks := [day for day, date in dates.items() if date.day in days]) <= most:
+        ticks = [day for day, date in dates.items() if date.day in days]
+        if len(ticks) <= most:
             break
     ticks = ticks[:: -(-len(ticks) // most) or 1]
     axis.set_ticks(ticks, [f"{dates[day].day} {dates[day]:%b}" for day in ticks])

@@ -14,7 +14,7 @@ _LEAST_SHARE = 0.8  # of the reference years must have a date: the others are th
 
 def _unbroken(dates: np.ndarray, tan_lat: np.ndarray, year_before: int) -> np.ndarray:
     """NaN for no date, and below 1 for a southern date before New Year."""
-    return f32(Season.signed(np.where(dates > 0, dates, np.nan), tan_lat < 0, year_before))
+    return Season.signed(np.where(dates > 0, dates, np.nan), tan_lat < 0, year_before).astype(f32)
 
 
 def offsets(
@@ -41,7 +41,8 @@ def shifted(
         dates = Season.unsigned(moved, tan_lat < 0, length_before)
         # A southern date past June would pass for one at the start of the season.
         dates = np.where((tan_lat < 0) & Season.is_after_june(moved), NOT_REACHED, dates)
-        return f32(np.where(anchored & (raw > 0), np.where(dates == dates, dates, MISSING), raw))
+        dates = np.nan_to_num(dates, nan=MISSING)
+        return np.where(anchored & (raw > 0), dates, raw).astype(f32)
 
     ls100 = None if year.dates.ls100 is None else shift(year.dates.ls100)
     return year._replace(dates=year.dates._replace(date=shift(year.dates.date), ls100=ls100))

@@ -29,7 +29,10 @@ class Variable:
 
 
 class Projection:
-    """`job` is for the whole grid, and `jobs_of` gives one for each tile."""
+    """The tasks of all runs, from which `dataset` makes maps.
+
+    `job` is for the whole grid, and `jobs_of` gives one for each tile.
+    """
 
     def __init__(
         self,
@@ -62,7 +65,7 @@ class Projection:
             runs.each(require_same_grid)
         runs.each(lambda climate: add_kbdi(climate, job))
         self.graph = Graph(lazy=any(climate.is_lazy(names) for climate in runs.climates.values()))
-        jobs = [self.graph.data(own) for own in jobs_of(tiling)]
+        jobs = [self.graph.data(tile_job) for tile_job in jobs_of(tiling)]
         read = list(dict.fromkeys([*job.inputs(), *(name for name in anchor if name in names)]))
         self.each: dict[tuple[int, ...], Run] = runs.each(
             lambda climate: Run(
@@ -74,7 +77,7 @@ class Projection:
         self, tasks_of: Callable[[Run], Tasks], variables: Mapping[str, Variable]
     ) -> xr.Dataset:
         grid, outer = self.tiling.grid, self.runs.coords
-        labels = {**outer, **{k: v for own in variables.values() for k, v in own.axes.items()}}
+        labels = {**outer, **{k: v for one in variables.values() for k, v in one.axes.items()}}
         if taken := [dim for dim in (*labels, "year") if dim in grid.dims]:
             raise InputError(
                 f"The climate has a dimension {taken[0]!r}, which the maps need for themselves. "
@@ -119,8 +122,10 @@ class Projection:
             "xpheno_format_version": MAPS_FORMAT_VERSION,
         }
         described = [climate.attrs(self.names) for climate in self.runs.climates.values()]
-        for key in dict.fromkeys(key for own in described for key in own):
-            attrs[key] = " | ".join(dict.fromkeys(own[key] for own in described if key in own))
+        for key in dict.fromkeys(key for of_run in described for key in of_run):
+            attrs[key] = " | ".join(
+                dict.fromkeys(of_run[key] for of_run in described if key in of_run)
+            )
         if self.reference and next(iter(self.each.values())).reference:
             attrs["reference_years"] = "{}-{}".format(*self.reference)
         return attrs

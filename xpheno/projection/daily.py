@@ -10,7 +10,7 @@ from xpheno._compat import is_in_memory
 from xpheno.cf import Grid, with_conventions
 from xpheno.chunks import even_lengths, slices
 from xpheno.climate import AUXILIARY, KNOWN, TEMPERATURES, Climate
-from xpheno.drivers import Daily, Slab, day_length, overrides, tan_latitude
+from xpheno.drivers import Daily, Slab, day_length, overrides
 from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, shape_of
 
 CHUNK_VALUES = 2**23
@@ -36,10 +36,6 @@ def time_chunks(
     held = [s.days_per_chunk for s in climate.sources_of(names).values() if s.is_held_by_dask]
     cells = math.prod(sizes[0] for sizes in tiling.chunks)
     return even_lengths(days, max(max(held, default=min(CHUNK_VALUES // cells, 366)), 1))
-
-
-def _tan_latitudes(grid: Grid) -> np.ndarray:
-    return grid.spread(xr.Variable(grid.latitude.dims, tan_latitude(grid.latitude.values)))
 
 
 def _solar_days(climate: Climate) -> np.ndarray:
@@ -152,7 +148,7 @@ def daily_day_length(climate: Climate) -> xr.DataArray:
     ]
     tiling = Tiling(grid, tuple(map(even_lengths, grid.shape, sides)))
     lengths = time_chunks(climate, [], tiling, climate.days.size)
-    tan_lat = _tan_latitudes(grid)
+    tan_lat = tiling.tan_latitude
     varying = tuple(slice(None if dim in grid.latitude.dims else 1) for dim in grid.dims)
     tiles = [(graph.data(part_of(part_of(tan_lat, t), varying)), shape_of(t)) for t in tiling.tiles]
     solar_day = _solar_days(climate)

@@ -76,6 +76,12 @@ class _MeierDays:
 def _meier(
     block: Block, year_ago: Block, stretch: _MeierDays, states: tuple[np.ndarray, ...]
 ) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    """Advances the "meier2025" index over a stretch of days. It gives their values and the new
+    states.
+
+    In the spin-up only the states are wanted: the index, the search for the first day with
+    saturated soil, and the first year's rain, with which the trailing mean starts.
+    """
     state, saturation, first_year = (part.copy() for part in states)
     spin_up = stretch.averaged is not None
     days = stretch.stop - stretch.start
@@ -89,8 +95,10 @@ def _meier(
         if spin_up:
             early, first = numbers < stretch.search_until, liquid[numbers < kbdi.RAIN_WINDOW]
             if early.any():
-                found = state[kbdi.SATURATED_ON]
-                kbdi.find_saturation(pr[early], tas[early], numbers[early], saturation, found)
+                saturated_on = state[kbdi.SATURATED_ON]
+                kbdi.find_saturation(
+                    pr[early], tas[early], numbers[early], saturation, saturated_on
+                )
             first_year += [np.nansum(first, axis=0, dtype=float), (first == first).sum(axis=0)]
         moves = spin_up | (numbers >= kbdi.RAIN_WINDOW)
         values = kbdi.advance_meier(

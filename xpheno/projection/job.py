@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,12 @@ class SeasonMaps(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """What a task works out: the dates of `settings`, and any `extra_drivers`.
+
+    A model's threshold may need seasonal drivers, so a season takes two sweeps. The first forms the
+    drivers, and keeps the days that the second will need to find the dates.
+    """
+
     settings: tuple[Setting, ...] = ()
     extra_drivers: tuple[Seasonal, ...] = ()
     spring: Setting | None = None  # gives leaf-out, in place of the climate's variable
@@ -84,7 +90,8 @@ class Job:
         values = [drivers[driver] for driver in self.spring.drivers]
         accumulator = self.spring.model.follow(self.spring, part.solar, given, values, False)
         part.sweep([accumulator])
-        return np.where((dates := accumulator.result().date) > 0, dates, np.nan)
+        dates = accumulator.result().date
+        return np.where(dates > 0, dates, np.nan)
 
     def follow_drivers(self, part: Hemisphere) -> SeasonMaps:
         leaf_out = self._leaf_out(part)
@@ -135,13 +142,13 @@ def derive(
     part: Hemisphere,
     leaf_out: np.ndarray,
     alongside: Iterable[Accumulator] = (),
-) -> dict[Seasonal, np.ndarray]:
+) -> dict[Seasonal, Any]:
     """Seasonal drivers, from one sweep."""
     unique, ends = dict.fromkeys(wanted), (leaf_out, part.map("mean_senescence"))
     accumulators = {driver: driver.follow(part.solar, *ends) for driver in unique if driver.daily}
     part.sweep([*accumulators.values(), *alongside])
     return {
-        d: f32(accumulators[d].result() if d.daily else part.solar.season.unwrap(leaf_out))
+        d: np.float32(accumulators[d].result() if d.daily else part.solar.season.unwrap(leaf_out))
         for d in unique
     }
 

@@ -140,8 +140,8 @@ def date_maps(
     def jobs_of(tiling: Tiling) -> list[Job]:
         by_tile = zip(*(_for_tiles(parameters, tiling) for parameters in sets), strict=True)
         return [
-            Job(own, (), first, details)
-            for own, first in zip(by_tile, _springs(spring, tiling), strict=True)
+            Job(settings, (), first, details)
+            for settings, first in zip(by_tile, _springs(spring, tiling), strict=True)
         ]
 
     axes = {"model": model_labels(sets)} if isinstance(given, list | tuple) else {}
@@ -241,7 +241,9 @@ def threshold_driver_maps(
 
     def jobs_of(tiling: Tiling) -> list[Job]:
         both = zip(_for_tiles(parameters, tiling), _springs(spring, tiling), strict=True)
-        return [replace(job, extra_drivers=own.drivers, spring=first) for own, first in both]
+        return [
+            replace(job, extra_drivers=setting.drivers, spring=first) for setting, first in both
+        ]
 
     projection = Projection(runs, job, jobs_of, parameters.model, reference)
     return projection.dataset(Run.drivers, _driver_variables(job.drivers))

@@ -91,6 +91,7 @@ def calendar_dates(table: Table, dayfirst: bool | None = None) -> np.ndarray:
 def _column(
     table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool
 ) -> np.ndarray:
+    """(day of year, year) from one column of bare days, dates, or counts of days."""
     if table.columns[role].dtype.kind in "iuf":
         day = values.numbers(table, role)
         if not (day >= 1000).any() and (role == "doy" or not _may_be_day_and_month(day)):
@@ -110,9 +111,11 @@ def _column(
             np.isnan(year) & (day % 1 > 0),
             "may be a day and a month, or a number. Write it like 21.10. with both points.",
         )
-    if (counted := np.isnan(year) & (day >= 1000)).any():
+    counted = np.isnan(year) & (day >= 1000)
+    if counted.any():
         read[counted] = _counted_days(table, role, np.where(counted, day, np.nan), day)[counted]
-    if (yearless := year == NO_YEAR).any():
+    yearless = year == NO_YEAR
+    if yearless.any():
         given = years(table)
         if "year" not in table:
             table.refuse(role, yearless, "has no year. Add a year column.")
@@ -177,9 +180,8 @@ def _evident_order(table: Table) -> bool | None:
     """Whether days come first, if a day past the 12th anywhere in the table shows it."""
     evidence: dict[bool, str] = {}
     for text in _texts(table, _date_roles(table)):
-        if parts := date_cells.YEAR_LAST.fullmatch(text) or date_cells.DAY_AND_MONTH.fullmatch(
-            text
-        ):
+        parts = date_cells.YEAR_LAST.fullmatch(text) or date_cells.DAY_AND_MONTH.fullmatch(text)
+        if parts:
             first, second = int(parts[1]), int(parts[2])
             if (first > 12) != (second > 12):
                 evidence.setdefault(first > 12, text)
@@ -210,13 +212,13 @@ def _require_one_origin(table: Table, role: str) -> None:
 
     for other in _date_roles(table):
         column = table.columns[other]
-        found = {
+        converted_cells = {
             cell: date
             for cell in pd.unique(column.dropna().astype(object))
             if (other == role or not isinstance(cell, str)) and (date := converted(cell))
         }
-        if all(day <= 12 for _, day in found.values()):
-            swappable = [cell for cell, (month, day) in found.items() if month != day]
+        if all(day <= 12 for _, day in converted_cells.values()):
+            swappable = [cell for cell, (month, day) in converted_cells.items() if month != day]
             table.refuse(
                 other,
                 column.astype(object).isin(swappable).to_numpy(),

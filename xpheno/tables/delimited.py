@@ -5,6 +5,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import NamedTuple
 
 from xpheno._errors import InputError, UnreadableFileError
 from xpheno.paths import limits
@@ -80,11 +81,27 @@ def _split(line: str, separator: str) -> list[str]:
     return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
 
 
+class _Candidate(NamedTuple):
+    """A line, split at one separator, as the header. Of two candidates the larger is the better."""
+
+    is_complete: bool  # it names all the columns that are needed
+    is_no_comment: bool
+    is_delimited: bool  # by something other than spaces
+    known_columns: int
+    heads_rows: bool  # lines of numbers follow, with about as many fields
+    lines_above: int  # negative, so that the first of equal lines wins
+    fields: int
+
+
 def _find_header(lines: Iterator[str], schema: Schema) -> tuple[list[str], int, str]:
-    """The first lines, and the line and separator among them that name the most known columns."""
+    """The first lines, and the number and separator of the one that is most like a header.
+
+    Lines are searched a block at a time, until one is found that rows follow. That only ends the
+    search, as a header may stand far above its first row.
+    """
     top = list(islice(lines, _BLOCK))
 
-    def merit(start: int, separator: str) -> tuple[bool, bool, bool, bool, int, int, int, str]:
+    def candidate(start: int, separator: str) -> _Candidate:
         cells = _split(top[start], separator)[: limits.MAX_COLUMNS]
         complete = schema.lacking(schema.claims(cells)) is None
         # A title or a comment in plain words must not outbid a real header.
@@ -96,24 +113,19 @@ def _find_header(lines: Iterator[str], schema: Schema) -> tuple[list[str], int, 
         plain = complete and not top[start].startswith("#")
         delimited = separator != " " and len(cells) > 1
         score = header_score(cells, schema)
-        return complete, plain, delimited, heads_rows, score, -start, len(cells), separator
+        return _Candidate(complete, plain, delimited, score, heads_rows, -start, len(cells))
 
-    merits = []
+    separators: dict[_Candidate, str] = {}
     for first in range(0, limits.HEADER_LINES, _BLOCK):
         top += islice(lines, _BLOCK)
-        starts = range(first, min(first + _BLOCK, len(top)))
-        merits += [
-            max(
-                (merit(start, mark) for mark in ",;\t| " if mark in top[start] or mark == ","),
-                key=lambda found: found[:-1],
-            )
-            for start in starts
-        ]
-        if len(starts) < _BLOCK or any(found[3] for found in merits[first:]):
+        for start in range(first, min(first + _BLOCK, len(top))):
+            for mark in ",;\t| ":
+                if mark in top[start] or mark == ",":
+                    separators.setdefault(candidate(start, mark), mark)
+        if len(top) < first + _BLOCK or any(line.heads_rows for line in separators):
             break
-    # Whether rows follow only ends the search: a header may stand far above its first row.
-    best = max(merits, key=lambda found: (*found[:3], found[4], found[3], found[5]))
-    return top, -best[5], best[7]
+    best = max(separators)
+    return top, -best.lines_above, separators[best]
 
 
 def _has_row_names(header: str, below: list[str], separator: str) -> bool:

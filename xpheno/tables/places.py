@@ -87,7 +87,7 @@ def listed_places(site: np.ndarray, lists: Sequence[Table], crs: "CRS | None") -
     for row in np.flatnonzero(~np.isnan(listed[:, 0])).tolist():
         by_id.setdefault(ids[row], []).append(row)
         by_number.setdefault(_loosely(ids[row]), []).append(row)
-    found = np.full((len(sites), 3), np.nan)
+    site_places = np.full((len(sites), 3), np.nan)
     for at, name in enumerate(sites):
         rows = by_id.get(name) or by_number.get(_loosely(name))
         if not rows:
@@ -97,8 +97,8 @@ def listed_places(site: np.ndarray, lists: Sequence[Table], crs: "CRS | None") -
                 f"Station {name} is listed at more than one place in "
                 f"{', '.join(table.name for table in lists)}. Give a list with one entry for it."
             )
-        found[at] = listed[rows[0]]
-    return found[codes]
+        site_places[at] = listed[rows[0]]
+    return site_places[codes]
 
 
 def complete_sites(site: np.ndarray, place: np.ndarray) -> np.ndarray:
@@ -127,10 +127,10 @@ def _loosely(site: object) -> str:
 
 
 def _require_pairs(table: Table, east: str, north: str, x: np.ndarray, y: np.ndarray) -> None:
-    for role, own, other in [(east, x, y), (north, y, x)]:
+    for role, this, other in [(east, x, y), (north, y, x)]:
         table.refuse(
             role,
-            np.isnan(own) & ~np.isnan(other),
+            np.isnan(this) & ~np.isnan(other),
             "leaves the row with one coordinate. Give both, or neither.",
         )
 

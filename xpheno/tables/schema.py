@@ -122,14 +122,14 @@ class Schema:
 
     def positions(self, header: Sequence[object], name: str) -> dict[str, int]:
         """The one column for each role that the header has."""
-        found = self.claims(header)
-        if role := self.lacking(found):
+        claims = self.claims(header)
+        if role := self.lacking(claims):
             names = ", ".join(repr(str(c)[:40]) for c in header[:30] if c not in (None, ""))
             raise InputError(
                 f"{name} has no column for {role}. Its header seems to be: {names or 'empty'}. Add "
                 "the column, or name it with " + self.naming("its name", role) + "."
             )
-        for role, claimants in found.items():
+        for role, claimants in claims.items():
             if len(claimants) > 1:
                 first, second = (str(header[position]).strip() for position in claimants[:2])
                 fix = "Choose with " + self.naming(first, role) + "."
@@ -137,4 +137,4 @@ class Schema:
                     f"{name} has two columns for {role}, {first!r} and {second!r}. "
                     + ("Rename or remove one." if key(first) == key(second) else fix)
                 )
-        return {role: claimants[0] for role, claimants in found.items()}
+        return {role: claimants[0] for role, claimants in claims.items()}

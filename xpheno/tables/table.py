@@ -92,12 +92,12 @@ def from_frame(frame: pd.DataFrame, schema: Schema, name: str) -> Table:
     if levels:
         frame = frame.reset_index(levels)
     header = [str(title) for title in frame.columns]
-    found = schema.positions(header, name)
-    titles = {role: header[position].strip() for role, position in found.items()}
-    columns = {role: frame.iloc[:, position] for role, position in found.items()}
-    others = {title: frame.iloc[:, at] for title, at in _others(header, found, schema).items()}
+    positions = schema.positions(header, name)
+    titles = {role: header[position].strip() for role, position in positions.items()}
+    columns = {role: frame.iloc[:, position] for role, position in positions.items()}
+    others = {title: frame.iloc[:, at] for title, at in _others(header, positions, schema).items()}
     table = Table(name, schema, header, titles, columns, lines, "index", others=others)
-    if 0 in found.values() and frame.iloc[:, 0].dtype.kind == "O":  # pandas keeps comments
+    if 0 in positions.values() and frame.iloc[:, 0].dtype.kind == "O":  # pandas keeps comments
         codes, cells = pd.factorize(frame.iloc[:, 0])
         starts = [str(cell).lstrip() for cell in cells]
         comments = _commented_out([_mark(start) for start in starts])
@@ -124,12 +124,12 @@ def joined(tables: Sequence[Table]) -> Table:
     )
 
 
-def _others(header: Sequence[str], found: dict[str, int], schema: Schema) -> dict[str, int]:
+def _others(header: Sequence[str], positions: dict[str, int], schema: Schema) -> dict[str, int]:
     if not schema.keeps_others(header):
         return {}
     others: dict[str, int] = {}
     for position, title in enumerate(header):
-        if position not in found.values():
+        if position not in positions.values():
             title = title.strip()
             others[title if title and title not in others else f"{position + 1}"] = position
     return others
@@ -149,16 +149,16 @@ def from_rows(
 ) -> Table:
     """The table in the numbered rows below a header."""
     limits.require_at_most(limits.MAX_COLUMNS, len(header), "columns", name)
-    found = schema.positions(header, name)
+    positions = schema.positions(header, name)
     names = ["" if cell is None else str(cell).strip() for cell in header]
-    titles = {role: names[position] for role, position in found.items()}
-    others = _others(names, found, schema)
+    titles = {role: names[position] for role, position in positions.items()}
+    others = _others(names, positions, schema)
     table = Table(name, schema, names, titles, {}, np.array([]), line_word)
-    kept: dict[int, list[object]] = {at: [] for at in (*found.values(), *others.values())}
+    kept: dict[int, list[object]] = {at: [] for at in (*positions.values(), *others.values())}
     shared: dict[object, object] = {}  # one object for each distinct cell keeps memory small
     lines: list[int] = []
     marks: list[str] = []
-    data = _data_rows(table, header, found, rows, marks)
+    data = _data_rows(table, header, positions, rows, marks)
     while batch := list(islice(data, _BATCH)):
         lines += [line for line, _ in batch]
         by_column = list(zip_longest(*(cells for _, cells in batch)))
@@ -167,9 +167,10 @@ def from_rows(
         if len(shared) > 200_000:  # a column of unique ids shares nothing
             shared.clear()
     table.lines = np.array(lines, dtype=int)
-    table.columns = {role: pd.Series(kept.pop(at), dtype=object) for role, at in found.items()}
+    table.columns = {role: pd.Series(kept.pop(at), dtype=object) for role, at in positions.items()}
     table.others = {title: pd.Series(kept.pop(at), dtype=object) for title, at in others.items()}
-    if (marked := _commented_out(marks)).any():
+    marked = _commented_out(marks)
+    if marked.any():
         table = table.take(~marked)
         table.commented += int(marked.sum())
     return table
@@ -178,12 +179,12 @@ def from_rows(
 def _data_rows(
     table: Table,
     header: Sequence[object],
-    found: dict[str, int],
+    positions: dict[str, int],
     rows: Iterable[Row],
     marks: list[str],
 ) -> Iterator[Row]:
     """The rows that hold data, at full width, with how each begins added to `marks`."""
-    measured = {role: at for role, at in found.items() if role not in table.schema.text_roles}
+    measured = {role: at for role, at in positions.items() if role not in table.schema.text_roles}
     ordinary: dict[object, str] = {}  # first cells that have begun a row of data
     for line, cells in rows:
         if len(cells) >= len(header) > 1 and cells[0] in ordinary and not is_blank(cells[1]):
@@ -201,7 +202,7 @@ def _data_rows(
         may_be_units = not marks and not (is_note and (start or len(str(first)) > _LONGEST_UNIT))
         if is_comment(start):
             table.commented += 1
-        elif _is_summary(first) or all(cells[i] == header[i] for i in found.values()):
+        elif _is_summary(first) or all(cells[i] == header[i] for i in positions.values()):
             table.skipped += 1
         elif may_be_units and _is_units(cells, measured, f"{table.name}, {table.line_word} {line}"):
             given = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
@@ -222,6 +223,7 @@ def is_comment(text: str) -> bool:
 
 
 def _mark(start: str) -> str:
+    """How a row begins: with a digit ("1") or a letter ("a"), after a comment sign or not."""
     if start.startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(start):
         return "#1" if start[1:2].isdigit() else "#a"
     return "1" if start[:1].isdigit() else "a"
@@ -245,6 +247,7 @@ def _is_summary(cell: object) -> bool:
 
 
 def _is_units(cells: Sequence[object], measured: dict[str, int], where: str) -> bool:
+    """Whether a row below the header gives units: its measured cells hold words, not numbers."""
     entries = {role: cells[at] for role, at in measured.items() if not is_blank(cells[at])}
     words = {key(_EXPONENT.sub(r"\1", str(cell))) for cell in entries.values()}
     words -= {"na", "nan", "null", "wgs84"}

@@ -51,8 +51,8 @@ def groups(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A number for each row that is the same where all columns are, and each number's first row."""
     codes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
-        own, distinct = pd.factorize(column)
-        codes = pd.factorize(codes * (len(distinct) + 1) + own + 1)[0]
+        column_codes, distinct = pd.factorize(column)
+        codes = pd.factorize(codes * (len(distinct) + 1) + column_codes + 1)[0]
     # Numbers come in the order of their first rows.
     return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
 

@@ -57,16 +57,16 @@ def _choose(
     if sheet is not None:
         require_choice("sheet", sheet, titles)
         return pages[titles.index(sheet)]
-    found = [schema.claims(_header_and_rows(p, name, schema)[1]) for p in pages]
+    claims = [schema.claims(_header_and_rows(p, name, schema)[1]) for p in pages]
     fitting = [
-        page for page, roles in zip(pages, found, strict=True) if schema.lacking(roles) is None
+        page for page, roles in zip(pages, claims, strict=True) if schema.lacking(roles) is None
     ]
     if len(fitting) > 1:
         raise InputError(
             f"{name} has tables on several sheets: {some(p.title for p in fitting)}. Choose one "
             "with " + schema.option("sheet") + ", or save it on its own."
         )
-    return fitting[0] if fitting else pages[found.index(max(found, key=len))]
+    return fitting[0] if fitting else pages[claims.index(max(claims, key=len))]
 
 
 def _header_and_rows(

@@ -3,6 +3,10 @@
 As the threshold rises past a day's sum, that site-year's date moves on a day and the squared
 error changes by a known step. A histogram of those steps gives the cost of every threshold at
 once, which takes the widest plateaus out of the search.
+
+For example, with sums 3, 7, 12 on days 1 to 3 and an observed day 2, the squared error is 1 for
+thresholds up to 3, 0 up to 7, and 1 up to 12: a step of −1 at 3, and of +1 at 7. An anchored fit
+also bins each site's summed error, from which the squares that its offset removes follow.
 """
 
 import numpy as np
@@ -65,13 +69,13 @@ def best_threshold(
         for edge in range(used + 1):
             steps[edge] = errors[edge] = removed[edge] = 0.0
         for site in range(edges.size - 1 if anchored else 1):
-            total, own = 0.0, 0
+            total, site_rows = 0.0, 0
             for at in range(edges[site] if anchored else 0, edges[site + 1] if anchored else n):
                 i = order[at]
                 if observed[i] != observed[i]:
                     continue
                 error = days[index[i]] - observed[i]
-                squares, total, own = squares + error * error, total + error, own + 1
+                squares, total, site_rows = squares + error * error, total + error, site_rows + 1
                 origin, twice = low * scales[i] + shifts[i], 2 * observed[i]
                 per_width = used / ((high - low) * scales[i])
                 for day in range(index[i], last if used else 0):
@@ -82,10 +86,10 @@ def best_threshold(
                     steps[edge] += (then - now) * (then + now - twice)
                     if anchored:
                         moves[edge] += then - now
-            count += own
-            for edge in range(used + 1 if anchored and own else 0):
+            count += site_rows
+            for edge in range(used + 1 if anchored and site_rows else 0):
                 errors[edge] += total
-                removed[edge] += total * total / own
+                removed[edge] += total * total / site_rows
                 total, moves[edge] = total + moves[edge], 0.0
         cost, first, final = np.inf, 0, 0
         for edge in range(used + 1):

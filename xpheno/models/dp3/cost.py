@@ -18,6 +18,12 @@ _LEAST_LOG, _MOST_LOG = -99.0, 99.0
 
 @cache
 def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
+    """Compiles the cost of many candidates for one form of the senescence rate.
+
+    Each candidate's leaves live through the season, as in a projection. Their senescence sums then
+    go to `best_threshold`, once for LS50 and once for LS100. The result has three rows: the squared
+    errors, and the base-2 logarithms of the best threshold and of LS100's ratio to it.
+    """
     live = leaves.day_of_leaf(form)
 
     @compiled
@@ -35,9 +41,9 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
         (_, length, n), (days, observed, index, order, edges) = stressors.shape, targets
         logs, shifts, stress = np.empty((length, n), f32), np.zeros(n, f32), np.empty(n)
         s0, s1, s2, s3, s4 = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-        found, peak, scales = np.zeros((3, len(numbers))), np.empty(n, f32), np.ones(n, f32)
+        results, peak, scales = np.zeros((3, len(numbers))), np.empty(n, f32), np.ones(n, f32)
         for at in range(len(numbers)):
-            own = to_fixed_tuple(numbers[at], 5)
+            leaf_numbers = to_fixed_tuple(numbers[at], 5)
             s0[:], s1[:], s2[:], s3[:], s4[:] = leaves.NEW_LEAF
             peak[:] = NOT_BEGUN
             for day in range(length):
@@ -48,9 +54,14 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
                         stress[i] += leaves.stress_of(value[i], onset, steepness, share)
                 rate, number, row = aging[min(day, len(aging) - 1)], f32(day), logs[day]
                 for i in range(n):
-                    leaf = (s0[i], s1[i], s2[i], s3[i], s4[i])
+                    before = (s0[i], s1[i], s2[i], s3[i], s4[i])
                     leaf = live(
-                        leaf, number >= leaf_out[i], np.float64(rate[i]), stress[i], weight, own
+                        before,
+                        number >= leaf_out[i],
+                        np.float64(rate[i]),
+                        stress[i],
+                        weight,
+                        leaf_numbers,
                     )
                     s0[i], s1[i], s2[i], s3[i], s4[i] = leaf
                 # As logarithms, since the sums may span hundreds of powers of two.
@@ -75,9 +86,9 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
                     first + high,
                     bins,
                 )
-                found[0, at] += squares
-                found[1 + stage, at], first = level - first, level
-        return found
+                results[0, at] += squares
+                results[1 + stage, at], first = level - first, level
+        return results
 
     return costs
 

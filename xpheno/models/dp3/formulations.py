@@ -59,31 +59,33 @@ def _in_order(stressors: list[tuple[str, str]]) -> tuple[tuple[str, str], ...]:
 
 
 def parse(label: str) -> Formulation:
-    found = re.fullmatch(r"([23])_([DA])_((?:[gh][CPDR]|g[HNF])+)_([SPX])", label)
-    stressors = re.findall("(.)(.)", found[3]) if found else []
-    if not found or len({letter for _, letter in stressors}) < len(stressors):
+    parts = re.fullmatch(r"([23])_([DA])_((?:[gh][CPDR]|g[HNF])+)_([SPX])", label)
+    stressors = re.findall("(.)(.)", parts[3]) if parts else []
+    if not parts or len({letter for _, letter in stressors}) < len(stressors):
         raise InputError(
             f"{label!r} is no DP3 formulation. Write phases (2 or 3), aging (D or A), stressors "
             "(each once: g or h before C, P, D or R; g before H, N or F) and rate (S, P or X), "
             f"as in {DP3_LABEL!r}."
         )
-    return Formulation(int(found[1]), found[2], _in_order(stressors), found[4])
+    return Formulation(int(parts[1]), parts[2], _in_order(stressors), parts[4])
 
 
 def extensions(formulation: Formulation, stressors: str, agings: str) -> list[Formulation]:
     """One change away: a further stressor, or another response, rate, aging or phase count."""
-    own = list(formulation.stressors)
-    changed = [[*own, ("g", letter)] for letter in stressors if letter not in formulation.letters]
+    pairs_now = list(formulation.stressors)
+    changed = [
+        [*pairs_now, ("g", letter)] for letter in stressors if letter not in formulation.letters
+    ]
     changed += [
-        [*own[:at], ("h" if response == "g" else "g", letter), *own[at + 1 :]]
-        for at, (response, letter) in enumerate(own)
+        [*pairs_now[:at], ("h" if response == "g" else "g", letter), *pairs_now[at + 1 :]]
+        for at, (response, letter) in enumerate(pairs_now)
         if STRESSORS[letter].widest_ramp
     ]
-    found = [replace(formulation, stressors=_in_order(pairs)) for pairs in changed]
-    found += [replace(formulation, rate=rate) for rate in RATE_BOUNDS]
-    found += [replace(formulation, aging=aging) for aging in agings]
-    found += [replace(formulation, phases=phases) for phases in (2, 3)]
-    return [other for other in found if other != formulation]
+    others = [replace(formulation, stressors=_in_order(pairs)) for pairs in changed]
+    others += [replace(formulation, rate=rate) for rate in RATE_BOUNDS]
+    others += [replace(formulation, aging=aging) for aging in agings]
+    others += [replace(formulation, phases=phases) for phases in (2, 3)]
+    return [other for other in others if other != formulation]
 
 
 def with_steps(letters: str, aging: str = "D") -> Formulation:

@@ -15,7 +15,6 @@ from xpheno.kernels import (
     TILE,
     Kernel,
     Numbers,
-    Real,
     at_least,
     clip,
     exp2,
@@ -58,38 +57,40 @@ def leaf_numbers(formulation: Formulation, values: Values) -> np.ndarray:
 
 
 @inline
-def stress_of(value: Real, onset: Real, steepness: Real, weight: Real) -> Real:
+def stress_of(value: float, onset: float, steepness: float, weight: float) -> float:
     """A stressor without weight cannot spoil a date by being missing."""
     return 0.0 if weight == 0 else weight * clip((value - onset) * steepness, 0.0, 1.0)
 
 
 @inline
-def _power(base: Real, exponent: Real) -> Real:
+def _power(base: float, exponent: float) -> float:
     general = np.float64(exp2(f32(exponent) * log2(at_least(f32(base), f32(1e-30)))))
     return 1.0 if exponent == 0 else (base if (base == 0) | (exponent == 1) else general)
 
 
 @inline
 def sum_rate(
-    aging: Real, aging_rate: Real, stress_rate: Real, w_a: Real, w_s: Real, x_s: Real
-) -> Real:
+    aging: float, aging_rate: float, stress_rate: float, w_a: float, w_s: float, x_s: float
+) -> float:
+    """Form S: w_A · aging rate + w_S · stress rate^x_S."""
     return w_a * aging_rate + w_s * _power(stress_rate, x_s)
 
 
 @inline
 def product_rate(
-    aging: Real, aging_rate: Real, stress_rate: Real, s_x: Real, _: Real, x_s: Real
-) -> Real:
+    aging: float, aging_rate: float, stress_rate: float, s_x: float, _: float, x_s: float
+) -> float:
+    """Form P: s_X · aging rate · stress rate^x_S."""
     return s_x * aging_rate * _power(stress_rate, x_s)
 
 
 @inline
 def exponential_rate(
-    aging: Real, aging_rate: Real, stress_rate: Real, s_x: Real, c: Real, d: Real
-) -> Real:
-    root = np.float64(
-        exp2(f32(0.25 * LOG2_E * c * aging * (stress_rate - d)))
-    )  # to widen its range
+    aging: float, aging_rate: float, stress_rate: float, s_x: float, c: float, d: float
+) -> float:
+    """Form X: s_X · exp(c · aging state · (stress rate − d))."""
+    # The fourth root, as exp2 has the range of float32.
+    root = np.float64(exp2(f32(0.25 * LOG2_E * c * aging * (stress_rate - d))))
     return s_x * (root * root) * (root * root)
 
 
@@ -104,10 +105,10 @@ def day_of_leaf(form: str) -> Callable[..., Numbers]:
     @inline
     def live(
         leaf: Numbers,
-        has_leaves: Real,
-        aging_rate: Real,
-        stress_rate: Real,
-        weight: Real,
+        has_leaves: bool,
+        aging_rate: float,
+        stress_rate: float,
+        weight: float,
         p: Numbers,
     ) -> Numbers:
         aging, stress, senescence, peak, stage = leaf
@@ -145,6 +146,11 @@ def add_stress(driver: np.ndarray, numbers: np.ndarray, total: np.ndarray) -> No
 
 @cache
 def leaf_kernel(form: str) -> Kernel:
+    """Compiles the kernel that takes leaves through a slab of days.
+
+    A leaf's five numbers (s0 to s4, as in NEW_LEAF) and its five parameters (p0 to p4, as in
+    `leaf_numbers`) are separate rows, which lets the loop over cells be vectorised.
+    """
     live = day_of_leaf(form)
 
     def develop(

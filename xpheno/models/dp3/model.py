@@ -112,24 +112,26 @@ class _LeafAccumulator:
         for at, (letter, numbers) in enumerate(self.numbers.items() if self.details else ()):
             stress_rate[...] = 0
             leaves.add_stress(series[letter], numbers, stress_rate)
-            own = stress_rate.astype(f32)
+            of_stressor = stress_rate.astype(f32)
             for stage, until in enumerate(later):
-                add_between(own, slab.days.start, mature, until, self.stress[stage, at])
+                add_between(of_stressor, slab.days.start, mature, until, self.stress[stage, at])
         waiting = (self.leaves.reached[2 : 3 + self.has_ls100] == NEVER).any(axis=0)
         self.next_day = slab.days.stop if (waiting & ~self.leaves.is_missing).any() else NEVER
 
     def result(self) -> Dates:
-        found = (self.leaves.reached < NEVER) & self.land
-        index = np.where(found, self.leaves.reached, 0).astype(int)
+        is_reached = (self.leaves.reached < NEVER) & self.land
+        index = np.where(is_reached, self.leaves.reached, 0).astype(int)
         otherwise = np.where(self.leaves.is_missing | ~self.land, MISSING, NOT_REACHED)
-        mature, induction, date, ls100 = np.where(found, self.dates[index], otherwise)
+        mature, induction, date, ls100 = np.where(is_reached, self.dates[index], otherwise)
         if not self.details:
             return Dates(date)
         shares = np.zeros((3, len(STRESSORS), self.land.size))
         shares[:, [list(STRESSORS).index(letter) for letter in self.numbers]] = self.stress
         with np.errstate(invalid="ignore"):
-            shares = np.where(found[1:, None], shares / shares.sum(axis=1, keepdims=True), np.nan)
-        cause = np.where(found[1], self.leaves.stage - leaves.MATURE, 0.0)
+            shares = np.where(
+                is_reached[1:, None], shares / shares.sum(axis=1, keepdims=True), np.nan
+            )
+        cause = np.where(is_reached[1], self.leaves.stage - leaves.MATURE, 0.0)
         return Dates(date, mature, induction, ls100, cause, shares)
 
 

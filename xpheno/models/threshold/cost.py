@@ -11,7 +11,7 @@ import numpy as np
 
 from xpheno.cf import Season
 from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Slab, SolarGeometry
-from xpheno.kernels import Numbers, Real, compiled, f32, interleaved, to_fixed_tuple, unrolled
+from xpheno.kernels import Numbers, compiled, f32, interleaved, to_fixed_tuple, unrolled
 from xpheno.models.costs.cost import (
     DAYS,
     Bounds,
@@ -33,6 +33,12 @@ _LEAFY_UNTIL = 328  # the index of a day on which a leafy-season driver must be 
 
 @cache
 def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
+    """Compiles the cost of many candidates for one rate.
+
+    For each candidate it sums the rate of all site-years, day by day, until every one has passed
+    the highest threshold. `best_threshold` then reads the best level from those sums. The result
+    has two rows: the squared errors, and the levels.
+    """
     rate, count = step.function, step.numbers
     rows_of = unrolled("series, day", "series[{}, day]", step.fields + 2)
     weather_of = unrolled("rows, i", "rows[2 + {}][i]", step.fields)
@@ -41,13 +47,13 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
     def add_day(
         i: int,
         rows: tuple[np.ndarray, ...],
-        day: Real,
-        own: Numbers,
+        day: float,
+        candidate: Numbers,
         before: np.ndarray,
         sums: np.ndarray,
     ) -> None:
         weather, begun = weather_of(rows, i), before[i] > NOT_BEGUN
-        today, _, counts = rate(weather, rows[0][i], rows[1][i], day, begun, own)
+        today, _, counts = rate(weather, rows[0][i], rows[1][i], day, begun, candidate)
         sums[i] = add_rate(before[i], counts & (weather[0] == weather[0]) & (today == today), today)
 
     @compiled
@@ -62,14 +68,18 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
         bins: int,
     ) -> np.ndarray:
         (_, length, n), (days, observed, index, order, edges) = series.shape, targets
-        sums, found = np.empty((length + 1, n), f32), np.empty((2, len(numbers)))
+        sums, results = np.empty((length + 1, n), f32), np.empty((2, len(numbers)))
         for at in range(len(numbers)):
-            own, start, (low, high) = to_fixed_tuple(numbers[at], count), starts[at], limits[at]
+            candidate, start, (low, high) = (
+                to_fixed_tuple(numbers[at], count),
+                starts[at],
+                limits[at],
+            )
             shift, scale = shifts[min(at, len(shifts) - 1)], scales[min(at, len(scales) - 1)]
             sums[start] = NOT_BEGUN
             for day in range(start, length):
                 totals = sums[day + 1]
-                add_day(n, (rows_of(series, day), f32(days[day]), own, sums[day], totals))
+                add_day(n, (rows_of(series, day), f32(days[day]), candidate, sums[day], totals))
                 if day % 8 == 0:
                     waiting = False
                     for i in range(n):
@@ -80,7 +90,7 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
                 for later in range(start + 2, day + 2):
                     for i in range(n):
                         sums[later, i] = max(sums[later, i], sums[later - 1, i])
-            found[0, at], found[1, at] = best_threshold(
+            results[0, at], results[1, at] = best_threshold(
                 sums[start + 1 : day + 2],
                 days[start:],
                 observed[0],
@@ -94,7 +104,7 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
                 high,
                 bins,
             )
-        return found
+        return results
 
     return costs
 
@@ -147,7 +157,7 @@ class SumCost(Cost):
 
     @property
     def profiled(self) -> tuple[str, ...]:
-        return (level,) if (level := self.model.threshold.level) else ()
+        return tuple(filter(None, [self.model.threshold.level]))
 
     @cached_property
     def _shortest_so_far(self) -> np.ndarray:

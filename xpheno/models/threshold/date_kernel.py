@@ -6,17 +6,7 @@ import numpy as np
 
 from xpheno.climate import physical, unpack
 from xpheno.drivers import NEVER, hours_of
-from xpheno.kernels import (
-    TILE,
-    Kernel,
-    Numbers,
-    Real,
-    f32,
-    generated,
-    inline,
-    interleaved,
-    unrolled,
-)
+from xpheno.kernels import TILE, Kernel, Numbers, f32, generated, inline, interleaved, unrolled
 from xpheno.models.spec import MISSING, OPEN
 from xpheno.models.threshold.rate_compiler import NOT_BEGUN, CompiledRate, add_rate
 
@@ -29,7 +19,7 @@ def _prepare(
     how: Numbers,
     day: int,
     low: int,
-    sun: Real,
+    sun: float,
     tan_lat: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -45,10 +35,14 @@ def _prepare(
 
 @cache
 def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Kernel:
-    """Without maps, the parameters stay in registers.
+    """Compiles the kernel that adds a slab of days to each cell's sum, and notes when it is met.
 
-    If many sets share it, a tile's weather is converted and its day lengths are worked out once,
-    and stay in the processor's cache while the sets take their turns.
+    It goes through tiles of cells, then parameter sets, then days, and cells innermost. A cell's
+    result stays OPEN until it has a date or meets a missing day. A tile without open cells asks for
+    no more days. Without maps, the parameters stay in registers.
+
+    If many sets share the kernel, a tile's weather is converted and its day lengths are worked out
+    once, and stay in the processor's cache while the sets take their turns.
     """
     rate, count = step.function, step.fields
     rows_of = unrolled("stored, day, low", "stored[{}, day, low:]", count + shared)
@@ -61,7 +55,7 @@ def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Ker
     )
     of_tile, of_cell = ("[{}, low:]", "[{}][i]") if has_maps else ("[{}, 0]", "[{}]")
     numbers_of = unrolled("numbers, low", f"numbers{of_tile}", step.numbers)
-    own_of = unrolled("numbers, i", f"numbers{of_cell}", step.numbers)
+    numbers_of_cell = unrolled("numbers, i", f"numbers{of_cell}", step.numbers)
 
     @interleaved
     def add_day(
@@ -69,13 +63,13 @@ def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Ker
     ) -> None:
         (sun, place, date), (latitude, limit, total, result) = day, state
         weather, z, so_far = weather_of(rows, i, how), latitude[i] * sun, total[i]
-        begun, own = so_far > NOT_BEGUN, own_of(numbers, i)
-        today, matters, counts = rate(weather, z, day_length(rows, i, z), place, begun, own)
+        begun, of_set = so_far > NOT_BEGUN, numbers_of_cell(numbers, i)
+        today, matters, counts = rate(weather, z, day_length(rows, i, z), place, begun, of_set)
         so_far = add_rate(so_far, counts, today)
-        found = date if so_far >= limit[i] else OPEN
-        found = MISSING if matters & (any_missing(weather) | (today != today)) else found
+        outcome = date if so_far >= limit[i] else OPEN
+        outcome = MISSING if matters & (any_missing(weather) | (today != today)) else outcome
         earlier = result[i]
-        total[i], result[i] = so_far, found if earlier == OPEN else earlier
+        total[i], result[i] = so_far, outcome if earlier == OPEN else earlier
 
     def sweep(
         stored: np.ndarray,
@@ -103,13 +97,13 @@ def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Ker
                     for day in range(first, ready):
                         _prepare(stored, how, day, low, -calendar[0, day], latitude, weather)
                     ready = min(ready, first)
-                result, own = results[at, cells], numbers_of(numbers[at], low)
+                result, tile_numbers = results[at, cells], numbers_of(numbers[at], low)
                 limit = thresholds[at, low if thresholds.shape[1] == n else 0 :]
                 state = latitude, limit, totals[at, cells], result
                 for day in range(first, days):
                     today = -calendar[0, day], calendar[1, day], calendar[2, day]
                     rows = rows_of(weather, day, 0 if shared else low)
-                    add_day(result.size, (rows, how, today, own, state))
+                    add_day(result.size, (rows, how, today, tile_numbers, state))
                 still_open = False
                 for i in range(result.size):
                     still_open |= result[i] == OPEN

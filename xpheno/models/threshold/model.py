@@ -53,9 +53,9 @@ class Threshold:
         # As float64, or a number times a float32 driver would round unlike a map of it.
         arguments = [np.asarray(given[name], float) for name in self.arguments]
         with np.errstate(all="ignore"):
-            found = np.atleast_1d(self.formula(*arguments))
+            thresholds = np.atleast_1d(self.formula(*arguments))
         # Missing input gives no threshold, also where a formula would hide it.
-        return found + 0 * sum(arguments) if drivers else found
+        return thresholds + 0 * sum(arguments) if drivers else thresholds
 
 
 CONSTANT = Threshold(np.asarray, ("c",), "c")
@@ -74,7 +74,7 @@ class ThresholdModel(ModelSpec):
         return self.threshold.drivers
 
     def inputs(self, setting: Setting) -> tuple[str, ...]:
-        return tuple(name for own in self.rate.fields for name in setting.daily(own).inputs)
+        return tuple(name for daily in self.rate.fields for name in setting.daily(daily).inputs)
 
     def first_index(self, values: Values, season: Season) -> int:
         if "t0" not in arguments_of(self.rate.start.rule):
@@ -115,10 +115,12 @@ class ThresholdModel(ModelSpec):
         assert (
             isinstance(simpler, ThresholdModel) and simpler.threshold.level and self.threshold.level
         )
-        found = super().values_of(simpler, values)
-        level = found.pop(simpler.threshold.level)
+        translated = super().values_of(simpler, values)
+        level = translated.pop(simpler.threshold.level)
         if "hours" in self.fixed:  # spring models scale day length differently
-            level *= (simpler.fixed["hours"] / self.fixed["hours"]) ** found["k"]
+            level *= (simpler.fixed["hours"] / self.fixed["hours"]) ** translated["k"]
         if len(simpler.drivers) == 1:
-            found[f"b{self.drivers.index(simpler.drivers[0]) + 1}"] = values["b1"]
-        return {name: float({**found, self.threshold.level: level}[name]) for name in self.bounds}
+            translated[f"b{self.drivers.index(simpler.drivers[0]) + 1}"] = values["b1"]
+        return {
+            name: float({**translated, self.threshold.level: level}[name]) for name in self.bounds
+        }

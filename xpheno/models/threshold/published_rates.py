@@ -1,4 +1,7 @@
-"""The start rules and daily rates of the published models."""
+"""The start rules and daily rates of the published models (Meier & Bigler 2023, Table S1).
+
+Temperature T is in °C, and day length L in hours.
+"""
 
 import numpy as np
 
@@ -7,7 +10,6 @@ from xpheno.kernels import (
     LOG2_E,
     ONE,
     ZERO,
-    Real,
     at_least,
     exp2,
     f32,
@@ -31,20 +33,20 @@ def _cold_and_short(values: Values) -> Values:
 
 @inline
 def _on_cold_short_days(
-    temperature: Real, z: Real, t_limit: Real, z_limit: Real
-) -> tuple[Real, Real]:
+    temperature: float, z: float, t_limit: float, z_limit: float
+) -> tuple[bool, bool]:
     return z > z_limit, (z > z_limit) & (temperature < t_limit)
 
 
 @inline
 def _from_a_cold_short_day(
-    temperature: Real, z: Real, begun: Real, t_limit: Real, z_limit: Real
-) -> tuple[Real, Real]:
+    temperature: float, z: float, begun: bool, t_limit: float, z_limit: float
+) -> tuple[bool, bool]:
     return begun | (z > z_limit), begun | ((z > z_limit) & (temperature < t_limit))
 
 
 @inline
-def _from_t0(day: Real, t0: Real) -> tuple[Real, Real]:
+def _from_t0(day: float, t0: float) -> tuple[bool, bool]:
     return day >= t0, day >= t0
 
 
@@ -56,8 +58,14 @@ FROM_T0 = Start(_from_t0, lambda values: {"t0": values["t0"]})
 
 @inline
 def _monotonic(
-    temperature: Real, day_length: Real, t_base: Real, x: Real, y: Real, slope: Real, offset: Real
-) -> Real:
+    temperature: float,
+    day_length: float,
+    t_base: float,
+    x: float,
+    y: float,
+    slope: float,
+    offset: float,
+) -> float:
     """(t_base − T)^x · light^y, where light is L/l_base in Mon− and 1 − L/l_base in Mon+."""
     chill, light = t_base - temperature, at_least(offset + slope * day_length, ZERO)
     rate = exp2(x * log2(at_least(chill, _TINY)) + y * log2(at_least(light, _TINY)))
@@ -65,7 +73,7 @@ def _monotonic(
 
 
 @inline
-def _whole_power(base: Real, exponent: Real) -> Real:
+def _whole_power(base: float, exponent: float) -> float:
     """Two factors, each exactly 1 or the base: a choice here would stay a branch in the loop."""
     first, second = min(exponent, ONE), at_least(exponent - ONE, ZERO)
     return multiply_add(first, base, ONE - first) * multiply_add(second, base, ONE - second)
@@ -73,8 +81,14 @@ def _whole_power(base: Real, exponent: Real) -> Real:
 
 @inline
 def _monotonic_whole(
-    temperature: Real, day_length: Real, t_base: Real, x: Real, y: Real, slope: Real, offset: Real
-) -> Real:
+    temperature: float,
+    day_length: float,
+    t_base: float,
+    x: float,
+    y: float,
+    slope: float,
+    offset: float,
+) -> float:
     light = at_least(offset + slope * day_length, ZERO)
     return _whole_power(t_base - temperature, x) * _whole_power(light, y)
 
@@ -94,17 +108,21 @@ def _monotonic_rate(slope: float, offset: float) -> Rate:
 
 
 @inline
-def _chill(temperature: Real, t_base: Real) -> Real:
+def _chill(temperature: float, t_base: float) -> float:
+    """Degrees below t_base."""
     return t_base - temperature
 
 
 @inline
-def _sigmoid(temperature: Real, day_length: Real, a_in_base_2: Real, b: Real) -> Real:
+def _sigmoid(temperature: float, day_length: float, a_in_base_2: float, b: float) -> float:
+    """1 / (1 + exp(a · (T · L − b))), after Lang et al. (2019)."""
     return ONE / (ONE + exp2(a_in_base_2 * (temperature * day_length - b)))
 
 
 @inline
-def _forcing(temperature: Real, day_length: Real, t_base: Real, k: Real, per_hour: Real) -> Real:
+def _forcing(
+    temperature: float, day_length: float, t_base: float, k: float, per_hour: float
+) -> float:
     """Thermal time, weighted by day length to the power k."""
     light = exp2(k * log2(at_least(day_length * per_hour, _TINY)))
     light = ZERO if (day_length == ZERO) & (k > ZERO) else light

@@ -13,16 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xpheno.climate import DAILY_FIELDS
-from xpheno.kernels import (
-    ZERO,
-    Real,
-    f32,
-    generated,
-    inline,
-)
+from xpheno.kernels import ZERO, f32, generated, inline
 from xpheno.models.spec import Values
 
-Formula = Callable[..., Real]
+Formula = Callable[..., float]
+Rule = Callable[..., tuple[bool, bool]]
 FIELDS = ("temperature", *DAILY_FIELDS, "vpd", "gsi", "photosynthesis")
 NOT_BEGUN = f32(-1e30)  # the sum before the start day, so that no threshold is met early
 
@@ -40,7 +35,7 @@ class Start:
     earlier days go unread.
     """
 
-    rule: Formula
+    rule: Rule
     limits: Callable[[Values], Values]
 
 
@@ -59,9 +54,9 @@ class Rate:
 
     def numbers(self, values: Values, limits: Values) -> np.ndarray:
         """(number, n) float32 for n cells or candidates; n is 1 if every value is a number."""
-        own = {**values, **self.derived(values)}
+        with_derived = {**values, **self.derived(values)}
         of_rule, of_formula = _numbers(self.formula, self.start.rule)
-        rows = [limits[name] for name in of_rule] + [own[name] for name in of_formula]
+        rows = [limits[name] for name in of_rule] + [with_derived[name] for name in of_formula]
         numbers = np.empty((len(rows), max(getattr(row, "size", 1) for row in rows)), f32)
         for at, row in enumerate(rows):
             numbers[at] = row
@@ -75,7 +70,7 @@ class Rate:
 class CompiledRate(NamedTuple):
     """A day of a cell, compiled: its rate, whether its weather matters, and whether it counts."""
 
-    function: Formula
+    function: Callable[..., tuple[float, bool, bool]]
     fields: int  # how many it takes
     numbers: int
 
@@ -87,7 +82,7 @@ def _fields(formula: Formula) -> tuple[str, ...]:
 
 
 @cache
-def _numbers(formula: Formula, rule: Formula) -> tuple[list[str], list[str]]:
+def _numbers(formula: Formula, rule: Rule) -> tuple[list[str], list[str]]:
     """The names of the numbers that the start rule takes, and the formula."""
     given = (*FIELDS, "day_length", "day")
     of_rule = [name for name in arguments_of(rule) if name not in (*given, "z", "begun", "rate")]
@@ -95,11 +90,16 @@ def _numbers(formula: Formula, rule: Formula) -> tuple[list[str], list[str]]:
 
 
 @cache
-def _step(formula: Formula, rule: Formula) -> CompiledRate:
+def _step(formula: Formula, rule: Rule) -> CompiledRate:
+    """Joins a formula and a start rule into one function with a fixed signature.
+
+    Each names its own arguments, so a line of source is written that hands them the right entries
+    of the kernels' tuples `fields` and `numbers`.
+    """
     fields = {name: f"fields[{at}]" for at, name in enumerate(_fields(formula))}
     of_rule, of_formula = _numbers(formula, rule)
 
-    def arguments(function: Formula, numbers: list[str], first: int) -> str:
+    def arguments(function: Formula | Rule, numbers: list[str], first: int) -> str:
         known = fields | {name: f"numbers[{first + at}]" for at, name in enumerate(numbers)}
         return ", ".join(known.get(name, name) for name in arguments_of(function))
 
@@ -115,5 +115,5 @@ def _step(formula: Formula, rule: Formula) -> CompiledRate:
 
 
 @inline
-def add_rate(total: Real, counts: Real, rate: Real) -> Real:
+def add_rate(total: float, counts: bool, rate: float) -> float:
     return (ZERO if total == NOT_BEGUN else total) + rate if counts else total

@@ -59,7 +59,8 @@ class DateSweep:
         """One that advances them all. Each goes on to give its own result."""
         whole = copy.copy(alike[0])
         for name in cls._OF_SETS:
-            setattr(whole, name, stacked := np.concatenate([getattr(s, name) for s in alike]))
+            stacked = np.concatenate([getattr(sweep, name) for sweep in alike])
+            setattr(whole, name, stacked)
             for at, sweep in enumerate(alike):
                 setattr(sweep, name, stacked[at : at + 1])
                 sweep.has_data = whole.has_data
@@ -87,7 +88,9 @@ class DateSweep:
         )
         if not self.sea_is_known:
             self.has_data |= slab.has_data(self.fields[0])
-            self.sea_is_known = all((self.has_data | (own != OPEN)).all() for own in self.results)
+            self.sea_is_known = all(
+                (self.has_data | (results != OPEN)).all() for results in self.results
+            )
 
     def result(self) -> Dates:
         dates, unfinished = self.results[0], np.flatnonzero(self.results[0] == OPEN)
@@ -98,12 +101,17 @@ class DateSweep:
 def together(accumulators: Iterable[Accumulator]) -> list[Accumulator]:
     """The accumulators, with those that can share a kernel as one."""
     alike: dict[Hashable, list[DateSweep]] = defaultdict(list)
-    found = []
-    for own in accumulators:
-        if isinstance(own, DateSweep):
-            alike[own.step, own.fields, own.numbers.shape, own.thresholds.shape].append(own)
+    joined = []
+    for accumulator in accumulators:
+        if isinstance(accumulator, DateSweep):
+            alike[
+                accumulator.step,
+                accumulator.fields,
+                accumulator.numbers.shape,
+                accumulator.thresholds.shape,
+            ].append(accumulator)
         else:
-            found.append(own)
+            joined.append(accumulator)
     for group in alike.values():
-        found += [DateSweep.of_many(group)] if len(group) >= _CROWD else group
-    return found
+        joined += [DateSweep.of_many(group)] if len(group) >= _CROWD else group
+    return joined

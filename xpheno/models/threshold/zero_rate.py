@@ -52,6 +52,11 @@ class _Range:
 
 
 def _is_always_zero(rate: Callable[..., object], ranges: Mapping[str, tuple[float, float]]) -> bool:
+    """Runs the rate once for each path through its open comparisons.
+
+    `planned` holds the answers that lead to a path. Any further comparison is answered with no, and
+    the path with yes there is put on the list of those that are `waiting`.
+    """
     waiting: list[list[bool]] = [[]]
 
     def choose() -> bool:

@@ -32,18 +32,18 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
 
 def _read_list(file: File) -> pd.DataFrame:
     text = decode(file.read(), file.path.name, None)[0][:10_000].replace("\r", "\n")
-    found = {
+    matches = {
         role: re.search(rf"^\"?#\s*{word}:\s*([^\s,;\"]+(?:,\d+)?)", text, re.M | re.I)
         for role, word in _HEAD.items()
     }
-    if not (found["site"] and found["lat"] and found["lon"]):
+    if not (matches["site"] and matches["lat"] and matches["lon"]):
         raise InputError(
             f"{file.path.name} lacks the lines '# Site:', '# Lat:' and '# Lon:' at its head. "
             "Download it again, or give a table of sites with "
             + Argument("stations", None, "read_observations")
             + "."
         )
-    return pd.DataFrame({role: [match[1]] for role, match in found.items() if match})
+    return pd.DataFrame({role: [match[1]] for role, match in matches.items() if match})
 
 
 PHENOCAM = Network(
