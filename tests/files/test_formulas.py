@@ -268,8 +268,7 @@ def test_tasks_travel_to_other_processes(root):
 @pytest.mark.parametrize("gone", ["private", "_wrappers", "_hdf5_library"])
 def test_without_private_names_xarray_reads(root, monkeypatch, inflated, gone):
     stand_ins = {"_wrappers": lambda lazy: [None]}
-    module = xarray_backends if gone == "_hdf5_library" else _compat
-    monkeypatch.setattr(module, gone, stand_ins.get(gone, lambda *_: None))
+    monkeypatch.setattr(_compat, gone, stand_ins.get(gone, lambda *_: None))
     assert_dates_of_its_values(OPENED["two files"](root).tasmin + 2)
     assert not inflated
 

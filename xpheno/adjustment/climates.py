@@ -69,7 +69,6 @@ class _Adjustment:
             raise InputError(
                 f"The observations have the dimension {extra[0]!r}. Select one, for example "
                 + Code(f"observed.isel({extra[0]}=0)")
-                + "."
             )
         self.unadjusted: dict[str, None] = {}
         self._pairs: list[tuple[Grid, np.ndarray]] = []

@@ -106,12 +106,10 @@ class QuantileDeltas:
             rows = np.flatnonzero(np.isfinite(ref).any(1) & np.isfinite(hist).any(1))
             if not rows.size:
                 continue
-            ref, hist, chances, wetting = (
-                ref[rows],
-                hist[rows],
-                chances[rows],
-                np.zeros((2, rows.size)),
-            )
+            ref = ref[rows]
+            hist = hist[rows]
+            chances = chances[rows]
+            wetting = np.zeros((2, rows.size))
             if name == "pr":
                 dry, last = _dry_share(hist), np.isfinite(ref).sum(1) - 1
                 wetting[0] = np.maximum(dry - _dry_share(ref), 0) / np.maximum(dry, 1e-9)

@@ -89,11 +89,8 @@ def summarize_by_bins(
         stressor, _, stage = column.partition("_at_")
         rows[f"stress at {stage}", stressor] = table[column]
     rows["size", "not_reached"] = table["predicted"].isna()
-    groups = (
-        pd.DataFrame(rows)
-        .astype(float)
-        .groupby(pd.cut(table[by], bins, include_lowest=True), observed=False)
-    )
+    binned = pd.cut(table[by], bins, include_lowest=True)
+    groups = pd.DataFrame(rows).astype(float).groupby(binned, observed=False)
     summary = groups.mean()
     summary["timing"] = Season.unsigned(summary["timing"], True)
     summary["size", "site_years"] = groups.size()

@@ -97,14 +97,8 @@ def analyze_errors(
     if not fit.converged:
         warn("The mixed model did not converge; the sites may not differ at all.")
     limits = fit.conf_int(0.01).loc[design.columns]
-    coefficients = pd.DataFrame(
-        {
-            "estimate": fit.fe_params,
-            "standard_error": fit.bse_fe,
-            "lower": limits[0],
-            "upper": limits[1],
-        }
-    ).div(scale, axis=0)
+    coefficients = pd.DataFrame({"estimate": fit.fe_params, "standard_error": fit.bse_fe})
+    coefficients = coefficients.assign(lower=limits[0], upper=limits[1]).div(scale, axis=0)
     coefficients["p_value"] = fit.pvalues[design.columns]
     coefficients.loc["site sd", "estimate"] = float(np.sqrt(fit.cov_re.iloc[0, 0]))
     coefficients.loc["residual sd", "estimate"] = float(np.sqrt(fit.scale))

@@ -56,7 +56,7 @@ def read_regions(source: object, label: str | None = None) -> GeoDataFrame:
         )
     if frame.crs is None:
         raise InputError(
-            "The polygons do not say their CRS. Set it, for example with " + Step.FIX_CRS + "."
+            "The polygons do not say their CRS. Set it, for example with " + Step.FIX_CRS
         )
     if label is not None:
         require_choice("column", label, map(str, frame.columns.drop(frame.active_geometry_name)))
@@ -66,13 +66,13 @@ def read_regions(source: object, label: str | None = None) -> GeoDataFrame:
     if flat.any() or frame.empty:
         raise InputError(
             f"Regions must be polygons, but there is none for {some(frame.index[flat]) or 'any'}. "
-            "Leave those rows out; for points use " + Step.TAKE_SITES + "."
+            "Leave those rows out; for points use " + Step.TAKE_SITES
         )
     west, south, east, north = frame.total_bounds
     if frame.crs.is_geographic and (max(-south, north) > 90.1 or max(-west, east) > 361):
         raise InputError(
             f"The polygons reach to {east:g}, {north:g}, which are no degrees as their CRS says. "
-            "Correct it, for example with " + Step.FIX_CRS + "."
+            "Correct it, for example with " + Step.FIX_CRS
         )
     return frame
 

@@ -12,18 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xpheno import cf
 from xpheno._errors import Code, InputError, MissingVariableError, Step, some, warn
-from xpheno.cf import (
-    RUN_DIMS,
-    Calendar,
-    Grid,
-    Season,
-    bounds_of,
-    by_year,
-    is_grid_mapping,
-    is_position,
-    with_conventions,
-)
 from xpheno.projection import STATUS_NOT_REACHED
 
 DATES = ("senescence", "leaf_out")
@@ -46,15 +36,17 @@ def fit_of(label: str) -> str:
 
 def restored(maps: xr.Dataset) -> xr.Dataset:
     """Undoes what files, `where` and `concat` do to the coordinates of a result."""
-    maps = by_year(maps)
-    maps = maps.drop_vars(bounds_of(maps))
+    maps = cf.by_year(maps)
+    maps = maps.drop_vars(cf.bounds_of(maps))
     for name, variable in maps.variables.items():
-        if is_grid_mapping(variable):
+        if cf.is_grid_mapping(variable):
             if variable.ndim or name not in maps.coords:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
-        elif name not in maps.indexes and (name == "model_name" or is_position(name, variable)):
+        elif name not in maps.indexes and (name == "model_name" or cf.is_position(name, variable)):
             kept_dim = "model" if name == "model_name" else None
-            repeated = {d: 0 for d in (*RUN_DIMS, "year") if d in variable.dims and d != kept_dim}
+            repeated = {
+                d: 0 for d in (*cf.RUN_DIMS, "year") if d in variable.dims and d != kept_dim
+            }
             if repeated and (kept_dim or variable.ndim > len(repeated)):
                 maps = maps.assign_coords({name: variable.isel(repeated)})
     if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:
@@ -88,7 +80,7 @@ class Result:
                 f"The maps are empty along {some(empty)}. A slice must run the way its "
                 "coordinate does, and longitudes may run from 0 to 360."
             )
-        self.grid = Grid(self.dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
+        self.grid = cf.Grid(self.dataset, tuple(d for d in self.array.dims if d not in _NOT_SPACE))
 
     @property
     def kind(self) -> str:
@@ -109,7 +101,7 @@ class Result:
         calendars = self.dataset.attrs.get("climate_calendar", "noleap").split(" | ")
         if len(calendars) > 1 or "year" not in values.coords:
             return 365
-        length = np.vectorize(Calendar.named(calendars[0]).year_length)
+        length = np.vectorize(cf.Calendar.named(calendars[0]).year_length)
         return xr.DataArray(length(values["year"].values.astype(int) - 1), dims=values["year"].dims)
 
     def unwrap(self, dates: xr.DataArray) -> xr.DataArray:
@@ -117,13 +109,13 @@ class Result:
         if self.south is None or self.kind not in DATES:
             return dates
         is_spring = "leaf_out" in (dates.name, self.kind)
-        signed = Season.signed(dates, self.south, self.year_before(dates), leap=not is_spring)
+        signed = cf.Season.signed(dates, self.south, self.year_before(dates), leap=not is_spring)
         return signed.astype(dates.dtype).assign_attrs(dates.attrs)
 
     def rewrap(self, values: xr.DataArray) -> xr.DataArray:
         if self.south is None or self.kind not in DATES:
             return values
-        return Season.unsigned(values, self.south, self.year_before(values))
+        return cf.Season.unsigned(values, self.south, self.year_before(values))
 
     @cached_property
     def values(self) -> xr.DataArray:
@@ -217,4 +209,4 @@ class Result:
     ) -> xr.Dataset:
         """With a CRS, and `step` or else the purpose in its history."""
         summary = xr.Dataset(variables, attrs={**self.dataset.attrs, **attrs})
-        return with_conventions(summary, step or self.purpose, self.dataset, self.origin)
+        return cf.with_conventions(summary, step or self.purpose, self.dataset, self.origin)

@@ -6,20 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xpheno import cf
 from xpheno._errors import InputError, PhenoWarning, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result, restored, unstacked
-from xpheno.cf import (
-    POINT,
-    Grid,
-    bounds_of,
-    by_year,
-    cells_with_data,
-    clock_dims,
-    distance_km,
-    has_values,
-    match_sites,
-    with_conventions,
-)
 from xpheno.climate import with_inherited
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")
@@ -31,28 +20,30 @@ _CELL = {
 }
 
 
-def places_of(data: xr.Dataset) -> Grid:
+def places_of(data: xr.Dataset) -> cf.Grid:
     """The grid of maps or of a climate, without time, members and the like."""
-    data, clocks = data.drop_vars(bounds_of(data)), clock_dims(data)
+    data, clocks = data.drop_vars(cf.bounds_of(data)), cf.clock_dims(data)
     dims = {dim: None for array in data.data_vars.values() for dim in array.dims}
-    places = Grid(data, tuple(dim for dim in dims if dim not in clocks)).place_dims
-    return Grid(data, places or tuple(dim for dim in ("site", "station") if dim in dims)[:1])
+    places = cf.Grid(data, tuple(dim for dim in dims if dim not in clocks)).place_dims
+    return cf.Grid(data, places or tuple(dim for dim in ("site", "station") if dim in dims)[:1])
 
 
 def is_result(data: xr.Dataset) -> bool:
     """Yearly maps or a summary, and not a climate, which may hold `leaf_out` too."""
-    return set(clock_dims(by_year(data))) <= {"year"}
+    return set(cf.clock_dims(cf.by_year(data))) <= {"year"}
 
 
 def _has_input(data: xr.Dataset) -> xr.Dataset:
     """A cell of a result has data if it had a climate, even where the date was not reached."""
     if not (is_result(data) and set(_RESULTS) & set(data.data_vars)):
-        return has_values(data)
+        return cf.has_values(data)
     with warnings.catch_warnings(action="ignore", category=PhenoWarning):
         return Result(data, _RESULTS, "at_sites").has_input.to_dataset(name="input")
 
 
-def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarray) -> xr.Dataset:
+def _selected(
+    data: xr.Dataset, grid: cf.Grid, sites: pd.DataFrame, cells: np.ndarray
+) -> xr.Dataset:
     """The cells as stations, which stand where the sites do, as they do in a calibration."""
     coords = {"site": xr.Variable("site", sites["site"].to_numpy(object), {"long_name": "site"})}
     place = {"lat": sites["lat"].to_numpy(float), "lon": sites["lon"].to_numpy(float)}
@@ -61,31 +52,35 @@ def _selected(data: xr.Dataset, grid: Grid, sites: pd.DataFrame, cells: np.ndarr
             grid.spread(v).flat[cells].astype(float) for v in (grid.latitude, grid.longitude)
         )
         lon = (lon + 180) % 360 - 180
-        cell = (distance_km(place["lat"], place["lon"], lat, lon), lat, lon)
+        cell = (cf.distance_km(place["lat"], place["lon"], lat, lon), lat, lon)
         coords |= {k: xr.Variable("site", v, _CELL[k]) for k, v in zip(_CELL, cell, strict=True)}
     for name, which, units in [("lat", "latitude", "north"), ("lon", "longitude", "east")]:
         attrs = {"standard_name": which, "units": f"degrees_{units}"}
         coords[name] = xr.Variable("site", place[name], attrs)
 
     axes = [dim for dim in grid.dims if len(grid.dims) > 1 or dim == "site"]
-    edges = [name for name in bounds_of(data) if set(data[name].dims) & set(grid.dims)]
+    edges = [name for name in cf.bounds_of(data) if set(data[name].dims) & set(grid.dims)]
     stale = [*coords, *axes, *edges, grid.mapping_name, *(n for n, _ in grid.located.values())]
     data = data.drop_vars([name for name in stale if name in data.variables])
     if grid.dims:
-        data = data.isel(grid.indexers(cells, POINT))
+        data = data.isel(grid.indexers(cells, cf.POINT))
     else:
-        bounds = bounds_of(data)
+        bounds = cf.bounds_of(data)
         data = data.assign(
-            {k: v.expand_dims({POINT: len(cells)}, -1) for k, v in data.items() if k not in bounds}
+            {
+                k: v.expand_dims({cf.POINT: len(cells)}, -1)
+                for k, v in data.items()
+                if k not in bounds
+            }
         )
-    data = data.rename_dims({POINT: "site"}).copy()
+    data = data.rename_dims({cf.POINT: "site"}).copy()
     data.attrs = {k: v for k, v in data.attrs.items() if not k.startswith("geospatial_")}
     for variable in data.variables.values():
         if "site" in variable.dims:
             variable.encoding = {k: v for k, v in variable.encoding.items() if k not in _LAYOUT}
             for key in ("grid_mapping", "coordinates", "cell_measures"):
                 variable.attrs.pop(key, None)
-    selected = with_conventions(data.assign_coords(coords), "at_sites", grid.dataset)
+    selected = cf.with_conventions(data.assign_coords(coords), "at_sites", grid.dataset)
     if "title" not in data.attrs:  # maps would name it as their climate
         del selected.attrs["title"]
     return selected
@@ -98,8 +93,8 @@ def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str,
         data = unstacked(data)
         data = restored(data) if is_result(data) else data
         grid = places_of(data)
-        matches = match_sites(grid, sites)
-        cells = cells_with_data(Grid(data, grid.dims), matches.cells, _has_input)
+        matches = cf.match_sites(grid, sites)
+        cells = cf.cells_with_data(cf.Grid(data, grid.dims), matches.cells, _has_input)
         why = np.where((cells < 0) & (matches.reasons == ""), "no data nearby", matches.reasons)
         reasons, matched[name] = np.where(reasons == "", why, reasons), (data, grid, cells)
     kept = reasons == ""

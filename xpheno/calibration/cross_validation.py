@@ -12,16 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import ArgumentName, InputError, require_choice
+from xpheno.calibration import preparing
 from xpheno.calibration.fitting import require_enough
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
-from xpheno.calibration.preparing import (
-    is_spring,
-    read_site_years,
-    report_unusable,
-    require_ls100,
-    table_of,
-)
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
 from xpheno.calibration.warming_response import response, season_temperatures
@@ -132,23 +126,21 @@ def cross_validate(
     dataset: xr.Dataset, observations: object, names: object, options: Options, folds: int, by: str
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each model's scores on the rows held out, and those predictions."""
-    models, table, climate, bounds = (
-        _models(names),
-        table_of(observations),
-        Climate(dataset),
-        options.bounds or {},
-    )
-    spring = is_spring(models)
+    models = _models(names)
+    table = preparing.table_of(observations)
+    climate = Climate(dataset)
+    bounds = options.bounds or {}
+    spring = preparing.is_spring(models)
     if unknown := set(bounds) - {name for model in models for name in model.bounds}:
         raise InputError(
             f"None of these models has the parameter {', '.join(sorted(unknown))} to bound."
         )
     if options.ls100:
-        require_ls100(table, models)
-    data, problems = (
-        read_site_years(climate, table, list(map(options.setting, models)), options.lapse_rate),
-        [],
+        preparing.require_ls100(table, models)
+    data = preparing.read_site_years(
+        climate, table, list(map(options.setting, models)), options.lapse_rate
     )
+    problems = []
     for model in models:
         of_model = replace(
             options,
@@ -156,7 +148,7 @@ def cross_validate(
             anchored=options.anchored and model is not NULL,
         )
         problems.append(Problem(data, model, of_model, np.ones(len(data), bool), spring))
-        report_unusable(problems[-1])
+        preparing.report_unusable(problems[-1])
         del problems[-1].cost  # which is large, and of no use to the folds
     splits = _splits(data, folds, by, options.seed)
     every = [

@@ -63,11 +63,8 @@ class _Reader:
     def _in_tiles(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The tile of each cell (−1 for none), and its flat index there."""
         tile, local = np.zeros(cells.shape, int), np.zeros(cells.shape, int)
-        index = (
-            np.unravel_index(np.maximum(cells, 0), self.tiling.grid.shape)
-            if self.tiling.chunks
-            else ()
-        )
+        shape = self.tiling.grid.shape
+        index = np.unravel_index(np.maximum(cells, 0), shape) if shape else ()
         for along, sizes in zip(index, self.tiling.chunks, strict=True):
             number, within = np.divmod(along, sizes[0])
             tile, local = tile * len(sizes) + number, local * np.array(sizes)[number] + within
@@ -80,15 +77,8 @@ class _Reader:
         days = first_day + np.arange(span.start, span.stop)
         for number in np.unique(tiles[tiles >= 0]):
             here = (tiles == number).any(axis=1)
-            block = self.graph.block(
-                self.climate,
-                self.names,
-                self.tiling.grid,
-                self.tiles[number],
-                days,
-                span.start,
-                year,
-            )
+            grid, tile = self.tiling.grid, self.tiles[number]
+            block = self.graph.block(self.climate, self.names, grid, tile, days, span.start, year)
             candidates = self.graph.data(np.where(tiles == number, local, -1)[here])
             self.tasks.append(
                 self.graph.task("sites", call(_nearest_with_data, block, span, candidates))
@@ -144,20 +134,13 @@ def _kbdi(
     for span in slices(even_lengths(days.size, 366)):
         reader.ask(np.arange(len(places)), places[:, :1].astype(int), days[0], span, None)
     fields = reader.collect(days.size, len(places), 1)[1]
-    variables = {
-        name: (
-            ("time", "site"),
-            values + f32(places[:, 1]) * (name in TEMPERATURES),
-            {"units": KNOWN[name].quantity.units},
-        )
-        for name, values in fields.items()
-    }
+    variables = {}
+    for name, values in fields.items():
+        warmed = values + places[:, 1].astype(f32) * (name in TEMPERATURES)
+        variables[name] = ("time", "site"), warmed, {"units": KNOWN[name].quantity.units}
     series = Climate(xr.Dataset(variables, {"time": climate.calendar.stamps(days * DAY)}))
-    index = np.pad(
-        kbdi_days(series, "meier2025", constants)[1].values,
-        [(0, 1), (0, 0)],
-        constant_values=np.nan,
-    )
+    index = kbdi_days(series, "meier2025", constants)[1].values
+    index = np.pad(index, [(0, 1), (0, 0)], constant_values=np.nan)
     result = np.full((DAYS, len(cells)), np.nan, f32)
     for season, rows in data.by_season():
         at = season.first_day - days[0] + np.arange(season.length)
@@ -182,12 +165,8 @@ def extract(
     matches = match_sites(tiling.grid, sites)
     site = pd.Index(sites["site"]).get_indexer(table["site"])
     table = table.assign(lat=matches.latitude[site], reason=matches.reasons[site])
-    data, candidates = (
-        SiteYears(
-            table, {}, climate.calendar, matches.station_dim, matches.cells[site, 0], after_day
-        ),
-        matches.cells[site],
-    )
+    candidates = matches.cells[site]
+    data = SiteYears(table, {}, climate.calendar, matches.station_dim, candidates[:, 0], after_day)
 
     reader = _Reader(climate, names, tiling)
     for season, rows in data.by_season():

@@ -8,16 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import Argument, InputError, Step, require_choice, some, warn
+from xpheno.calibration import preparing
 from xpheno.calibration.fit import Fit
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
-from xpheno.calibration.preparing import (
-    is_spring,
-    read_site_years,
-    report_unusable,
-    require_ls100,
-    table_of,
-)
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
 from xpheno.calibration.search import Point
@@ -41,7 +35,6 @@ def _groups(problem: Problem, per: str | None) -> tuple[np.ndarray, list[str]]:
             warn(
                 f"One model is fitted to {some(table['species'].dropna().unique())}; "
                 + Step.FIT_EACH_SPECIES
-                + "."
             )
         return np.zeros(len(table), int), [""]
     require_choice("per", per, ("site", "species"))
@@ -71,10 +64,8 @@ def _warn_of_weak_fit(
         else ("null", "Null, the mean date")
     )
     for prefix in ("", "validation_"):
-        rmse, plain = (
-            scores.get(f"{prefix}rmse", math.nan),
-            scores.get(f"{prefix}{key}_rmse", math.nan),
-        )
+        rmse = scores.get(f"{prefix}rmse", math.nan)
+        plain = scores.get(f"{prefix}{key}_rmse", math.nan)
         if rmse >= plain - 0.005 and problem.model is not NULL:
             warn(
                 f"{name} is no better than {baseline} ({prefix.replace('_', ' ')}RMSE "
@@ -118,10 +109,10 @@ def _site_maps(problem: Problem, fitted: Mapping[str, Point]) -> dict[str, xr.Da
 
 def split_tables(observations: object, validation: object) -> tuple[pd.DataFrame, np.ndarray]:
     """Both in one table, and which of its rows are for training."""
-    table = table_of(observations)
+    table = preparing.table_of(observations)
     if validation is None:
         return table, np.ones(len(table), bool)
-    both = pd.concat([table, table_of(validation)], ignore_index=True)
+    both = pd.concat([table, preparing.table_of(validation)], ignore_index=True)
     if both.duplicated([column for column in ("site", "year", "species") if column in both]).any():
         raise InputError("Some site-years are in both samples. Split them with split_observations.")
     return both, np.arange(len(both)) < len(table)
@@ -137,12 +128,12 @@ def calibrate(
 ) -> Fit:
     model, (table, training) = find_model(name), split_tables(observations, validation)
     if options.ls100:
-        require_ls100(table, [model])
+        preparing.require_ls100(table, [model])
     climate = Climate(dataset)
-    data = read_site_years(climate, table, [options.setting(model)], options.lapse_rate)
-    problem = Problem(data, model, options, training, is_spring([model]))
+    data = preparing.read_site_years(climate, table, [options.setting(model)], options.lapse_rate)
+    problem = Problem(data, model, options, training, preparing.is_spring([model]))
     groups, labels = _groups(problem, per)
-    dropped, usable = report_unusable(problem), problem.usable
+    dropped, usable = preparing.report_unusable(problem), problem.usable
     used = usable & training
     samples = {labels[number]: used & (groups == number) for number in np.unique(groups[usable])}
     for rows in samples.values():
@@ -160,10 +151,8 @@ def calibrate(
 
     dates = problem.predict(values, usable)
     predicted = Predictions.learnt(problem, dates, used, 2 * groups + data.south)
-    scored, predictions = (
-        predicted.scores(problem, used, len(fitted)),
-        predicted.table(problem, dates, usable),
-    )
+    scored = predicted.scores(problem, used, len(fitted))
+    predictions = predicted.table(problem, dates, usable)
     if validation is not None:
         held_out = predicted.scores(problem, usable & ~training, len(fitted))
         scored |= {f"validation_{key}": value for key, value in held_out.items() if key != "k"}

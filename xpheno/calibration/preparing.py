@@ -45,7 +45,7 @@ def read_site_years(
     if "leaf_out" in names and "leaf_out" not in table and not climate.has("leaf_out"):
         raise InputError(
             f"{some(s.model.name for s in settings if 'leaf_out' in s.inputs)} needs "
-            "leaf-out: add a leaf_out column to the observations, or " + Step.MODEL_LEAF_OUT + "."
+            "leaf-out: add a leaf_out column to the observations, or " + Step.MODEL_LEAF_OUT
         )
     observed = {
         "leaf_out": "leaf_out" in table,

@@ -37,10 +37,8 @@ class Problem:
     ) -> None:
         self.data, self.model, self.options, self.training = data, model, options, training
         self.ls100 = options.ls100 and bool(model.optional)
-        self.space, self.setting = (
-            Space.of(model, options.bounds, self.ls100),
-            options.setting(model),
-        )
+        self.space = Space.of(model, options.bounds, self.ls100)
+        self.setting = options.setting(model)
         table, self.spring = data.table, spring
         self.target = "leaf_out" if spring and "leaf_out" in table else "doy"
         stages = [self.target, "ls100"] if self.ls100 else [self.target]
@@ -98,15 +96,8 @@ class Problem:
         wanted, anomalies = self.setting.drivers, [d for d in self.setting.drivers if d.is_anomaly]
         by_driver = self.seasonal([d for d in wanted if not d.is_leafy]) if wanted else {}
         by_driver |= {driver: for_every_end(driver) for driver in wanted if driver.is_leafy}
-        return {
-            d: (
-                values,
-                anomaly_means(d, values, self.anomaly_rows, self.data)
-                if d in anomalies
-                else 0 * values,
-            )
-            for d, values in by_driver.items()
-        }
+        means = {d: anomaly_means(d, by_driver[d], self.anomaly_rows, self.data) for d in anomalies}
+        return {d: (values, means.get(d, 0 * values)) for d, values in by_driver.items()}
 
     @property
     def drivers(self) -> list[np.ndarray]:
@@ -203,11 +194,8 @@ class Problem:
         self, rows: np.ndarray, starts: Sequence[Point] = (), known: dict[str, Point] | None = None
     ) -> Point:
         """The best values for the given row numbers, which may repeat."""
-        cost = (
-            self.cost
-            if np.array_equal(rows, np.arange(len(self.data)))
-            else self.cost.of_rows(rows)
-        )
+        is_every_row = np.array_equal(rows, np.arange(len(self.data)))
+        cost = self.cost if is_every_row else self.cost.of_rows(rows)
         if solution := cost.solution():
             return solution
         if self.options.search == "evolution":

@@ -19,10 +19,8 @@ def _range(values: np.ndarray) -> list[float] | None:
 
 def _climate(problem: Problem, rows: np.ndarray, values: Values) -> dict[str, object] | None:
     """The ranges that `extrapolation` holds a projection against."""
-    name, setting = (
-        "spring_temperature" if problem.spring else "autumn_temperature",
-        problem.setting,
-    )
+    name = "spring_temperature" if problem.spring else "autumn_temperature"
+    setting = problem.setting
     driver = setting.seasonal(name)
     if setting.temperature not in problem.data.fields or not (
         means := _range(problem.seasonal([driver])[driver][rows])

@@ -132,12 +132,9 @@ class _Evolution:
         kinds = np.repeat(kinds, math.ceil(wanted / len(kinds)), axis=0)
         size = min(6 + 3 * self.dims, 28)
         tries = size * 4 if self.dims > 1 else max(math.ceil(96 * self.effort), size)
-        strata = self.random.permuted(
-            np.tile(np.arange(tries), (len(kinds), len(self.names), 1)), axis=-1
-        )
-        unit = (
-            strata.transpose(0, 2, 1) + self.random.random(strata.transpose(0, 2, 1).shape)
-        ) / tries
+        strata = np.tile(np.arange(tries), (len(kinds), len(self.names), 1))
+        strata = self.random.permuted(strata, axis=-1).transpose(0, 2, 1)
+        unit = (strata + self.random.random(strata.shape)) / tries
         points = self.low + np.clip(1.1 * unit - 0.05, 0, 1) * (self.high - self.low)
         points[..., self.choices] = kinds[:, None]
         for number, values in enumerate(starts):

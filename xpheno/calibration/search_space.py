@@ -75,11 +75,8 @@ class Space:
         for name in self.model.integers:
             values[name] = np.rint(values[name])
         for name, base in self.model.above.items():
-            values[name] = (
-                values[name] + values[base]
-                if name in self.relative
-                else np.maximum(values[name], values[base])
-            )
+            combine = np.add if name in self.relative else np.maximum
+            values[name] = combine(values[name], values[base])
         return values
 
     def coordinate(self, name: str, values: Mapping[str, float]) -> float:
@@ -98,11 +95,7 @@ class Space:
         for name in self.free:
             (low, high), value = self.bounds[name], self.coordinate(name, values)
             # Thresholds and scales span orders of magnitude, so a small one is not yet at 0.
-            near = (
-                1e-3 * (high - low)
-                if name not in ("c", "b0", "s_X", "w_A", "w_S")
-                else 1e-3 * abs(value)
-            )
+            near = 1e-3 * (abs(value) if name in ("c", "b0", "s_X", "w_A", "w_S") else high - low)
             if min(value - low, high - value) <= near and name not in self.model.choices:
                 names.append(name)
         return names

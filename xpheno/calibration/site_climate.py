@@ -25,10 +25,8 @@ def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> 
     if not isinstance(table, pd.DataFrame) or not {"site", "year"} <= set(table):
         raise InputError("Give observations or predictions: a DataFrame with site and year.")
     constants = or_default(options.constants)
-    climate, anet = (
-        Climate(dataset),
-        Daily("photosynthesis", constants, options.leaf, "daily"),
-    )
+    climate = Climate(dataset)
+    anet = Daily("photosynthesis", constants, options.leaf, "daily")
     climate.require(["tas"], "site_climate")
     names = ["tas", *(["kbdi"] if all(map(climate.has, with_kbdi_inputs(["kbdi"]))) else [])]
     has_anet = "leaf_out" in table and all(map(climate.has, anet.inputs))

@@ -112,12 +112,9 @@ class Grid:
                 continue  # it may be a rotated axis that happens to be called lat or lon
             if (on_grid := self.on_grid(variable)) is not None:
                 # A wind direction may be in degrees north too, but changes with time.
-                called = is_geographic(
-                    name, xr.Variable((), 0, variable.attrs | {"units": ""}), which
-                )
-                candidates.append(
-                    ((called or on_grid.ndim == variable.ndim, on_grid.ndim), name, on_grid)
-                )
+                unitless = xr.Variable((), 0, variable.attrs | {"units": ""})
+                is_sure = is_geographic(name, unitless, which) or on_grid.ndim == variable.ndim
+                candidates.append(((is_sure, on_grid.ndim), name, on_grid))
         if not candidates:
             return None
         _, name, variable = max(candidates, key=lambda item: item[0])
@@ -178,14 +175,11 @@ class Grid:
                 )
         x_axis, y_axis = axes.values()
         dims, comment = tuple({**y_axis.sizes, **x_axis.sizes}), f"from the grid mapping {name}"
+        north = {"standard_name": "latitude", "units": "degrees_north", "comment": comment}
+        east = {"standard_name": "longitude", "units": "degrees_east", "comment": comment}
         return {
-            which: xr.Variable(
-                dims, values, {"standard_name": which, "units": units, "comment": comment}
-            )
-            for which, values, units in [
-                ("latitude", lat, "degrees_north"),
-                ("longitude", lon, "degrees_east"),
-            ]
+            "latitude": xr.Variable(dims, lat, north),
+            "longitude": xr.Variable(dims, lon, east),
         }
 
     def _geographic(self, which: str) -> tuple[Hashable, xr.Variable] | None:
@@ -309,7 +303,7 @@ def elevation_of(grid: Grid, purpose: str) -> xr.Variable:
             if not (to_metres := conversion(units := str(variable.attrs.get("units", "m")), "m")):
                 raise InputError(
                     f"{name!r} has the units {units!r}, which are not units of elevation. "
-                    "If the label is wrong, use " + Attribute(name, "units", "m") + "."
+                    "If the label is wrong, use " + Attribute(name, "units", "m")
                 )
             if (fixed := grid.on_grid(variable)) is not None:
                 metres = plain_copy(fixed) * to_metres[0]

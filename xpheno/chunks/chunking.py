@@ -114,18 +114,12 @@ def lazy_array(
         for axis, size in enumerate(series.shape)
     )
 
-    name, starts = (
-        f"open-{series.name}-{token(series, stretches, chunks)}",
-        [part.at for part in stretches],
-    )
-    held = [
-        clip(
-            stretches[max(bisect_right(starts, s.start) - 1, 0) : bisect_left(starts, s.stop)],
-            s.start,
-            s.stop,
-        )
-        for s in slices(lengths)
-    ]
+    name = f"open-{series.name}-{token(series, stretches, chunks)}"
+    starts = [part.at for part in stretches]
+    held = []
+    for span in slices(lengths):
+        near = slice(max(bisect_right(starts, span.start) - 1, 0), bisect_left(starts, span.stop))
+        held.append(clip(stretches[near], span.start, span.stop))
     tasks = {}
     for block in itertools.product(*(enumerate(slices(sizes)) for sizes in chunks)):
         at = tuple(number for number, _ in block)

@@ -209,12 +209,8 @@ class _FormulaSearch:
     def read(self, key: Key, handle: Any, index: tuple[slice, ...], days: int | None) -> int:
         grain = self.formulas.grain(handle)
         _require(grain and type(index) is tuple and len(index) == len(grain))
-        _require(
-            all(
-                isinstance(side, slice) and side.start < side.stop and not side.step
-                for side in index
-            )
-        )
+        for side in index:
+            _require(isinstance(side, slice) and side.start < side.stop and not side.step)
         _require(days is None or (grain and days < len(grain) and grain[days] == 1))
         self.reads.add(key)
         number = self.add(Selected, [self.add(OfHandle, (), handle)], index)

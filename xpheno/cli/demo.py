@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
@@ -32,19 +33,10 @@ def _europe() -> xr.Dataset:
         "grid_north_pole_latitude": 39.25,
         "grid_north_pole_longitude": -162.0,
     }
-    coords = {
-        "rlat": (
-            "rlat",
-            np.arange(-9, 6.5, 0.22),
-            {"standard_name": "grid_latitude", "units": "degrees"},
-        ),
-        "rlon": (
-            "rlon",
-            np.arange(-15.5, 2, 0.22),
-            {"standard_name": "grid_longitude", "units": "degrees"},
-        ),
-        "rotated_pole": ((), 0, pole),
-    }
+    coords: dict[str, object] = {"rotated_pole": ((), 0, pole)}
+    for name, which, ends in [("rlat", "latitude", (-9, 6.5)), ("rlon", "longitude", (-15.5, 2))]:
+        attrs = {"standard_name": f"grid_{which}", "units": "degrees"}
+        coords[name] = name, np.arange(*ends, 0.22), attrs
     return xr.Dataset(coords=Grid(xr.Dataset(coords=coords), ("rlat", "rlon")).coords())
 
 
@@ -76,15 +68,9 @@ def synthetic_runs() -> xr.DataTree:
                 np.maximum(np.array(years) - _LAST_HISTORICAL_YEAR, 0) / 95 * by_2100 * sensitivity
             )
             label, lengths = f"synthetic-{scenario}-{member}", tuple(np.diff(starts).tolist())
+            make_year = partial(_year, grid.lat.values, grid.lon.values)
             tasks = {
-                (label, at, 0, 0): (
-                    _year,
-                    grid.lat.values,
-                    grid.lon.values,
-                    lengths[at],
-                    warming[at],
-                    (number, year),
-                )
+                (label, at, 0, 0): (make_year, lengths[at], warming[at], (number, year))
                 for at, year in enumerate(years)
             }
             tas = da.Array(tasks, label, (lengths, *zip(grid.lat.shape, strict=True)), np.float32)

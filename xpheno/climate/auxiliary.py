@@ -40,7 +40,7 @@ def _decoding(name: str, variable: xr.Variable, quantity: Quantity) -> Decoding:
         if quantity is not quantities.CO2:
             raise InputError(
                 f"{name!r} is a share by mass ({stated}), but must be a {quantity.kind}. Convert "
-                "it, and set " + Code(f"ds[{name!r}].attrs = {{'units': '1'}}") + "."
+                "it, and set " + Code(f"ds[{name!r}].attrs = {{'units': '1'}}")
             )
         scale *= 1 if "ppmv" in stated or "mol" in stated else _AIR_PER_CO2
     return Decoding(name, stated, quantity, scale, offset)
@@ -99,7 +99,6 @@ def _warn_if_striped(name: str, variable: xr.Variable, dataset: xr.Dataset) -> N
                     f"{name!r} is missing in stripes along {dim}, as if its coordinates differed "
                     "from the dataset's in the last digit. If so, assign "
                     + Code(f"{name}.reindex_like(ds, method='nearest', tolerance=1e-4)")
-                    + "."
                 )
                 return
 

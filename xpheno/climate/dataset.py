@@ -7,18 +7,8 @@ from itertools import islice
 import numpy as np
 import xarray as xr
 
+from xpheno import cf
 from xpheno._errors import Code, InputError, Message, MissingVariableError, some, warn
-from xpheno.cf import (
-    DAY,
-    Calendar,
-    Grid,
-    TimeAxis,
-    bounds_of,
-    holds_dates,
-    is_grid_mapping,
-    look_up,
-    time_dims,
-)
 from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
 from xpheno.climate.cleaning import check_units, clean, without_fills
 from xpheno.climate.fields import Decoding, Field, Source, Term
@@ -62,9 +52,7 @@ class Climate:
                 if not axis.calendar.matches(self.calendar):
                     raise InputError(
                         f"{term.source!r} has the calendar {axis.calendar.name}, but other "
-                        f"fields have {self.calendar.name}. Use "
-                        + Code("ds.convert_calendar")
-                        + "."
+                        f"fields have {self.calendar.name}. Use " + Code("ds.convert_calendar")
                     )
                 self.sources.setdefault(term.source, source)
             self.fields[name] = field
@@ -74,7 +62,7 @@ class Climate:
 
     def add_daily(self, name: str, variable: xr.Variable, days: np.ndarray) -> None:
         """Adds a computed field whose first dimension runs over `days`."""
-        rows = partial(look_up, days, np.arange(days.size)[:, None])
+        rows = partial(cf.look_up, days, np.arange(days.size)[:, None])
         decoding = Decoding(name, ANY.units, ANY)
         self._add(name, Source(decoding, variable, variable.dims[0], rows, days))
 
@@ -139,9 +127,9 @@ class Climate:
     @property
     def variables(self) -> list[str]:
         """The data variables, without bounds, grid mappings and the inputs besides the weather."""
-        others = (*AUXILIARY, *bounds_of(self.dataset))
+        others = (*AUXILIARY, *cf.bounds_of(self.dataset))
         held = self.dataset.data_vars.variables
-        return [str(k) for k, v in held.items() if k not in others and not is_grid_mapping(v)]
+        return [str(k) for k, v in held.items() if k not in others and not cf.is_grid_mapping(v)]
 
     @cached_property
     def _first_variable(self) -> str | None:
@@ -150,28 +138,27 @@ class Climate:
         timed = [
             name
             for name in self.variables
-            if time_dims(self.dataset, held[name]) and held[name].dtype.kind in "fiu"
+            if cf.time_dims(self.dataset, held[name]) and held[name].dtype.kind in "fiu"
         ]
         claimed = {claim.variable for claim in self.weather.claims if not claim.objection}
         weather = [name for name in timed if name in claimed]
         return next(iter(weather + timed), None)
 
     @cached_property
-    def axis(self) -> TimeAxis:
+    def axis(self) -> cf.TimeAxis:
         if self._first_variable:
             return self.weather.axis_of(self._first_variable)
         for dim in self.dataset.dims:
-            if dim in self.dataset.coords and holds_dates(self.dataset.variables[dim]):
+            if dim in self.dataset.coords and cf.holds_dates(self.dataset.variables[dim]):
                 return self.weather.axis(dim)
         raise MissingVariableError(
             f"The dataset has no time dimension with dates (it has {some(self.dataset.dims)}). "
             "Assign dates to it; to keep it when selecting one day, use "
             + Code("ds.isel(time=[0])")
-            + "."
         )
 
     @property
-    def calendar(self) -> Calendar:
+    def calendar(self) -> cf.Calendar:
         return self.axis.calendar
 
     def sources_of(self, names: Iterable[str]) -> dict[str, Source]:
@@ -192,9 +179,9 @@ class Climate:
             dims = [self.axis.dim, *(d for d in self.dataset.dims if d not in CLOCK_DIMS)]
         return tuple(dict.fromkeys(dims))
 
-    def grid(self, names: Iterable[str]) -> Grid:
+    def grid(self, names: Iterable[str]) -> cf.Grid:
         names = list(names)
-        grid = Grid(self.dataset, tuple(d for d in self.dims_of(names) if d != self.axis.dim))
+        grid = cf.Grid(self.dataset, tuple(d for d in self.dims_of(names) if d != self.axis.dim))
         sources = self.sources_of(names)
         weather = [s.variable.dims for s in sources.values() if s.days is not None]
         known = {dim for dims in weather or [self.dims_of([])] for dim in dims}
@@ -224,7 +211,7 @@ class Climate:
         """The days of daily results: the input's, or all that sub-daily input touches."""
         if self.axis.is_sub_daily:
             first, last = self.axis.seconds.min(), self.axis.seconds.max()
-            return np.arange(first // DAY, last // DAY + 1)
+            return np.arange(first // cf.DAY, last // cf.DAY + 1)
         self.axis.daily_rows(self._first_variable or str(self.axis.dim))  # refuses repeats
         # A running total at midnight is that of the day before.
         closing = any(v.attrs.get("accumulated") == RUNNING for v in self.dataset.values())
@@ -234,7 +221,7 @@ class Climate:
     @cached_property
     def keeps_time_axis(self) -> bool:
         return not self.axis.is_sub_daily and bool(
-            (self.axis.days == self.axis.seconds // DAY).all()
+            (self.axis.days == self.axis.seconds // cf.DAY).all()
             and self.days.size == self.axis.seconds.size
         )
 
@@ -243,7 +230,7 @@ class Climate:
         if self.keeps_time_axis:
             stamps = stamps[np.argsort(self.axis.seconds, kind="stable")]
         else:
-            stamps = self.calendar.stamps(self.days * DAY)
+            stamps = self.calendar.stamps(self.days * cf.DAY)
         return xr.Variable([self.axis.dim], stamps, {"standard_name": "time", "axis": "T"})
 
     def check_coverage(self, names: Iterable[str], days: np.ndarray) -> None:

@@ -13,16 +13,8 @@ from dataclasses import dataclass
 
 import xarray as xr
 
+from xpheno import cf
 from xpheno._errors import InputError, Message, TakeAsField
-from xpheno.cf import (
-    DAY,
-    MEAN_OF_SUMS,
-    Calendar,
-    conversion,
-    decode_seconds,
-    spacing,
-    time_statistic,
-)
 from xpheno.climate.products import KNOWN, PRODUCTS, TEMPERATURES, UNKNOWN, Product, product_of
 from xpheno.climate.quantities import PRECIPITATION, TEMPERATURE, WATER
 
@@ -102,7 +94,7 @@ def file_evidence(name: Hashable, variable: xr.DataArray) -> dict[str, str]:
     if file.startswith(f"{name}_ens_spread"):  # E-OBS
         return {"cell_methods": "realization: range"}
     field = product.names.get(spelled)
-    if not (field and product.step) or time_statistic(variable.attrs.get("cell_methods")):
+    if not (field and product.step) or cf.time_statistic(variable.attrs.get("cell_methods")):
         return {}
     # ERA5's daily statistics keep the attributes of the hourly values.
     word = _STORE_WORDS.get(KNOWN[field].quantity, "radiation")
@@ -119,7 +111,7 @@ def file_evidence(name: Hashable, variable: xr.DataArray) -> dict[str, str]:
 
 
 def statistic_of(variable: xr.DataArray) -> str | None:
-    return time_statistic(variable.attrs.get("cell_methods"))
+    return cf.time_statistic(variable.attrs.get("cell_methods"))
 
 
 def _descriptions(name: str, variable: xr.DataArray, strength: int) -> dict[str, str]:
@@ -194,11 +186,11 @@ def _levels(variable: xr.DataArray, texts: dict[str, str], strength: int) -> Ite
                 name = "height"
             if vertical and name in ("height", "heightAboveGround") and coord.chunks is None:
                 heights.append(f"{coord.values.max():g} {coord.attrs.get('units', 'm')}")
-            elif vertical and conversion(str(coord.attrs.get("units")), "Pa"):
+            elif vertical and cf.conversion(str(coord.attrs.get("units")), "Pa"):
                 yield f"it lies on the pressure levels {name!r}"
     for height in heights:
         if parts := re.fullmatch(r"(\d+\.?\d*) ?(\w*)", height):
-            above = float(parts[1]) * (conversion(parts[2] or "m", "m") or (0, 0))[0]
+            above = float(parts[1]) * (cf.conversion(parts[2] or "m", "m") or (0, 0))[0]
             if above > _HIGHEST_SCREEN:
                 yield f"its height is {above:g} m"
     for dim in levels:
@@ -230,7 +222,7 @@ def _contradictions(
         if claim.product.step and field != "tas":
             allowed.remove("mean")
     elif known.quantity is not WATER:
-        allowed |= {"sum", MEAN_OF_SUMS}
+        allowed |= {"sum", cf.MEAN_OF_SUMS}
     if statistic not in allowed or re.search(r"(?<!time): (range|stand|var)", methods):
         yield f"its cell_methods are {methods!r}"
     yield from _mentions(texts, _NO_VALUE)
@@ -292,8 +284,8 @@ def _is_snapshot(variable: xr.DataArray) -> bool:
         units = str(time.attrs.get("units"))
         if " since " in units and time.ndim == 1 and time.size > 1 and "bounds" not in time.attrs:
             with suppress(InputError):
-                seconds = decode_seconds(time.values, units, Calendar("proleptic_gregorian"))
-                return spacing(seconds) == DAY and bool(seconds[0] % DAY)
+                seconds = cf.decode_seconds(time.values, units, cf.Calendar("proleptic_gregorian"))
+                return cf.spacing(seconds) == cf.DAY and bool(seconds[0] % cf.DAY)
     return False
 
 
@@ -309,7 +301,7 @@ def meaning(name: Hashable, variable: xr.DataArray) -> str | None:
     statistic = statistic_of(variable)
     if claim.field == "tas" and _is_snapshot(variable):
         return f"{name}_instant"
-    if not (claim.objection or claim.caution or statistic == MEAN_OF_SUMS):
+    if not (claim.objection or claim.caution or statistic == cf.MEAN_OF_SUMS):
         return claim.field
     if claim.field in TEMPERATURES and statistic in _EXTREMES and not claim.caution:
         return f"{name}_{statistic}"

@@ -8,17 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xpheno import cf
 from xpheno._compat import is_in_memory
 from xpheno._errors import Code, InputError
-from xpheno.cf import (
-    ABSOLUTE_TIME,
-    Calendar,
-    conversion,
-    decode_seconds,
-    holds_dates,
-    small_values,
-    time_dims,
-)
 from xpheno.climate.identify_variables import file_evidence
 from xpheno.climate.running_totals import RUNNING
 
@@ -63,11 +55,13 @@ def _decoded(dataset: xr.Dataset) -> xr.Dataset:
         for name, stated in units.items():
             dataset.variables[name].attrs["units"] = stated
     for name, time in dataset.coords.items():
-        if time.attrs.get("units") == ABSOLUTE_TIME:
-            calendar = Calendar.named(time.attrs.get("calendar", "standard"))
+        if time.attrs.get("units") == cf.ABSOLUTE_TIME:
+            calendar = cf.Calendar.named(time.attrs.get("calendar", "standard"))
             for timed in {name, time.attrs.get("bounds")} & dataset.variables.keys():
                 numbers = dataset.variables[timed]
-                dates = calendar.stamps(decode_seconds(numbers.values, ABSOLUTE_TIME, calendar))
+                dates = calendar.stamps(
+                    cf.decode_seconds(numbers.values, cf.ABSOLUTE_TIME, calendar)
+                )
                 attrs = {k: v for k, v in numbers.attrs.items() if k not in ("units", "calendar")}
                 dataset = dataset.assign({timed: (numbers.dims, dates, attrs)})
     return dataset
@@ -97,9 +91,9 @@ def _along_valid_time(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     if not ("step" in dataset.dims or is_start):
         return dataset
-    lead = small_values(step)
+    lead = cf.small_values(step)
     if step.dtype.kind != "m":
-        if not (unit := conversion(str(step.attrs.get("units")), "s")):
+        if not (unit := cf.conversion(str(step.attrs.get("units")), "s")):
             return dataset
         lead = np.rint(lead * unit[0]).astype("timedelta64[s]")
     valid = start + xr.Variable(step.dims, lead)
@@ -185,8 +179,8 @@ def plain_layout(dataset: xr.Dataset) -> xr.Dataset:
     # The dates at which stations opened are no time axis of variables that have one.
     bare = [dim for dim in dataset.dims if dim not in dataset.coords]
     for dim in sorted(bare, key=lambda dim: "time" not in str(dim).lower()):
-        dated = [k for k, v in dataset.coords.items() if v.dims == (dim,) and holds_dates(v)]
+        dated = [k for k, v in dataset.coords.items() if v.dims == (dim,) and cf.holds_dates(v)]
         along = [v for v in dataset.data_vars.variables.values() if dim in v.dims]
-        if dated and not any(time_dims(dataset, variable) for variable in along):
+        if dated and not any(cf.time_dims(dataset, variable) for variable in along):
             dataset = dataset.swap_dims({dim: _time_among(dataset, dated)})
     return dataset

@@ -98,7 +98,7 @@ def last_step_of_totals(
     if tally.never_restarts and len(tally.wet_days) > 1:
         raise InputError(
             f"{name!r} grows from day to day, like a total since the start of a forecast. Take "
-            "the steps' differences, and use " + Attribute(name, "accumulated", BY_STEP) + "."
+            "the steps' differences, and use " + Attribute(name, "accumulated", BY_STEP)
         )
     if tally.surely_runs:
         return tally.last * step

@@ -39,11 +39,9 @@ def step_of(variable: xr.DataArray, axis: TimeAxis) -> int:
 
 def doubting_instants(claim: Claim, variable: xr.DataArray, axis: TimeAxis) -> Claim:
     """One instant a day is no daily value. But daily values often keep their steps' attributes."""
-    known, statistic, (product, name) = (
-        KNOWN[claim.field],
-        statistic_of(variable),
-        _origin(variable),
-    )
+    known = KNOWN[claim.field]
+    statistic = statistic_of(variable)
+    (product, name) = _origin(variable)
     if (
         step_of(variable, axis) < DAY
         or statistic not in (None, "point")

@@ -41,7 +41,7 @@ class Weather:
             raise InputError(
                 f"{name!r} needs one time dimension whose coordinate holds dates, but its "
                 f"dimensions are {self.dataset[name].dims}. Assign dates to its time dimension; "
-                "to keep it when selecting one day, use a list: " + Code("ds.isel(time=[0])") + "."
+                "to keep it when selecting one day, use a list: " + Code("ds.isel(time=[0])")
             )
         return self.axis(dims[0])
 
@@ -96,7 +96,7 @@ class Weather:
             names = [claim.variable for claim in standing]
             raise InputError(
                 f"{field} is ambiguous: {' and '.join(map(repr, names))} could each be the "
-                f"{KNOWN[field].long_name}. Choose with " + TakeAsField(names[0], field) + "."
+                f"{KNOWN[field].long_name}. Choose with " + TakeAsField(names[0], field)
             )
         self.taken |= {claim.variable: claim for claim in standing}
         return standing[0] if standing else None
@@ -156,7 +156,7 @@ class Weather:
             raise InputError(
                 f"{product.name}'s {name!r} is a mean over daylight hours, so its daily mean needs "
                 f"{product.daylight!r}. Open that variable too; if {name} already is a 24-hour "
-                "mean, use " + TakeAsField(name, "rsds") + "."
+                "mean, use " + TakeAsField(name, "rsds")
             )
         # A mean over daylight hours can be as high as that of a step.
         source = self.sources[name]

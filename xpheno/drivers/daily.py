@@ -112,10 +112,8 @@ class Slab:
             return day_length(self.solar_day, self.tan_lat, f32)
         if name == "day_length_change":
             return day_length_change(self.solar_day, self.tan_lat)
-        tas, sun = (
-            self._field("tas"),
-            (tan_declination(self.solar_day).astype(f32), self.tan_lat.astype(f32)),
-        )
+        tas = self._field("tas")
+        sun = tan_declination(self.solar_day).astype(f32), self.tan_lat.astype(f32)
         if name == "gsi":
             return gsi(tas, self[Daily("vpd", c)], *sun, c)
         if name == "photosynthesis":

@@ -113,13 +113,11 @@ def _meier(
     index, yesterday, day_before = state[INDEX], state[YESTERDAY], state[DAY_BEFORE]
     rain_sum, rain_days, saturated_on = state[RAIN_SUM], state[RAIN_DAYS], state[SATURATED_ON]
     for day in range(len(liquid)):
-        rain, old, heat, row, number = (
-            liquid[day],
-            year_ago[day],
-            tasmax[day],
-            out[day],
-            numbers[day],
-        )
+        rain = liquid[day]
+        old = year_ago[day]
+        heat = tasmax[day]
+        row = out[day]
+        number = numbers[day]
         if flags[0, day]:
             for i in range(row.size):
                 enters, leaves = rain[i] == rain[i], old[i] == old[i]

@@ -9,19 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xpheno import climate
 from xpheno.chunks import Unread, View
-from xpheno.climate import (
-    ANY,
-    TEMPERATURE,
-    Decoding,
-    Field,
-    Term,
-    as_float32,
-    check_totals,
-    check_units,
-    clean,
-    without_fills,
-)
 
 SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
@@ -48,7 +37,7 @@ class Piece(NamedTuple):
 class Mosaic:
     """The pieces of one variable that cover a block."""
 
-    decoding: Decoding
+    decoding: climate.Decoding
     pieces: tuple[Piece, ...]
     axes: tuple[int | None, ...]  # the variable's axis for rows and for each grid dimension
     rows: bytes  # for each step of each day
@@ -62,7 +51,7 @@ class Block:
         self,
         start: int,  # the index that the first day goes by
         shape: tuple[int, ...],
-        fields: Mapping[str, Field],
+        fields: Mapping[str, climate.Field],
         mosaics: Mapping[str, Mosaic],
         chunks: Sequence[np.ndarray | Unread],
         cells: Cells = slice(None),
@@ -90,8 +79,10 @@ class Block:
             whole, cells = (slice(0, len(array)), slice(0, array.shape[1])), array.shape[1]
             rows = pack_rows(np.minimum(np.arange(days), len(array) - 1))
             pieces = (Piece(number, whole, whole),)
-            mosaics[name] = Mosaic(Decoding(name, "1", ANY), pieces, (0, 1), rows, 1)
-        fields = {name: Field((Term(name),)) for name in arrays}
+            mosaics[name] = Mosaic(
+                climate.Decoding(name, "1", climate.ANY), pieces, (0, 1), rows, 1
+            )
+        fields = {name: climate.Field((climate.Term(name),)) for name in arrays}
         return cls(0, (cells,), fields, mosaics, list(arrays.values()))
 
     def of_cells(self, cells: Cells) -> "Block":
@@ -135,21 +126,21 @@ class Block:
         """A field that has one value for the season."""
         return self.read_compact(name, slice(self.start, self.start + 1))[0]
 
-    def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, Decoding]:
+    def read_stored(self, name: str, days: slice) -> tuple[np.ndarray, climate.Decoding]:
         """A temperature for a kernel that converts as it goes, which saves a pass over it."""
         source, *others = (term.source for term in self.fields[name].terms)
         mosaic = self.mosaics[source]
         if others or mosaic.steps > 1:
-            return self.read(name, days), Decoding(name, "degC", TEMPERATURE)
+            return self.read(name, days), climate.Decoding(name, "degC", climate.TEMPERATURE)
         stored = self._daily(source, days)["mean"]
         return np.broadcast_to(stored, (days.stop - days.start, self.size)), mosaic.decoding
 
-    def _term(self, term: Term, days: slice) -> np.ndarray:
+    def _term(self, term: climate.Term, days: slice) -> np.ndarray:
         mosaic, daily = self.mosaics[term.source], self._daily(term.source, days)
         if mosaic.steps > 1:
             return daily[term.reduction]
         if term.source not in self._cleaned:
-            self._cleaned[term.source] = clean(daily["mean"], mosaic.decoding)
+            self._cleaned[term.source] = climate.clean(daily["mean"], mosaic.decoding)
         return self._cleaned[term.source]
 
     def _daily(self, source: str, days: slice) -> dict[str, np.ndarray]:
@@ -171,8 +162,8 @@ class Block:
         rows = self._rows[source][days.start - start : days.stop - start].ravel()
         if mosaic.steps == 1:
             rows = rows[:1] if (rows == rows[0]).all() else rows
-            return {"mean": as_float32(self._stored(source, rows))}
-        steps = clean(self._stored(source, rows), mosaic.decoding)
+            return {"mean": climate.as_float32(self._stored(source, rows))}
+        steps = climate.clean(self._stored(source, rows), mosaic.decoding)
         steps = steps.reshape(-1, mosaic.steps, self.size)
         # Every reduction at once, so that the steps need not be kept.
         terms = (term for field in self.fields.values() for term in field.terms)
@@ -194,10 +185,10 @@ class Block:
             values = np.where(
                 present[:, None], values[np.maximum(rows - low, 0)], np.float32(np.nan)
             )
-        values = without_fills(values, mosaic.decoding)
+        values = climate.without_fills(values, mosaic.decoding)
         if mosaic.decoding.accumulated and mosaic.steps > 1:
-            check_totals(values, mosaic.steps, mosaic.decoding)
-        check_units(values, mosaic.decoding)
+            climate.check_totals(values, mosaic.steps, mosaic.decoding)
+        climate.check_units(values, mosaic.decoding)
         return values
 
     def _assemble(self, mosaic: Mosaic, low: int, high: int) -> np.ndarray:

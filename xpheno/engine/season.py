@@ -20,10 +20,8 @@ class Hemisphere:
         if not inside.all():
             at = np.flatnonzero(inside)
             self.cells = slice(at[0], at[-1] + 1) if at[-1] - at[0] + 1 == at.size else at
-        self.block, self.solar = (
-            block.of_cells(self.cells),
-            SolarGeometry(season, tan_lat[self.cells]),
-        )
+        self.block = block.of_cells(self.cells)
+        self.solar = SolarGeometry(season, tan_lat[self.cells])
 
     def slab(self, days: slice | None = None) -> Slab:
         """By default of the whole season."""

@@ -6,17 +6,8 @@ import numpy as np
 import xarray as xr
 from tqdm.dask import TqdmCallback
 
+from xpheno import cf
 from xpheno._errors import InputError
-from xpheno.cf import (
-    RUN_DIMS,
-    Grid,
-    as_time_series,
-    bounds_of,
-    by_year,
-    holds_dates,
-    with_conventions,
-    without_encoding,
-)
 from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import require_format, storable
 from xpheno.paths import PathLike, whole_file
@@ -29,10 +20,10 @@ def _attribute(value: object) -> object:
 
 
 def _encoding(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str, object]:
-    if variable.dtype.kind in "OUT" and not holds_dates(variable):
+    if variable.dtype.kind in "OUT" and not cf.holds_dates(variable):
         return {"dtype": "S1"}  # CDO and the CF checker stumble over NetCDF-4's strings
-    if name in bounds_of(dataset) or variable.dims == (name,):
-        return {"_FillValue": None, **({"dtype": "f8"} if holds_dates(variable) else {})}
+    if name in cf.bounds_of(dataset) or variable.dims == (name,):
+        return {"_FillValue": None, **({"dtype": "f8"} if cf.holds_dates(variable) else {})}
     encoding: dict[str, object] = {}
     if "flag_values" in variable.attrs and variable.dtype.kind == "f":
         # `where` turns flags into floats, but a mean of flags inherits the attribute too. So they
@@ -48,15 +39,17 @@ def _encoding(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str
 
 def _laid_out(result: xr.Dataset) -> xr.Dataset:
     result = storable(result)
-    dataset = as_time_series(without_encoding(with_conventions(by_year(result), "to_netcdf")))
-    grid = Grid(dataset, ())
+    dataset = cf.as_time_series(
+        cf.without_encoding(cf.with_conventions(cf.by_year(result), "to_netcdf"))
+    )
+    grid = cf.Grid(dataset, ())
     plane = [a.dims[0] for a in map(grid.axis, "yx") if a is not None and a.dims]
     dataset = dataset.transpose(..., *dict.fromkeys(plane)).copy()
     # CDO warns of coordinates that it cannot place, so these are listed for the file as a whole.
     unlisted = [
         name
         for name, coord in dataset.coords.items()
-        if name not in dataset.dims and {"year", "run", *RUN_DIMS} & {name, *coord.dims}
+        if name not in dataset.dims and {"year", "run", *cf.RUN_DIMS} & {name, *coord.dims}
     ]
     for label in unlisted:
         dataset.variables[label].attrs["cdi"] = "ignore"

@@ -227,7 +227,6 @@ class _Writer:
                     + way_on
                     + ". To discard it and start again, pass "
                     + OVERWRITE
-                    + "."
                 )
             keep = not objection
             if objection and earlier[_MARK] == self.outline:

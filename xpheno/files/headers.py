@@ -14,16 +14,8 @@ import numpy as np
 import xarray as xr
 from h5py.h5g import GroupID
 
+from xpheno import cf
 from xpheno._errors import InputError, UnreadableFileError, within_context
-from xpheno.cf import (
-    DAY,
-    Calendar,
-    day_of_stamps,
-    decode_seconds,
-    is_grid_mapping,
-    seconds_of,
-    spacing,
-)
 from xpheno.chunks import Attrs, NetCDFVariable, OpenedVariable, hdf5, opened_variable
 from xpheno.files.run_names import NAMING_ATTRS, run_of
 from xpheno.files.templates import Template, templates_of
@@ -52,7 +44,7 @@ class Header:
     template: Template
     meanings: Mapping[str, str | None]  # of the variables that run along time
     attrs: Attrs  # those that name its run
-    calendar: Calendar | None = None  # None if there is no time
+    calendar: cf.Calendar | None = None  # None if there is no time
     seconds: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
     bounds: np.ndarray | None = None
     first: int = 0
@@ -69,7 +61,7 @@ class Header:
 
     @cached_property
     def step(self) -> int:
-        return spacing(self.seconds)
+        return cf.spacing(self.seconds)
 
     @cached_property
     def period(self) -> tuple[int, ...] | None:
@@ -83,8 +75,8 @@ class Header:
     def days(self) -> np.ndarray:
         """The day of each daily step."""
         if self.bounds is None or self.period is None:
-            return self.seconds // DAY
-        return day_of_stamps(self.seconds, self.bounds.mean(axis=1), np.ptp(self.period))
+            return self.seconds // cf.DAY
+        return cf.day_of_stamps(self.seconds, self.bounds.mean(axis=1), np.ptp(self.period))
 
     @property
     def holds_a_field(self) -> bool:
@@ -109,10 +101,10 @@ def _with_times(
         raise UnreadableFileError(f"{header.file} has no time steps. Leave it out.")
     try:
         if numbers.dtype.kind in "MO":
-            calendar, seconds = seconds_of(numbers)
+            calendar, seconds = cf.seconds_of(numbers)
         else:
-            calendar = Calendar.named(attrs.get("calendar", "standard"))
-            seconds = decode_seconds(numbers, attrs["units"], calendar)
+            calendar = cf.Calendar.named(attrs.get("calendar", "standard"))
+            seconds = cf.decode_seconds(numbers, attrs["units"], calendar)
     except InputError as error:
         raise within_context(header.file, error) from error
     edges = None
@@ -120,7 +112,7 @@ def _with_times(
         # Bounds that were never written, or are left from other units, do not hold their stamps.
         for units in filter(None, dict.fromkeys([bounds[1].get("units"), attrs.get("units")])):
             with suppress(InputError):
-                decoded = np.sort(decode_seconds(bounds[0], str(units), calendar), axis=1)
+                decoded = np.sort(cf.decode_seconds(bounds[0], str(units), calendar), axis=1)
                 if ((decoded[:, 0] <= seconds) & (seconds <= decoded[:, 1])).all():
                     edges = decoded
                     break
@@ -131,23 +123,15 @@ def _with_times(
 
 def _probes(header: Header) -> Probes:
     template = header.template
+    probes: list[tuple[str, bool, tuple[str, ...]]] = []
+    for name in template.grid_variables + template.fields:
+        stored = np.dtype(template.fixed[name].encoding.get("dtype", "f8"))
+        probes.append((name, True, () if stored.kind == "f" else _PACKING))
+    mappings = {name: v for name, v in template.fixed.items() if cf.is_grid_mapping(v)}
+    probes += [(name, False, tuple(mapping.attrs)) for name, mapping in mappings.items()]
     described = sorted(header.meanings, key=lambda name: not header.meanings[name])
-    return (
-        *(
-            (name, True, () if stored.kind == "f" else _PACKING)
-            for name in template.grid_variables + template.fields
-            for stored in [np.dtype(template.fixed[name].encoding.get("dtype", "f8"))]
-        ),
-        *(
-            (name, False, tuple(variable.attrs))
-            for name, variable in template.fixed.items()
-            if is_grid_mapping(variable)
-        ),
-        *(
-            (name, False, _DESCRIBING)
-            for name in described[: None if len(described) <= _MOST_PROBED else 1]
-        ),
-    )
+    described = described if len(described) <= _MOST_PROBED else described[:1]
+    return *probes, *((name, False, _DESCRIBING) for name in described)
 
 
 def _fingerprint(root: GroupID, probes: Probes) -> tuple[bytes, ...]:

@@ -7,26 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xpheno import tables
 from xpheno._errors import Argument, ArgumentName, InputError, some
 from xpheno.cf import conversion, is_fill
 from xpheno.chunks import slices
 from xpheno.paths import InputFile
-from xpheno.tables import (
-    COMMON_NAMES,
-    Schema,
-    Table,
-    TableOptions,
-    common_role,
-    dates,
-    key,
-    lacking_place,
-    merged_spellings,
-    places,
-    read_table,
-    split_unit,
-    values,
-    warn_of_guessed_names,
-)
 
 # For a column's name: the variable that it becomes and the field that it is, if it is weather.
 Naming = Callable[[str], tuple[str, str] | None]
@@ -47,7 +32,7 @@ _ELEVATION = rf"\b(?:elevation|altitude)\b(?:.*=|[\s:,;]*)\s*{_NUMBER}\s*m(?:ete
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
-    name, unit = split_unit(title.translate(str.maketrans("（）［］", "()[]")))
+    name, unit = tables.split_unit(title.translate(str.maketrans("（）［］", "()[]")))
     if not unit and (suffixed := _UNIT_SUFFIX.fullmatch(name)):
         name, unit = suffixed.groups()
     return name, unit
@@ -58,60 +43,64 @@ def _has_days(roles: Collection[str]) -> bool:
 
 
 def _lacking(roles: Collection[str]) -> str | None:
-    if set(roles) - set(COMMON_NAMES):
+    if set(roles) - set(tables.COMMON_NAMES):
         return None if _has_days(roles) else "date"
-    is_list_of_sites = "site" in roles and not lacking_place(roles) and not _has_days(roles)
+    is_list_of_sites = "site" in roles and not tables.lacking_place(roles) and not _has_days(roles)
     return None if is_list_of_sites else "tasmin"
 
 
 def _read(
-    file: InputFile, naming: Naming, units: Mapping[str, str], options: TableOptions
-) -> Table:
+    file: InputFile, naming: Naming, units: Mapping[str, str], options: tables.TableOptions
+) -> tables.Table:
     def role_of(title: str) -> tuple[str, int] | None:
         name = _name_and_unit(title)[0]
-        if common := common_role(title):
+        if common := tables.common_role(title):
             return common
         if weather := naming(name):
             return weather[0].lower(), int("rain" in name.lower())  # precipitation holds snow too
-        if key(name) in _TIMES or key(name) == "date":
-            return _TIMES.get(key(name), "date"), 9
-        return (name.lower(), 0) if key(name) in map(key, units) else None
+        if tables.key(name) in _TIMES or tables.key(name) == "date":
+            return _TIMES.get(tables.key(name), "date"), 9
+        return (name.lower(), 0) if tables.key(name) in map(tables.key, units) else None
 
-    return read_table(file.local(), Schema(role_of, _lacking, reader="open_climate"), options)
+    return tables.read_table(
+        file.local(), tables.Schema(role_of, _lacking, reader="open_climate"), options
+    )
 
 
-def _noted_place(table: Table) -> np.ndarray:
+def _noted_place(table: tables.Table) -> np.ndarray:
     """From the lines above the header, as NASA POWER and Daymet give it."""
     place = np.full(3, np.nan)
     for axis, pattern in enumerate(_IN_NOTES):
         stated = {match for note in table.notes for match in re.findall(pattern, note, re.I)}
         if len(stated) == 1:
             degrees, minutes, seconds, side = stated.pop()
-            place[axis] = abs(values.number(degrees))
+            place[axis] = abs(tables.values.number(degrees))
             if degrees.lstrip("-+−").isdigit():
                 place[axis] += float(minutes or 0) / 60 + float(seconds or 0) / 3600
             if degrees[0] in "-−" or side[:1].upper() in ("S", "W"):
                 place[axis] *= -1
     heights = {match for note in table.notes for match in re.findall(_ELEVATION, note, re.I)}
     if len(heights) == 1:
-        place[2] = values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
+        place[2] = tables.values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
 
 
 def _sites(
-    table: Table, file: InputFile, seen: dict[str, str], options: TableOptions
+    table: tables.Table, file: InputFile, seen: dict[str, str], options: tables.TableOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's station and place. Without ids, a file's one station is named after the file."""
-    place = places.own_places(table, options.crs)
-    if not places.has_coordinates(table):
+    place = tables.places.own_places(table, options.crs)
+    if not tables.places.has_coordinates(table):
         place = np.where(np.isnan(place), _noted_place(table), place)
     if "site" in table:
-        site = values.labels(table, "site")
+        site = tables.values.labels(table, "site")
         table.refuse("site", site == "", "leaves the row without a station. Fill it in.")
-        warn_of_guessed_names(table, site)
+        tables.warn_of_guessed_names(table, site)
         return site, place
     distinct, codes = np.unique(np.nan_to_num(place[:, :2], nan=999), axis=0, return_inverse=True)
-    names = places.names_of(np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)]))
+    names = tables.places.names_of(
+        np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)])
+    )
     if len(named := [name for name in names if name]) > 1:
         site = names[codes.ravel()]
         table.refuse("lat", site == "", "leaves the row without a station. Fill it in.")
@@ -122,7 +111,7 @@ def _sites(
     return np.full(len(table), seen[named[0]] if named else stem, object), place
 
 
-def _unit(table: Table, role: str, given: str | None) -> str:
+def _unit(table: tables.Table, role: str, given: str | None) -> str:
     name, in_title = _name_and_unit(table.titles[role])
     # NASA POWER lists each column above the header, with its unit last.
     noted = (re.fullmatch(rf"\W*{re.escape(name)}\s.*\((.+)\)\W*", note) for note in table.notes)
@@ -131,30 +120,34 @@ def _unit(table: Table, role: str, given: str | None) -> str:
 
 
 def _columns(
-    table: Table, naming: Naming, units: Mapping[str, str], used: set[str]
+    table: tables.Table, naming: Naming, units: Mapping[str, str], used: set[str]
 ) -> dict[str, tuple[str, str, np.ndarray]]:
     """For each role that is weather: the variable's name, its unit, and its values."""
     columns = {}
     for role in table.columns:
-        if role not in COMMON_NAMES:
+        if role not in tables.COMMON_NAMES:
             title = _name_and_unit(table.titles[role])[0]
             name, field = naming(title) or (title, title)
-            calls = [key(word) for word in (table.titles[role], title, name, field)]
-            given = [word for call in calls for word in units if key(word) == call]
+            calls = [tables.key(word) for word in (table.titles[role], title, name, field)]
+            given = [word for call in calls for word in units if tables.key(word) == call]
             used.update(given)
             unit = _unit(table, role, units[given[0]] if given else None)
-            columns[role] = name, unit, values.numbers(table, role)
+            columns[role] = name, unit, tables.values.numbers(table, role)
     if not any(unit for _, unit, _ in columns.values()):
         example = {name: "UNITS" for name, _, _ in columns.values()}
         raise InputError(
             f"The table {table.name} states no units, and xpheno never assumes them. Write them in "
-            "the header, like 'tasmin (degC)', or give " + Argument("units", example) + "."
+            "the header, like 'tasmin (degC)', or give " + Argument("units", example)
         )
     return columns
 
 
 def _fill(
-    out: np.ndarray, at: tuple[np.ndarray, np.ndarray], new: np.ndarray, table: Table, role: str
+    out: np.ndarray,
+    at: tuple[np.ndarray, np.ndarray],
+    new: np.ndarray,
+    table: tables.Table,
+    role: str,
 ) -> None:
     held = ~np.isnan(new)
     before = out[at]
@@ -167,7 +160,7 @@ def _fill(
 class _Rows(NamedTuple):
     """The dated rows of one table."""
 
-    table: Table
+    table: tables.Table
     days: np.ndarray
     site: np.ndarray
     place: np.ndarray
@@ -203,7 +196,10 @@ def _variables(
 
 
 def read_stations(
-    files: Sequence[InputFile], naming: Naming, units: Mapping[str, str], options: TableOptions
+    files: Sequence[InputFile],
+    naming: Naming,
+    units: Mapping[str, str],
+    options: tables.TableOptions,
 ) -> xr.Dataset:
     """A table without days, of sites and their places, serves the others."""
     used_units: set[str] = set()
@@ -214,7 +210,7 @@ def read_stations(
         if not _has_days(table.columns):
             lists.append(table)
         elif len(table):
-            days = dates.calendar_dates(table, options.dayfirst)
+            days = tables.dates.calendar_dates(table, options.dayfirst)
             undated = np.isnat(days)
             columns = _columns(table, naming, units, used_units)
             for role, (name, unit, numbers) in columns.items():
@@ -231,11 +227,11 @@ def read_stations(
     time, steps = np.unique(np.concatenate([part.days for part in parts]), return_inverse=True)
     place = np.concatenate([part.place for part in parts])
     site = np.concatenate([part.site for part in parts])
-    site = merged_spellings(site, place, np.arange(site.size), steps)
-    stations, first = values.groups(site)
-    place = places.complete_sites(site, place)[first]
+    site = tables.merged_spellings(site, place, np.arange(site.size), steps)
+    stations, first = tables.values.groups(site)
+    place = tables.places.complete_sites(site, place)[first]
     if lists:
-        listed = places.listed_places(site[first], lists, options.crs)
+        listed = tables.places.listed_places(site[first], lists, options.crs)
         place = np.where(np.isnan(place), listed, place)
     unplaced = np.isnan(place[:, 0])
     if unplaced.any() and not unplaced.all():

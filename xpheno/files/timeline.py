@@ -78,9 +78,7 @@ def _calendar(headers: Sequence[Header]) -> Calendar:
         if header.calendar and not header.calendar.matches(first.calendar):
             raise InputError(
                 f"{first.file} has the calendar {first.calendar.name}, but {header.file} has "
-                f"{header.calendar.name}. Open each run on its own, or use "
-                + Step.SEPARATE_RUNS
-                + "."
+                f"{header.calendar.name}. Open each run on its own, or use " + Step.SEPARATE_RUNS
             )
     return first.calendar
 

@@ -19,5 +19,5 @@ from xpheno.models.parameters import (
     setting_of,
     spec_of,
 )
-from xpheno.models.spec import MISSING, NOT_REACHED, Dates, ModelSpec, Setting, Values
+from xpheno.models.spec import MISSING, NOT_REACHED, Conditions, Dates, ModelSpec, Setting, Values
 from xpheno.models.threshold.sweep import together

@@ -1,6 +1,6 @@
 """Null: the mean date of the calibration sample, which every model must beat."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from xpheno._errors import InputError
 from xpheno.drivers import NEVER, Daily, Slab, SolarGeometry
 from xpheno.models.costs.cost import Bounds, Candidates, Cost
-from xpheno.models.spec import MISSING, Dates, ModelSpec, Sample, Setting
+from xpheno.models.spec import MISSING, Conditions, Dates, ModelSpec, Sample, Setting
 
 _MIDSUMMER = 165  # of the season, generously
 
@@ -55,15 +55,8 @@ class _MeanCost(Cost):
 
 
 class _NullModel(ModelSpec):
-    def follow(
-        self,
-        setting: Setting,
-        solar: SolarGeometry,
-        leaf_out: np.ndarray,
-        drivers: Sequence[np.ndarray],
-        details: bool,
-    ) -> _OneDate:
-        return _OneDate(setting, solar)
+    def follow(self, setting: Setting, given: Conditions) -> _OneDate:
+        return _OneDate(setting, given.solar)
 
     def cost(self, sample: Sample, bounds: Bounds) -> Cost:
         n = sample.anchors.size

@@ -108,7 +108,6 @@ def read(source: str) -> dict[str, Any]:
         raise UnreadableFileError(
             f"{source} is not an xpheno parameter file: {error}. Write one with "
             + Step.SAVE_PARAMETERS
-            + "."
         ) from error
     if version > FORMAT_VERSION:
         raise InputError(

@@ -52,6 +52,15 @@ class DateAccumulator(Accumulator, Protocol):
     def result(self) -> Dates: ...
 
 
+class Conditions(NamedTuple):
+    """What a model is told of a season before it follows the weather. Arrays run over cells."""
+
+    solar: SolarGeometry
+    leaf_out: np.ndarray
+    drivers: Sequence[np.ndarray] = ()  # the setting's seasonal drivers
+    details: bool = False  # whether more than the date is wanted
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ModelSpec(ABC):
     name: str
@@ -95,14 +104,7 @@ class ModelSpec(ABC):
         return season.index_after(self.after_day)
 
     @abstractmethod
-    def follow(
-        self,
-        setting: Setting,
-        solar: SolarGeometry,
-        leaf_out: np.ndarray,
-        drivers: Sequence[np.ndarray],
-        details: bool,
-    ) -> DateAccumulator: ...
+    def follow(self, setting: Setting, given: Conditions) -> DateAccumulator: ...
 
     @abstractmethod
     def cost(self, sample: Sample, bounds: Bounds) -> Cost: ...

@@ -93,13 +93,10 @@ def borne_out(table: Table, lists: Sequence[Table], request: Request) -> Table:
             _stop(table, title, f"may be the month of {table.titles['day']!r}", "month")
         if len(distinct) and _is_rival_date(table, title, lists, request):
             used = table.titles[_date_role(table)]
+            either = table.schema.naming(title, "doy") + " or " + table.schema.naming(used, "doy")
             raise InputError(
                 f"{table.name} has dates under both {used!r} and {title!r}. Name the observed one "
-                "with "
-                + table.schema.naming(title, "doy")
-                + " or "
-                + table.schema.naming(used, "doy")
-                + "."
+                "with " + either
             )
     return table
 
@@ -150,7 +147,6 @@ def _require_sites(table: Table, lists: Sequence[Table], request: Request) -> No
             + table.schema.option("columns", fix)
             + ", or confirm it with "
             + table.schema.naming(title, "site")
-            + "."
         )
 
 
@@ -257,7 +253,7 @@ def _stop_for_status(table: Table, title: str, cells: set[str]) -> NoReturn:
     raise InputError(
         f"{table.name}: column {title!r} seems to hold a status ({some(sorted(cells), 3)}), so the "
         "dates may be of visits and not of the phase. Keep only the row of each event, and ignore "
-        "the column with " + table.schema.naming(title, None) + "."
+        "the column with " + table.schema.naming(title, None)
     )
 
 
@@ -267,7 +263,6 @@ def _stop(table: Table, title: str, doubt: str, role: str) -> NoReturn:
         + table.schema.naming(title, role)
         + ", or ignore it with "
         + table.schema.naming(title, None)
-        + "."
     )
 
 

@@ -83,7 +83,6 @@ def records_of(
         raise InputError(
             f"{table.name} has days of year but no column for year. Add it, or name it with "
             + table.schema.naming("its name", "year")
-            + "."
         )
     named = [role for role in ("site", "species", "country") if role in table.titles]
     warn_of_guessed_names(table, *(getattr(records, role) for role in named))

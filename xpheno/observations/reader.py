@@ -160,7 +160,7 @@ def _renames(columns: Mapping[str, str | None] | None) -> Mapping[str, str | Non
     for name, role in columns.items():
         if role is not None and role not in headers.ROLES and name in headers.ROLES:
             raise InputError(
-                "The table's name comes before ours: " + Argument("columns", {role: name}) + "."
+                "The table's name comes before ours: " + Argument("columns", {role: name})
             )
         if role is not None:
             require_choice("meaning in columns", role, headers.ROLES)
@@ -174,7 +174,6 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
             Argument("onset", True)
             + " is for USA-NPN's and NEON's visits. Choose other sources' dates by "
             + Argument("phase")
-            + "."
         )
     # Leaf-out that was read before stands in doy as well, where it is no autumn date.
     echoes = [_remove_echo(table) for table in tables]

@@ -66,7 +66,6 @@ def point_out_oddities(result: pd.DataFrame, records: Records, spring: bool, lon
             f"{early.sum()} autumn dates lie in spring, at {some(pd.unique(site[early]))}. They "
             "are kept. Check them and the sign of lat; for leaf-out dates give "
             + Argument("phase", "leaf_out")
-            + "."
         )
     bare = (
         Season.is_after_june(records.day) & np.isnan(records.date_year) & (records.place[:, :1] < 0)

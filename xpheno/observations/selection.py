@@ -53,7 +53,6 @@ def choose_species(present: Mapping[str, set[str]], wanted: Sequence[str] | None
                 + Argument("species")
                 + ", or keep them all with "
                 + Argument("species", "all")
-                + "."
             )
         return set(present)
     if list(wanted) == ["all"]:
@@ -68,7 +67,7 @@ def choose_species(present: Mapping[str, set[str]], wanted: Sequence[str] | None
             raise InputError(
                 Argument("species", name)
                 + " was given, but the source names no species. Leave it out, or "
-                "name the column with " + Argument("columns", {"its name": "species"}) + "."
+                "name the column with " + Argument("columns", {"its name": "species"})
             )
         if len(matches) != 1:
             raise InputError(
@@ -184,7 +183,6 @@ def _unnamed(offer: list[Series], phase: Sequence[str]) -> list[Series]:
             f"There is no phase {phase[0]!r}: the table has {_listed(others)}, and column "
             f"{title!r} does not say which phase it holds. If it is this one, give "
             + Argument("columns", {title: asked[0]}, "read_observations")
-            + "."
         )
     return unnamed
 
@@ -202,9 +200,7 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
     if not candidates and not networked and any(series.meaning == "leaf_out" for series in offered):
         return [_matching(offer, "leaf_out") for offer in offers]
     if not candidates:
-        raise InputError(
-            f"There is no autumn phase. Choose from {_listed(offered)} with " + _PHASE + "."
-        )
+        raise InputError(f"There is no autumn phase. Choose from {_listed(offered)} with " + _PHASE)
     meanings = {series.meaning for series in candidates if not series.unnamed}
     mixed = any(len({series.meaning for series in picked}) > 1 for picked in autumn)
     if mixed or len(meanings) > 1 or UNKNOWN in meanings:

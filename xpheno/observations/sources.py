@@ -67,7 +67,6 @@ def load(
                     f"{table.name} holds {network.name} observations, but their station list "
                     f"({network.list_example}) is not beside it. Put it there, or give it with "
                     + schema.option("stations")
-                    + "."
                 )
         deliveries.append(Delivery(table, network, lists))
     _require_named_columns([t for one in deliveries for t in (one.table, *one.lists)], request)

@@ -93,10 +93,8 @@ def _lease(filesystem: AbstractFileSystem, lock: str, path: str) -> Iterator[Cal
 def sole_writer(filesystem: AbstractFileSystem, path: str) -> Iterator[Callable[[], None]]:
     """Refuses if another run writes the path. What it yields raises if one has taken over since."""
     folder, name = posixpath.split(path)
-    lock, key = (
-        posixpath.join(folder, f".{name}.lock"),
-        (os.getpid(), str(filesystem.protocol), path),
-    )
+    lock = posixpath.join(folder, f".{name}.lock")
+    key = (os.getpid(), str(filesystem.protocol), path)
     mine = object()
     if _held.setdefault(key, mine) is not mine:
         raise _busy(path)

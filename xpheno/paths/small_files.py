@@ -10,15 +10,7 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from xpheno._errors import InputError, UnreadableFileError, some
-from xpheno.paths import limits
-from xpheno.paths.listing import (
-    ARCHIVE,
-    ARCHIVE_ERRORS,
-    Member,
-    damaged_archive,
-    existing_paths,
-    members_of,
-)
+from xpheno.paths import limits, listing
 
 
 @dataclass(frozen=True)
@@ -31,14 +23,16 @@ class File:
 
 def files_at(pattern: str | os.PathLike[str]) -> list[File]:
     """The files that a path or a pattern names; an archive stands for those that it holds."""
-    files = map(on_disk, existing_paths(pattern))
-    groups = [members(file) if ARCHIVE.fullmatch(file.path.name) else [file] for file in files]
+    files = map(on_disk, listing.existing_paths(pattern))
+    groups = [
+        members(file) if listing.ARCHIVE.fullmatch(file.path.name) else [file] for file in files
+    ]
     return [file for group in groups for file in group if not file.path.name.startswith(".")]
 
 
 def file_at(pattern: str | os.PathLike[str]) -> File:
     """The one file that a path, a pattern or an archive names."""
-    if os.path.isfile(pattern) and not ARCHIVE.fullmatch(os.fspath(pattern)):
+    if os.path.isfile(pattern) and not listing.ARCHIVE.fullmatch(os.fspath(pattern)):
         return on_disk(Path(pattern))
     files = files_at(pattern)
     if len(files) != 1:
@@ -68,8 +62,8 @@ def _gunzip(data: bytes, name: str) -> bytes:
             while block := stream.read(1 << 22):
                 _require_unpacked_size(unpacked.tell() + len(block), name)
                 unpacked.write(block)
-    except ARCHIVE_ERRORS as error:
-        raise damaged_archive(name, error) from error
+    except listing.ARCHIVE_ERRORS as error:
+        raise listing.damaged_archive(name, error) from error
     return unpacked.getvalue()
 
 
@@ -84,11 +78,13 @@ def walk(folder: Path) -> list[File]:
     return files
 
 
-def checked_members(data: bytes, name: str) -> list[Member]:
+def checked_members(data: bytes, name: str) -> list[listing.Member]:
     """Those of an archive or a workbook, which is refused if it is past the limits."""
     # Counting directory entries is far quicker than letting zipfile parse millions of them.
     limits.require_at_most(limits.MAX_MEMBERS, data.count(b"PK\x01\x02"), "members", name)
-    listed = list(itertools.islice(members_of(io.BytesIO(data), name), limits.MAX_MEMBERS + 1))
+    listed = list(
+        itertools.islice(listing.members_of(io.BytesIO(data), name), limits.MAX_MEMBERS + 1)
+    )
     limits.require_at_most(limits.MAX_MEMBERS, len(listed), "members", name)
     _require_unpacked_size(sum(member.size for member in listed), name)
     return listed
@@ -97,16 +93,16 @@ def checked_members(data: bytes, name: str) -> list[Member]:
 def members(archive: File) -> list[File]:
     name = archive.path.name
 
-    def read(member: Member) -> bytes:
+    def read(member: listing.Member) -> bytes:
         try:
             with member.open() as stream:
                 return stream.read(member.size)  # no more than was declared and checked
-        except ARCHIVE_ERRORS as error:
-            raise damaged_archive(name, error) from error
+        except listing.ARCHIVE_ERRORS as error:
+            raise listing.damaged_archive(name, error) from error
 
     files = []
     for member in checked_members(archive.read(), name):
-        if ARCHIVE.fullmatch(member.name):
+        if listing.ARCHIVE.fullmatch(member.name):
             raise InputError(
                 f"{name} holds another archive, {member.name}. Unpack the outer one first."
             )

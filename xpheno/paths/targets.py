@@ -74,4 +74,4 @@ OVERWRITE = Argument("overwrite", True)
 
 
 def refuse_existing(shown: str) -> OutputExistsError:
-    return OutputExistsError(f"{shown} exists. To replace it, pass " + OVERWRITE + ".")
+    return OutputExistsError(f"{shown} exists. To replace it, pass " + OVERWRITE)

@@ -22,25 +22,11 @@ def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float])
     dates = Season.signed(dates, bool((predictions["lat"] < 0).all()))
     samples = predictions.get("sample", pd.Series("", predictions.index))
     for colour, (sample, rows) in zip(COLOURS, dates.groupby(samples), strict=False):
-        axes.scatter(
-            rows["observed"],
-            rows["predicted"],
-            s=16,
-            color=colour,
-            alpha=0.6,
-            linewidth=0,
-            label=sample,
-        )
+        axes.scatter(*rows.to_numpy().T, s=16, color=colour, alpha=0.6, linewidth=0, label=sample)
     limits = (np.nanmin(dates) - 4, np.nanmax(dates) + 4)
     axes.plot(limits, limits, color=GREY, linewidth=0.8)
-    axes.set(
-        xlim=limits,
-        ylim=limits,
-        aspect=1,
-        xlabel="Observed",
-        ylabel="Predicted",
-        title=literal(model),
-    )
+    axes.set(xlim=limits, ylim=limits, aspect=1)
+    axes.set(xlabel="Observed", ylabel="Predicted", title=literal(model))
     for axis in (axes.xaxis, axes.yaxis):
         date_axis(axis, *limits)
     lines = [
@@ -67,15 +53,8 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
     figure, ((axes,),) = new_figure(6, 1.3 + 0.28 * len(table))
     rows, better = np.arange(len(table)), (table["rmse"] < table["null_rmse"]).to_numpy()
     axes.hlines(rows, table["rmse"], table["null_rmse"], color="0.75")
-    axes.scatter(
-        table["null_rmse"],
-        rows,
-        marker="|",
-        s=130,
-        color="black",
-        label="Null, on the same rows",
-        zorder=3,
-    )
+    baseline = "Null, on the same rows"
+    axes.scatter(table["null_rmse"], rows, 130, "black", marker="|", label=baseline, zorder=3)
     for chosen, colour, label in [
         (better, COLOURS[0], "better"),
         (~better, COLOURS[1], "no better"),

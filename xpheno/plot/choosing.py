@@ -54,9 +54,7 @@ def _maps(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> Fi
     several = [dim for dim in free if sizes[dim] > 1]
     if several and len(several) + len(options.facets) + bool(options.col_wrap) > 2:
         raise InputError(
-            f"There are also several maps along {some(several)}. Select one with "
-            + Step.SELECT
-            + "."
+            f"There are also several maps along {some(several)}. Select one with " + Step.SELECT
         )
     facets = _with_asked(free, options)
     shape = shape_of({dim: sizes[dim] for dim in _with_asked(several, options)}, options)

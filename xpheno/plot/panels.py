@@ -97,13 +97,11 @@ def shape_of(sizes: dict[Hashable, int], options: Style) -> tuple[int, int]:
             f"ax holds one panel, but there are {count} along {some(sizes)}. Select one."
         )
     if count > (_MOST_ASKED if options.facets else MOST_PANELS):
+        more = (
+            "." if options.facets else f", or ask for up to {_MOST_ASKED} with " + Argument("col")
+        )
         raise InputError(
-            f"{count} panels along {some(sizes)} are too many for one figure. Select some"
-            + (
-                "."
-                if options.facets
-                else f", or ask for up to {_MOST_ASKED} with " + Argument("col") + "."
-            )
+            f"{count} panels along {some(sizes)} are too many for one figure. Select some" + more
         )
     if options.row or len(sizes) > 1:
         rows = sizes[options.row] if options.row else next(iter(sizes.values()))

@@ -81,9 +81,7 @@ class Projection:
         if taken := [dim for dim in (*labels, "year") if dim in grid.dims]:
             raise InputError(
                 f"The climate has a dimension {taken[0]!r}, which the maps need for themselves. "
-                "Rename it, for example "
-                + Code(f"ds.rename({taken[0]}='climate_{taken[0]}')")
-                + "."
+                "Rename it, for example " + Code(f"ds.rename({taken[0]}='climate_{taken[0]}')")
             )
         years = {index: run.years for index, run in self.each.items()}
         tasks = {index: tasks_of(run) for index, run in self.each.items()}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -98,15 +99,9 @@ def daily_drivers(climate: Climate, drivers: Sequence[Daily], purpose: str) -> l
     graph, tiling = Graph(climate.is_lazy(names)), Tiling.of(climate, names)
     grid, tiles = tiling.grid, tiling.tiles
     needs_sun = any(driver.name not in KNOWN and driver.name != "vpd" for driver in drivers)
-    latitudes: Sequence[object] = (
-        [graph.data(values) for values in tiling.tan_latitudes]
-        if needs_sun
-        else [None] * len(tiles)
-    )
-    lengths, solar_day = (
-        time_chunks(climate, names, tiling, climate.days.size),
-        _solar_days(climate),
-    )
+    latitudes = list(map(graph.data, tiling.tan_latitudes)) if needs_sun else [None] * len(tiles)
+    lengths = time_chunks(climate, names, tiling, climate.days.size)
+    solar_day = _solar_days(climate)
     tasks = []
     for span in slices(lengths):
         sun = graph.data(solar_day[span])
@@ -119,15 +114,9 @@ def daily_drivers(climate: Climate, drivers: Sequence[Daily], purpose: str) -> l
             for at, driver in enumerate(drivers)
         }
     )
+    labelled = partial(on_time_axis, climate, names, grid)
     return [
-        on_time_axis(
-            climate,
-            names,
-            grid,
-            arrays[d.name],
-            d.name.removeprefix("limited_"),
-            _attrs(climate, d),
-        )
+        labelled(arrays[d.name], d.name.removeprefix("limited_"), _attrs(climate, d))
         for d in drivers
     ]
 

@@ -101,15 +101,9 @@ def _meier(
                 )
             first_year += [np.nansum(first, axis=0, dtype=float), (first == first).sum(axis=0)]
         moves = spin_up | (numbers >= kbdi.RAIN_WINDOW)
+        weather = liquid, old, block.read("tasmax", slab)
         values = kbdi.advance_meier(
-            liquid,
-            old,
-            block.read("tasmax", slab),
-            numbers,
-            moves,
-            averaged[slab],
-            stretch.interception,
-            state,
+            *weather, numbers, moves, averaged[slab], stretch.interception, state
         )
         if not spin_up:
             index[slab] = values

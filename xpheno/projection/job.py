@@ -10,7 +10,7 @@ from xpheno.cf import Season
 from xpheno.drivers import Accumulator, Seasonal
 from xpheno.engine import Hemisphere, of_whole_block
 from xpheno.kernels import f32
-from xpheno.models import SHARE_AXES, Dates, Setting, together
+from xpheno.models import SHARE_AXES, Conditions, Dates, Setting, together
 
 Drivers = Mapping[Seasonal, np.ndarray]
 _SPRING_ENDS, _AUTUMN_BEGINS_AFTER, _LEAFY_CORE = 212, 173, (91, 334)
@@ -88,7 +88,7 @@ class Job:
         given = part.map("leaf_out")
         drivers = derive(self.spring.drivers, part, given)
         values = [drivers[driver] for driver in self.spring.drivers]
-        accumulator = self.spring.model.follow(self.spring, part.solar, given, values, False)
+        accumulator = self.spring.model.follow(self.spring, Conditions(part.solar, given, values))
         part.sweep([accumulator])
         dates = accumulator.result().date
         return np.where(dates > 0, dates, np.nan)
@@ -104,9 +104,10 @@ class Job:
     ) -> SeasonMaps:
         """`known` holds the seasonal drivers if an earlier task has formed them."""
         leaf_out = known.leaf_out[part.cells] if known else self._leaf_out(part)
+        given = Conditions(part.solar, leaf_out, details=self.details)
         # Models that follow the leaves from leaf-out on share the drivers' read.
         early = {
-            at: s.model.follow(s, part.solar, leaf_out, [], self.details)
+            at: s.model.follow(s, given)
             for at, s in enumerate(self.settings)
             if "leaf_out" in s.own_inputs
         }
@@ -118,16 +119,10 @@ class Job:
         part.block.stop_keeping()
 
         def values_of(driver: Seasonal) -> np.ndarray:
-            return (
-                drivers[driver] - means[driver][part.cells]
-                if driver.is_anomaly
-                else drivers[driver]
-            )
+            return drivers[driver] - (means[driver][part.cells] if driver.is_anomaly else 0)
 
         later = {
-            at: s.model.follow(
-                s, part.solar, leaf_out, list(map(values_of, s.drivers)), self.details
-            )
+            at: s.model.follow(s, given._replace(drivers=list(map(values_of, s.drivers))))
             for at, s in waiting.items()
         }
         part.sweep(together(later.values()))

@@ -89,19 +89,13 @@ class Run:
         parts = self.years.hemispheres(
             year, tile, self.job.inputs(dates=False), self.job.first_index
         )
-        return (
-            self.graph.task("drivers", call(season_drivers, parts, self.jobs[tile]))
-            if parts
-            else None
-        )
+        work = call(season_drivers, parts, self.jobs[tile])
+        return self.graph.task("drivers", work) if parts else None
 
     def _mean(self, tile: int) -> TaskRef | None:
         years = [task for year in self.reference if (task := self._drivers.get((year, tile)))]
-        return (
-            self.graph.task("reference", call(reference_means, years, self.jobs[tile]))
-            if years
-            else None
-        )
+        work = call(reference_means, years, self.jobs[tile])
+        return self.graph.task("reference", work) if years else None
 
     def drivers(self) -> Tasks:
         return {

@@ -80,12 +80,8 @@ def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
     for model in map(spec_of, sets):
         if event not in (None, model.event):
             if model.event == "leaf_out":
-                raise InputError(
-                    f"{model.name} is a spring model. Use it with " + Step.LEAF_OUT + "."
-                )
-            raise InputError(
-                f"{model.name} is no spring model. Use it with " + Step.SENESCENCE + "."
-            )
+                raise InputError(f"{model.name} is a spring model. Use it with " + Step.LEAF_OUT)
+            raise InputError(f"{model.name} is no spring model. Use it with " + Step.SENESCENCE)
         if event == "leaf_out" and any(name.endswith("_anomaly") for name in model.drivers):
             raise InputError(
                 f"{model.name} gives leaf-out, which has no reference years to form an anomaly. "
@@ -134,7 +130,7 @@ def date_maps(
     job = Job(tuple(map(setting_of, sets)), (), _spring_of(spring), details)
     if details and not any(setting.model.stressors for setting in job.settings):
         raise InputError(
-            "Only DP3 and its family have details. Leave out " + Argument("details", True) + "."
+            "Only DP3 and its family have details. Leave out " + Argument("details", True)
         )
 
     def jobs_of(tiling: Tiling) -> list[Job]:
@@ -177,23 +173,12 @@ def date_maps(
 
 
 def leaf_out_map(runs: Runs, given: object) -> xr.DataArray:
+    """It has no dataset around it, so it carries the attributes that say how it was made."""
     maps = date_maps(runs, given, "leaf_out")
-    attrs = {
-        key: value for key, value in maps["leaf_out"].attrs.items() if key != "ancillary_variables"
-    }
-    kept = (
-        "model",
-        "parameters",
-        "xpheno_version",
-        "climate_calendar",
-        "history",
-        "bias_adjustment",
-    )
-    return (
-        maps["leaf_out"]
-        .drop_attrs(deep=False)
-        .assign_attrs(attrs, **{key: maps.attrs[key] for key in kept if key in maps.attrs})
-    )
+    dates = maps["leaf_out"].copy()
+    del dates.attrs["ancillary_variables"]
+    kept = "model", "parameters", "xpheno_version", "climate_calendar", "history", "bias_adjustment"
+    return dates.assign_attrs({key: maps.attrs[key] for key in kept if key in maps.attrs})
 
 
 def _driver_variables(drivers: Sequence[Seasonal]) -> dict[str, Variable]:

@@ -127,7 +127,7 @@ class Schema:
             names = ", ".join(repr(str(c)[:40]) for c in header[:30] if c not in (None, ""))
             raise InputError(
                 f"{name} has no column for {role}. Its header seems to be: {names or 'empty'}. Add "
-                "the column, or name it with " + self.naming("its name", role) + "."
+                "the column, or name it with " + self.naming("its name", role)
             )
         for role, claimants in claims.items():
             if len(claimants) > 1:

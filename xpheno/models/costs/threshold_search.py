@@ -11,33 +11,26 @@ also bins each site's summed error, from which the squares that its offset remov
 
 import numpy as np
 
-from xpheno.kernels import compiled, f32
+from xpheno.kernels import Numbers, compiled, f32
 
 LEFT_OUT = f32(3e38)  # as a shift: this site-year has no threshold, and so never a date
+Arrays = tuple[np.ndarray, ...]
 
 
 @compiled
 def best_threshold(
-    sums: np.ndarray,
-    days: np.ndarray,
-    observed: np.ndarray,
-    observed_index: np.ndarray,
-    order: np.ndarray,
-    edges: np.ndarray,
-    shifts: np.ndarray,
-    scales: np.ndarray,
-    floor: float,
-    low: float,
-    high: float,
-    bins: int,
+    sums: np.ndarray, targets: Arrays, lines: Arrays, span: Numbers, bins: int
 ) -> tuple[float, float]:
     """The least sum of squared errors for a level in low..high, and that level.
 
-    `sums` is (day, site-year), starts at `floor` and never falls; `days` has each day's number
-    and then that of never. A site-year's threshold is its shift plus its scale times the level.
-    If there are `edges`, the rows `order[edges[s]:edges[s + 1]]` share an offset.
+    `sums` is (day, site-year), starts at `floor` and never falls. `targets` are those of `Cost`,
+    for one stage. A site-year's threshold is its shift plus its scale times the level.
     """
-    n, last, anchored = observed.size, len(sums), edges.size > 0
+    days, observed, observed_index, order, edges = targets
+    shifts, scales = lines
+    floor, low, high = span
+    n, last = observed.size, len(sums)
+    anchored = edges.size > 0
     if low < high:
         # Below the least sum on an observed day every date is early; above the largest, late.
         least, most = np.inf, -np.inf
@@ -50,12 +43,8 @@ def best_threshold(
     index, limits = np.empty(n, np.int32), np.empty(n, f32)
     # For each edge of the bins: the step in squared errors and in a site's errors; then the sum
     # of all errors, and of the squares that offsets remove.
-    steps, moves, errors, removed = (
-        np.empty(bins + 1),
-        np.zeros(bins + 1),
-        np.empty(bins + 1),
-        np.empty(bins + 1),
-    )
+    tallies = np.zeros((4, bins + 1))
+    steps, moves, errors, removed = tallies[0], tallies[1], tallies[2], tallies[3]
     best, cost = low, 0.0
     for _ in range(2):  # the second round looks between the neighbours of the first's best
         for i in range(n):

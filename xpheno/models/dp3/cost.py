@@ -43,7 +43,7 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
         s0, s1, s2, s3, s4 = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
         results, peak, scales = np.zeros((3, len(numbers))), np.empty(n, f32), np.ones(n, f32)
         for at in range(len(numbers)):
-            leaf_numbers = to_fixed_tuple(numbers[at], 5)
+            candidate = to_fixed_tuple(numbers[at], 5)
             s0[:], s1[:], s2[:], s3[:], s4[:] = leaves.NEW_LEAF
             peak[:] = NOT_BEGUN
             for day in range(length):
@@ -55,13 +55,9 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
                 rate, number, row = aging[min(day, len(aging) - 1)], f32(day), logs[day]
                 for i in range(n):
                     before = (s0[i], s1[i], s2[i], s3[i], s4[i])
+                    has_leaves = number >= leaf_out[i]
                     leaf = live(
-                        before,
-                        number >= leaf_out[i],
-                        np.float64(rate[i]),
-                        stress[i],
-                        weight,
-                        leaf_numbers,
+                        before, has_leaves, np.float64(rate[i]), stress[i], weight, candidate
                     )
                     s0[i], s1[i], s2[i], s3[i], s4[i] = leaf
                 # As logarithms, since the sums may span hundreds of powers of two.
@@ -71,21 +67,9 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
                     row[i] = peak[i]
             first = 0.0
             for stage in range(len(observed)):
-                low, high = limits[at, stage]
-                squares, level = best_threshold(
-                    logs,
-                    days,
-                    observed[stage],
-                    index[stage],
-                    order,
-                    edges,
-                    shifts,
-                    scales,
-                    _LEAST_LOG,
-                    first + low,
-                    first + high,
-                    bins,
-                )
+                of_stage = days, observed[stage], index[stage], order, edges
+                span = _LEAST_LOG, first + limits[at, stage, 0], first + limits[at, stage, 1]
+                squares, level = best_threshold(logs, of_stage, (shifts, scales), span, bins)
                 results[0, at] += squares
                 results[1 + stage, at], first = level - first, level
         return results

@@ -172,20 +172,16 @@ def leaf_kernel(form: str) -> Kernel:
             s0, s1, s2 = leaves[0, low:], leaves[1, low:], leaves[2, low:]
             s3, s4 = leaves[3, low:], leaves[4, low:]
             for day in range(len(stress_rate)):
-                aging, stress = (
-                    aging_rate[min(day, len(aging_rate) - 1), low:],
-                    stress_rate[day, low:],
-                )
+                aging = aging_rate[min(day, len(aging_rate) - 1), low:]
+                stress = stress_rate[day, low:]
                 number, stage, peak = f32(start + day), stages[day, low:], peaks[day, low:]
                 for i in range(since.size):
-                    s0[i], s1[i], s2[i], s3[i], s4[i] = live(
-                        (s0[i], s1[i], s2[i], s3[i], s4[i]),
-                        number >= since[i],
-                        np.float64(aging[i]),
-                        stress[i],
-                        weight,
-                        (p0[i], p1[i], p2[i], p3[i], p4[i]),
+                    leaf = s0[i], s1[i], s2[i], s3[i], s4[i]
+                    p = p0[i], p1[i], p2[i], p3[i], p4[i]
+                    after = live(
+                        leaf, number >= since[i], np.float64(aging[i]), stress[i], weight, p
                     )
+                    s0[i], s1[i], s2[i], s3[i], s4[i] = after
                 for i in range(since.size):
                     stage[i], peak[i] = s4[i], s3[i]
 
@@ -200,11 +196,7 @@ class Leaves:
     """The leaves of many cells, and the index of the day on which each reached each stage."""
 
     def __init__(
-        self,
-        formulation: Formulation,
-        values: Values,
-        leaf_out: np.ndarray,
-        weight: float,
+        self, formulation: Formulation, values: Values, leaf_out: np.ndarray, weight: float
     ) -> None:
         cells = leaf_out.size
         self.kernel, self.weight = leaf_kernel(formulation.rate), weight
@@ -226,17 +218,8 @@ class Leaves:
 
     def advance(self, aging_rate: np.ndarray, stress_rate: np.ndarray, start: int) -> None:
         stages, peaks = np.empty(stress_rate.shape, f32), np.empty(stress_rate.shape)
-        self.kernel(
-            aging_rate,
-            stress_rate,
-            self.weight,
-            start,
-            self.leaf_out,
-            self.numbers,
-            self.state,
-            stages,
-            peaks,
-        )
+        inputs = aging_rate, stress_rate, self.weight, start, self.leaf_out, self.numbers
+        self.kernel(*inputs, self.state, stages, peaks)
         met = [stages >= MATURE, stages > MATURE, peaks >= 1]
         met += [] if self.y_ls100 is None else [peaks >= self.y_ls100]
         for reached, days in zip(self.reached, met, strict=False):

@@ -1,6 +1,5 @@
 """A member of the DP3 family as a model: the series that its leaves respond to, and its dates."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ from xpheno.models.costs.cost import DAYS, Bounds, day_numbers, padded, whole_un
 from xpheno.models.dp3 import leaves
 from xpheno.models.dp3.cost import LeafCost
 from xpheno.models.dp3.formulations import RATE_BOUNDS, STRESSORS, Formulation
-from xpheno.models.spec import MISSING, NOT_REACHED, Dates, ModelSpec, Sample, Setting
+from xpheno.models.spec import MISSING, NOT_REACHED, Conditions, Dates, ModelSpec, Sample, Setting
 
 CAUSES = ("none", "stress", "aging", "both")
 SHARE_AXES = {
@@ -75,29 +74,20 @@ class _Stressors:
 
 
 class _LeafAccumulator:
-    def __init__(
-        self,
-        formulation: Formulation,
-        setting: Setting,
-        solar: SolarGeometry,
-        leaf_out: np.ndarray,
-        details: bool,
-    ) -> None:
-        season, values = solar.season, setting.values
-        first, weight = season.index_from(leaf_out), season.calendar.day_weight
+    def __init__(self, formulation: Formulation, setting: Setting, given: Conditions) -> None:
+        season, values = given.solar.season, setting.values
+        first, weight = season.index_from(given.leaf_out), season.calendar.day_weight
         self.leaves = leaves.Leaves(formulation, values, first, weight)
         self.drivers = _Stressors(formulation, setting, first, weight)
         self.numbers = {
             letter: leaves.stressor_numbers(r, letter, values)
             for r, letter in formulation.stressors
         }
-        self.dates, self.details, self.temperature = (
-            season.dates,
-            details,
-            Daily(setting.temperature),
-        )
-        self.has_ls100 = details and "y_ls100" in values
-        self.stress = np.zeros((3, len(self.numbers), first.size if details else 0))
+        self.dates = season.dates
+        self.details = given.details
+        self.temperature = Daily(setting.temperature)
+        self.has_ls100 = self.details and "y_ls100" in values
+        self.stress = np.zeros((3, len(self.numbers), first.size if self.details else 0))
         self.land = np.zeros(first.size, bool)
         self.next_day = earliest(self.leaves.leaf_out, _Stressors.LEAD)
 
@@ -149,15 +139,8 @@ class LeafModel(ModelSpec):
         # The temperature marks the land, even if no stressor needs it.
         return (setting.temperature, *(name for d in dailies for name in d.inputs), "leaf_out")
 
-    def follow(
-        self,
-        setting: Setting,
-        solar: SolarGeometry,
-        leaf_out: np.ndarray,
-        drivers: Sequence[np.ndarray],
-        details: bool,
-    ) -> _LeafAccumulator:
-        return _LeafAccumulator(self.formulation, setting, solar, leaf_out, details)
+    def follow(self, setting: Setting, given: Conditions) -> _LeafAccumulator:
+        return _LeafAccumulator(self.formulation, setting, given)
 
     def cost(self, sample: Sample, bounds: Bounds) -> LeafCost:
         weight = sample.season.calendar.day_weight

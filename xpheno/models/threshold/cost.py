@@ -12,15 +12,7 @@ import numpy as np
 from xpheno.cf import Season
 from xpheno.drivers import LEAFY_SEASON_AFTER, Daily, Slab, SolarGeometry
 from xpheno.kernels import Numbers, compiled, f32, interleaved, to_fixed_tuple, unrolled
-from xpheno.models.costs.cost import (
-    DAYS,
-    Bounds,
-    Candidates,
-    Cost,
-    day_numbers,
-    padded,
-    whole_until_gap,
-)
+from xpheno.models.costs import cost
 from xpheno.models.costs.threshold_search import LEFT_OUT, best_threshold
 from xpheno.models.spec import Sample, Values
 from xpheno.models.threshold.rate_compiler import NOT_BEGUN, CompiledRate, add_rate
@@ -70,11 +62,9 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
         (_, length, n), (days, observed, index, order, edges) = series.shape, targets
         sums, results = np.empty((length + 1, n), f32), np.empty((2, len(numbers)))
         for at in range(len(numbers)):
-            candidate, start, (low, high) = (
-                to_fixed_tuple(numbers[at], count),
-                starts[at],
-                limits[at],
-            )
+            candidate = to_fixed_tuple(numbers[at], count)
+            start = starts[at]
+            (low, high) = limits[at]
             shift, scale = shifts[min(at, len(shifts) - 1)], scales[min(at, len(scales) - 1)]
             sums[start] = NOT_BEGUN
             for day in range(start, length):
@@ -90,19 +80,9 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
                 for later in range(start + 2, day + 2):
                     for i in range(n):
                         sums[later, i] = max(sums[later, i], sums[later - 1, i])
+            from_start = days[start:], observed[0], index[0] - start, order, edges
             results[0, at], results[1, at] = best_threshold(
-                sums[start + 1 : day + 2],
-                days[start:],
-                observed[0],
-                index[0] - start,
-                order,
-                edges,
-                shift,
-                scale,
-                0.0,
-                low,
-                high,
-                bins,
+                sums[start + 1 : day + 2], from_start, (shift, scale), (0.0, low, high), bins
             )
         return results
 
@@ -110,7 +90,7 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
 
 
 @dataclass(frozen=True)
-class SumCost(Cost):
+class SumCost(cost.Cost):
     model: ThresholdModel
     series: np.ndarray  # z, day length and the rate's fields, each (day, row)
     drivers: np.ndarray  # (driver, 1, row), or (driver, last day of the leafy season, row)
@@ -118,22 +98,18 @@ class SumCost(Cost):
     places: np.ndarray  # each row's index into the seasons, and its tan(latitude)
 
     @classmethod
-    def of(cls, model: ThresholdModel, sample: Sample, bounds: Bounds) -> SumCost:
+    def of(cls, model: ThresholdModel, sample: Sample, bounds: cost.Bounds) -> SumCost:
         start, n = sample.season.index_after(model.after_day), sample.anchors.size
         fields = [sample.setting.daily(name) for name in model.rate.fields]
 
         def series_of(solar: SolarGeometry, year: Slab, rows: np.ndarray) -> np.ndarray:
             z = np.outer(-solar.tan_dec.astype(f32), solar.tan_lat32)
-            return np.array(
-                [
-                    padded(v)[start:]
-                    for v in (z, year[Daily("day_length")], *(year[f] for f in fields))
-                ]
-            )
+            daily = [z, year[Daily("day_length")], *(year[field] for field in fields)]
+            return np.array([cost.padded(values)[start:] for values in daily])
 
         series = sample.collect(series_of)
-        series[2:] += 0 * whole_until_gap(series[2:].sum(axis=0))
-        ends = DAYS + 1 if any(driver.ndim > 1 for driver in sample.drivers) else 1
+        series[2:] += 0 * cost.whole_until_gap(series[2:].sum(axis=0))
+        ends = cost.DAYS + 1 if any(driver.ndim > 1 for driver in sample.drivers) else 1
         drivers = np.array([np.broadcast_to(d, (ends, n)) for d in sample.drivers]).reshape(
             -1, ends, n
         )
@@ -143,7 +119,7 @@ class SumCost(Cost):
             places[0, rows], places[1, rows] = number, solar.tan_lat
         return cls(
             bounds,
-            day_numbers(sample.season, start),
+            cost.day_numbers(sample.season, start),
             sample.season.calendar.day_weight,
             sample.observed,
             sample.anchors,
@@ -169,7 +145,7 @@ class SumCost(Cost):
         unique, inverse = np.unique(self.places, axis=1, return_inverse=True)
         return unique, inverse.ravel()
 
-    def _drivers(self, values: Candidates) -> list[np.ndarray]:
+    def _drivers(self, values: cost.Candidates) -> list[np.ndarray]:
         """(row) each; (candidate, row) if they depend on when the leafy season ends."""
         if self.drivers.shape[1] == 1:
             return list(self.drivers[:, 0])
@@ -185,7 +161,9 @@ class SumCost(Cost):
         at = np.concatenate(ends, axis=1).astype(int)[:, place] * place.size + np.arange(place.size)
         return [driver.ravel()[at] for driver in self.drivers]
 
-    def _thresholds(self, values: Candidates, level: str | None) -> tuple[np.ndarray, np.ndarray]:
+    def _thresholds(
+        self, values: cost.Candidates, level: str | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each threshold at level 0, and how it rises with the level, as (candidate or 1, row)."""
         threshold, n = self.model.threshold, self.anchors.size
         if threshold.is_the_level:
@@ -200,19 +178,15 @@ class SumCost(Cost):
         with np.errstate(invalid="ignore"):
             return shifts.astype(f32), np.fmax(at_1 - at_0, 1e-9).astype(f32)
 
-    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
+    def __call__(self, values: cost.Candidates, bins: int) -> tuple[np.ndarray, cost.Candidates]:
         rate, level, days = self.model.rate, self.model.threshold.level, self.targets[0]
         given: Values = {**self.model.fixed, **values}
-        count, limits, step = (
-            len(next(iter(values.values()))),
-            rate.start.limits(given),
-            rate.step(given),
-        )
-        numbers, levels, starts = (
-            np.empty((count, step.numbers), f32),
-            np.zeros((count, 2)),
-            np.empty(count, int),
-        )
+        count = len(next(iter(values.values())))
+        limits = rate.start.limits(given)
+        step = rate.step(given)
+        numbers = np.empty((count, step.numbers), f32)
+        levels = np.zeros((count, 2))
+        starts = np.empty(count, int)
         numbers[:] = rate.numbers(given, limits).T
         if "t0" in limits:
             starts[:] = days[:-2].searchsorted(limits["t0"])

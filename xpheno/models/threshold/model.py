@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xpheno.cf import Season
-from xpheno.drivers import LEAFY_SEASON_AFTER, SEASONAL_NAMES, SolarGeometry, Value
+from xpheno.drivers import LEAFY_SEASON_AFTER, SEASONAL_NAMES, Value
 from xpheno.kernels import f32
 from xpheno.models.costs.cost import Bounds
-from xpheno.models.spec import ModelSpec, Sample, Setting, Values
+from xpheno.models.spec import Conditions, ModelSpec, Sample, Setting, Values
 from xpheno.models.threshold.cost import SumCost
 from xpheno.models.threshold.rate_compiler import Rate, arguments_of
 from xpheno.models.threshold.sweep import DateSweep
@@ -82,22 +82,14 @@ class ThresholdModel(ModelSpec):
         earliest = np.fmin.reduce(np.append(values["t0"], 366))
         return min(int(np.searchsorted(np.rint(season.position), earliest)), season.length - 1)
 
-    def follow(
-        self,
-        setting: Setting,
-        solar: SolarGeometry,
-        leaf_out: np.ndarray,
-        drivers: Sequence[np.ndarray],
-        details: bool,
-    ) -> DateSweep:
+    def follow(self, setting: Setting, given: Conditions) -> DateSweep:
+        solar = given.solar
         values = {**self.fixed, **setting.values}
-        threshold, limits = self.threshold(values, drivers), self.rate.start.limits(values)
+        threshold, limits = self.threshold(values, given.drivers), self.rate.start.limits(values)
         if any(driver.is_leafy for driver in setting.drivers):
             # Where days never get short enough, the date is not reached rather than unknown.
-            endless = (
-                solar.first_short_day(LEAFY_SEASON_AFTER, values["l_base"]) >= solar.season.length
-            )
-            threshold = np.where(endless, np.inf, threshold)
+            ends = solar.first_short_day(LEAFY_SEASON_AFTER, values["l_base"])
+            threshold = np.where(ends >= solar.season.length, np.inf, threshold)
         return DateSweep(
             self.rate.step(values),
             [setting.daily(name) for name in self.rate.fields],

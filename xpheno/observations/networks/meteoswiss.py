@@ -50,15 +50,10 @@ def _long(table: Table) -> Table:
     cells = cells.reshape(len(names), len(table))
     row, column = np.nonzero(~np.isnat(cells.T))
     kept = {role: cells for role, cells in table.columns.items() if role not in _COLUMNS.values()}
-    return (
-        replace(table, columns=kept)
-        .take(row)
-        .assign(
-            date=cells[column, row],
-            year=dates.day_in_year(dates_in("stamp"))[row, 1],
-            phase=np.array(names, dtype=object)[column],
-        )
-    )
+    year = dates.day_in_year(dates_in("stamp"))[row, 1]
+    phase = np.array(names, dtype=object)[column]
+    long = replace(table, columns=kept).take(row)
+    return long.assign(date=cells[column, row], year=year, phase=phase)
 
 
 def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:

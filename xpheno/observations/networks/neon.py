@@ -49,7 +49,7 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
     else:
         raise InputError(
             f"{table.name} holds NEON's visits, but nothing gives the plants' species. Give "
-            "phe_perindividual.csv with " + table.schema.option("stations") + "."
+            "phe_perindividual.csv with " + table.schema.option("stations")
         )
     table = table.assign(species=values.mapped(names, _binomial), synonym=names, edited=None)
     return visits.from_status(table, lists, request)

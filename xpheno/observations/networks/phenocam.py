@@ -41,7 +41,6 @@ def _read_list(file: File) -> pd.DataFrame:
             f"{file.path.name} lacks the lines '# Site:', '# Lat:' and '# Lon:' at its head. "
             "Download it again, or give a table of sites with "
             + Argument("stations", None, "read_observations")
-            + "."
         )
     return pd.DataFrame({role: [match[1]] for role, match in matches.items() if match})
 
