@@ -1,9 +1,11 @@
 """Made-up weather and files for the tests."""
 
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
 import dask
+import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -259,13 +261,19 @@ def three_hourly(daily):
 
 
 def write_granules(folder, steps):
-    for at, stamp in enumerate(steps.indexes["time"]):
-        fields = {
-            name: variable.data[at]
-            for name, variable in steps.variables.items()
-            if variable.ndim == 3
-        }
-        write_granule(folder, stamp, steps.lat.values, steps.lon.values, fields)
+    """All but the first are copies with other values, as the library takes long to make a file."""
+    stamps = steps.indexes["time"]
+    fields = {name: v.data for name, v in steps.variables.items() if v.ndim == 3}
+    first = write_granule(
+        folder, stamps[0], steps.lat.values, steps.lon.values, {k: v[0] for k, v in fields.items()}
+    )
+    for at, stamp in enumerate(stamps[1:], 1):
+        name = f"GLDAS_NOAH025_3H.A{stamp:%Y%m%d.%H%M}.021.nc4"
+        with h5py.File(shutil.copy(first, Path(folder, name)), "r+") as file:
+            for clock in ("time", "time_bnds"):
+                file[clock][0] += (stamp - stamps[0]) / pd.Timedelta(minutes=1)
+            for field, values in fields.items():
+                file[field][0] = np.nan_to_num(values[at], nan=-9999)
 
 
 POLE = {

@@ -1,18 +1,16 @@
 """The code in the manual and in the docstrings runs, and gives what it says."""
 
 import doctest
+import inspect
 import re
 import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
-import xarray as xr
+from numpydoc.docscrape import NumpyDocString
 from synthetic import TPMP, UNITS, observe, weather, write_ensemble
 from test_public import public_objects
-
-import xpheno
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -75,30 +73,22 @@ def test_the_reference_lists_everything_public():
     ] == []
 
 
-@pytest.mark.parametrize("name", public_objects())
-def test_docstring_examples(name, tmp_path, monkeypatch):
+CALLABLES = {k: v for k, v in public_objects().items() if not isinstance(v, property)}
+
+
+@pytest.mark.parametrize(
+    "name", {thing.__doc__: name for name, thing in CALLABLES.items()}.values()
+)
+def test_docstring_examples_run_as_they_stand(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    ds = weather().assign_coords(site=list("abc"))
-    obs = observe(
-        ds,
-        xr.DataArray([295, 285, 275], ds.site.coords)
-        + xr.DataArray([-2, 1, 2, -1], {"year": range(2001, 2005)}),
-    )
-    runs = xr.DataTree.from_dict({"low/x": ds, "high/x": ds})
-    names = {
-        "xpheno": xpheno,
-        "np": np,
-        "pd": pd,
-        "xr": xr,
-        "ds": ds,
-        "obs": obs,
-        "p": TPMP,
-        "runs": runs,
-    }
-    names["maps"] = ds.pheno.senescence(TPMP)
-    test = doctest.DocTestParser().get_doctest(
-        public_objects()[name].__doc__, names, name, None, None
-    )
-    # A member's example is that of its class, or of the method that returns one.
-    assert test.examples or name.startswith(("Evaluation.", "Fit.", "Model.", "Parameters."))
+    test = doctest.DocTestParser().get_doctest(CALLABLES[name].__doc__, {}, name, None, None)
+    assert test.examples
     assert doctest.DocTestRunner().run(test).failed == 0
+
+
+@pytest.mark.parametrize("name", sorted(CALLABLES.keys() - {"Fit", "PhenoError", "PhenoWarning"}))
+def test_docstrings_describe_every_argument(name):
+    sections = NumpyDocString(inspect.getdoc(CALLABLES[name]))
+    described = [part.strip(" *") for p in sections["Parameters"] for part in p.name.split(",")]
+    assert set(described) == inspect.signature(CALLABLES[name]).parameters.keys() - {"self"}
+    assert all(parameter.desc for parameter in sections["Parameters"])

@@ -47,8 +47,13 @@ def hot_loops():
 def vector_width(loop):
     """The most lanes on which the operation is done; LLVM's form is the same on any processor."""
     kernel, operation = loop
-    gufunc = numba.guvectorize([kernel.types], kernel.layout, nopython=True)(kernel.function)
-    compiled = gufunc.gufunc_builder.nb_func.overloads.values()
+    if hasattr(kernel, "layout"):
+        gufunc = numba.guvectorize([kernel.types], kernel.layout, nopython=True)(kernel.function)
+        compiled = gufunc.gufunc_builder.nb_func.overloads.values()
+    else:
+        compiled = numba.njit(kernel.signatures, error_model="numpy")(
+            kernel.py_func
+        ).overloads.values()
     code = "".join(result.library.get_llvm_str() for result in compiled)
     lanes = re.findall(rf"<(\d+) x \w+> @llvm\.{operation}|= {operation} <(\d+) x", code)
     return max((int(call or plain) for call, plain in lanes), default=1)

@@ -47,7 +47,11 @@ class PhenoError(Exception):
 class PhenoWarning(UserWarning):
     """A result stands, but something about it deserves a look.
 
-    >>> import warnings
+    Examples
+    --------
+    To make such warnings errors, as in a batch job:
+
+    >>> import warnings, xpheno
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", xpheno.PhenoWarning)
     """

@@ -9,7 +9,7 @@ from pathlib import Path
 import dask
 
 TODAY = Path(__file__).resolve().parents[2]
-RELEASE = "cbf5881"  # 1.0.0
+RELEASE = "d4000ea"  # 1.1.0
 
 
 def seconds(work, repeats=3, threads=1):

@@ -1,4 +1,4 @@
-"""Beside release 1.0.0, in new processes: kernels, many sets, a first fit, and many fits."""
+"""Beside release 1.1.0, in new processes: kernels, many sets, a first fit, and many fits."""
 
 import os
 import tempfile
@@ -38,6 +38,8 @@ ds, random = xpheno.open_climate(sys.argv[1]), np.random.default_rng(0)
 values = random.normal([13.2, 0.05, 120, 20], [0.2, 0.005, 5, 2], (40, 4))
 sets = [xpheno.Parameters("TPMp", l_base=l, a=a, b=b, c=c) for l, a, b, c in values]
 best(lambda: store(ds.pheno.senescence(sets)))
+best(lambda: store(xpheno.open_climate(sys.argv[1]).pheno.senescence(sets[0])))
+best(lambda: store(xr.open_mfdataset(sys.argv[1] + "/*.nc").pheno.senescence(sets[0])))
 """
 _OWN_MODEL = """
 def rate(tasmin, day_length, t_base, l_base):
@@ -78,12 +80,10 @@ def kernels_beside_release(root):
     for model, pair in zip(
         models, beside_release(root, _COMMON + _IN_MEMORY, folder, *models), strict=True
     ):
-        faster(f"{model} in memory: against 1.0.0", *pair, 0.9)
-    faster(
-        "40 sets of TPMp: against 1.0.0",
-        *beside_release(root, _COMMON + _MANY_SETS, folder)[0],
-        1.6,
-    )
+        faster(f"{model} in memory: against 1.1.0", *pair, 0.9)
+    names = "40 sets of TPMp", "files to Zarr", "open_mfdataset to Zarr"
+    for name, pair in zip(names, beside_release(root, _COMMON + _MANY_SETS, folder), strict=True):
+        faster(f"{name}: against 1.1.0", *pair, 0.9)
 
 
 def own_model(root):
@@ -101,14 +101,14 @@ def own_model(root):
 
 def fits_beside_release(root):
     if not DATA.is_dir():
-        print("| fits beside 1.0.0 | skipped | | ../shared/data is absent |")
+        print("| fits beside 1.1.0 | skipped | | ../shared/data is absent |")
         return
     start, data = _COMMON + _PHENOCAM, DATA / "phenocam"
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, XPHENO_CACHE=cache):
         (cold,) = in_new_process(start + _FIRST_FIT, data)
         (pair,) = beside_release(root, start + _FIRST_FIT, data)
-    faster("a first TPMp fit and its maps, after one earlier use: against 1.0.0", *pair, 3)
+    faster("a first TPMp fit and its maps, after one earlier use: against 1.1.0", *pair, 0.9)
     faster("the same with an empty cache", cold, pair[1])
     names = ["one fit", "bootstrap", "compare", "fits per site", "formulation search"]
     for name, pair in zip(names, beside_release(root, start + _FITS, data, rounds=1), strict=True):
-        faster(f"{name}: against 1.0.0", *pair, 0.9 if name == "one fit" else 1.6)
+        faster(f"{name}: against 1.1.0", *pair, 0.9)

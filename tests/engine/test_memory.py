@@ -55,11 +55,16 @@ def test_a_cluster_uses_kbdi_as_it_is_made(path, monkeypatch):
     maps = xpheno.open_climate(path).assign(INPUTS).pheno.senescence(DP3)
     with dask.config.set({"distributed.admin.low-level-log-length": 100_000}):
         cluster = distributed.LocalCluster(
-            n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
         )
-    with cluster, distributed.Client(cluster):
+    with cluster, distributed.Client(cluster) as client:
         maps.pheno.to_zarr(path.with_name("out.zarr"))
-        done = [move.key for move in cluster.scheduler.transition_log if move.finish == "memory"]
+        # Copied in the scheduler's own thread, as it goes on logging.
+        log = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
+        done = [move.key for move in log if move.finish == "memory"]
     days = [{"kbdi-step": 40, "season": -365}.get(dask.utils.key_split(key), 0) for key in done]
     assert sum(days) == 0 and 365 <= np.cumsum(days).max() <= 3 * 365
     np.testing.assert_array_equal(

@@ -21,14 +21,34 @@ class AdjustmentMethods(Accessor):
     def adjust(self, observed: xr.Dataset, period: tuple[int, int], *, method: str = "qdm") -> Any:
         """The dataset or tree without its bias against observed weather, keeping its own warming.
 
-        observed: weather on any grid, in any calendar and units. At stations, the result is too.
-        period: the first and last year to train on. A member's scenarios share one training.
-        method: "qdm", quantile delta mapping by month, which needs the extra xpheno[adjust], or
-            "shift", which corrects only the monthly means and is much quicker.
+        Parameters
+        ----------
+        observed : xarray.Dataset
+            Weather on any grid, in any calendar and units. If it is at stations, so is the result.
+        period : (int, int)
+            The first and last year to train on. A member's scenarios share one training.
+        method : {"qdm", "shift"}
+            Quantile delta mapping by month, or a correction of the monthly means alone.
 
+        Returns
+        -------
+        xarray.Dataset or xarray.DataTree
+            Lazy, if an input is. Its attribute `bias_adjustment` says what was done.
+
+        References
+        ----------
+        Cannon, Sobie & Murdock (2015), J. Climate 28, 6938, doi:10.1175/JCLI-D-14-00754.1.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
         >>> too_warm = ds.assign(tasmin=ds.tasmin.copy(data=ds.tasmin.values + 2))
-        >>> adjusted = too_warm.pheno.adjust(ds, period=(2001, 2004), method="shift")
-        >>> round(float(abs(adjusted.tasmin - ds.tasmin).max()), 3)
+        >>> adjusted = too_warm.pheno.adjust(ds, period=(2001, 2012), method="shift")
+        >>> round(abs(adjusted.tasmin - ds.tasmin).max().item(), 3)
         0.0
         """
         from xpheno.adjustment import adjust

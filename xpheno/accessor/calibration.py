@@ -35,20 +35,59 @@ class CalibrationMethods(Accessor):
         constants: Constants | None = None,
         anchored: bool = False,
     ) -> Fit:
-        """Fit a model to observed dates, by least RMSE.
+        """Fit a model to observed dates, by least root mean square error.
 
-        per: "species" or "site" for a fit of each; by default all rows are pooled.
-        validation: other observations, which are only predicted and scored.
-        bounds: for any parameter, (lowest, highest), or a number that fixes it.
-        search: "evolution"; "annealing", the papers' method; or a function
-            `search(cost, bounds, **controls)` that returns the best point.
-        controls: `effort` for "evolution", or arguments of scipy's `dual_annealing`.
-        lapse_rate: cooling in K per km, to correct from the cell's elevation to the site's.
-        ls100: fit DP3 to the observations' `ls100` as well.
-        temperature, leaf, constants: as in `Parameters`.
-        anchored: give each site an offset, so that the parameters serve the changes from year
-            to year alone. Use it for projections.
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        model : str or Model
+            A model's name, as `xpheno models` lists them, or a model of your own.
+        seed : int
+            Seeds the search.
+        per : {"species", "site"}, optional
+            Fit each on its own. By default all rows are pooled.
+        validation : pandas.DataFrame, optional
+            Other observations, which are only predicted and scored.
+        bounds : dict, optional
+            For any parameter, (lowest, highest), or a number that fixes it.
+        search : {"evolution", "annealing"} or callable
+            "annealing" is the papers' method. A function is called as
+            ``search(cost, bounds, **controls)``, and returns the best point.
+        controls : dict, optional
+            `effort` for "evolution", or arguments of SciPy's `dual_annealing`.
+        lapse_rate : float, optional
+            Cooling in K per km, to correct temperatures from the cell's elevation to the site's.
+        ls100 : bool
+            Whether to fit DP3 to the observations' `ls100` as well.
+        temperature : {"tasmin", "tas"}, optional
+            The temperature in the model. By default it is the model's own.
+        leaf : {"broadleaf", "needleleaf"}
+            The kind of leaf, for photosynthesis.
+        constants : Constants, optional
+            Constants of the equations to override.
+        anchored : bool
+            Whether each site gets an offset, so that the parameters serve the changes from year to
+            year alone. Use it for projections.
 
+        Returns
+        -------
+        Fit
+            The parameters, with their scores and predictions.
+
+        References
+        ----------
+        Meier, Bigler & Chuine (2025), Geosci. Model Dev. 18, 6963, doi:10.5194/gmd-18-6963-2025.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
         >>> fit = ds.pheno.calibrate(obs, "CDD", bounds={"t_base": 20})
         >>> fit.scores["rmse"] < fit.scores["null_rmse"]
         True
@@ -78,17 +117,41 @@ class CalibrationMethods(Accessor):
         by: str = "site",
         **options: object,
     ) -> pd.DataFrame:
-        """Cross-validated scores, one row a model, with Null among them.
+        """Score models on rows that they have not seen, beside plain baselines.
 
-        by: "site" or "year" holds out whole sites or years in turn; "forward" trains on
-            earlier years and tests on later ones.
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        models : list of str or Model
+            The models to compare. Null is always added.
+        folds : int
+            How many parts are held out in turn.
+        by : {"site", "year", "forward"}
+            Whole sites or whole years are held out. "forward" trains on earlier years and tests on
+            later ones.
+        **options
+            Those of `calibrate`, but for `per` and `validation`.
 
-        The baselines `null_rmse` and `site_mean_rmse` are of each model's own rows. `early` and
-        `autumn` are its days per kelvin, to hold against `observed_early` and `observed_autumn`.
-        `options` are those of `calibrate`, but for `per` and `validation`.
+        Returns
+        -------
+        pandas.DataFrame
+            One row a model. The baselines `null_rmse` and `site_mean_rmse` are of each model's own
+            rows. `early` and `autumn` are its days per kelvin, to hold against `observed_early` and
+            `observed_autumn`.
 
-        >>> ds.pheno.compare(obs, ["CDD"], folds=3).index.tolist()
-        ['CDD', 'Null']
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> scores = ds.pheno.compare(obs, ["CDD"], by="year", folds=3)
+        >>> scores.rmse.idxmin()
+        'CDD'
         """
         from xpheno.calibration import Options, cross_validate
 
@@ -103,9 +166,36 @@ class CalibrationMethods(Accessor):
         by: str = "site",
         **options: object,
     ) -> pd.DataFrame:
-        """The held-out predictions behind `compare`: one row a model and observation.
+        """The held-out predictions behind `compare`.
 
-        >>> len(ds.pheno.cross_validate(obs, ["CDD"], folds=3))
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        models : list of str or Model
+            As in `compare`.
+        folds : int
+            As in `compare`.
+        by : {"site", "year", "forward"}
+            As in `compare`.
+        **options
+            As in `compare`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each model and observation, with `predicted`, `error` and `fold`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> len(ds.pheno.cross_validate(obs, ["CDD"], by="year", folds=3))
         24
         """
         from xpheno.calibration import Options, cross_validate
@@ -120,16 +210,39 @@ class CalibrationMethods(Accessor):
         reference: tuple[int, int] | None = None,
         lapse_rate: float | None = None,
     ) -> Evaluation:
-        """Score one or several sets on any records, without fitting, and check their response.
+        """Score parameters on any records, without fitting, and check their response to warming.
 
-        The result has `scores`, `predictions`, `response` and `plot()`. The baselines of a date,
-        and an anchored set's offset, come from the site's other years.
+        The baselines of a date, and an anchored set's offset, come from the site's other years.
 
-        reference: the years behind anomalies; by default each site's observed years.
-        lapse_rate: as in `calibrate`.
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        parameters : Parameters or list of Parameters
+            The sets to score.
+        reference : (int, int), optional
+            The first and last year behind anomalies. By default they are each site's observed
+            years.
+        lapse_rate : float, optional
+            Cooling in K per km, to correct temperatures from the cell's elevation to the site's.
 
-        >>> ds.pheno.evaluate(obs, p).response.loc["TPMp"].index.tolist()
-        ['early', 'autumn', 'early_detrended', 'autumn_detrended', 'trend']
+        Returns
+        -------
+        Evaluation
+            With `scores`, `predictions`, `response` and `plot()`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> check = ds.pheno.evaluate(obs, xpheno.Parameters("Null", doy=280))
+        >>> check.scores.bias.item()
+        -4.0
         """
         from xpheno.calibration import evaluate
 
@@ -143,14 +256,43 @@ class CalibrationMethods(Accessor):
         stressors: str | None = None,
         **options: object,
     ) -> pd.DataFrame:
-        """Search the DP3 family: extend the best two by validation AICc until nothing is new.
+        """Search the DP3 family for the formulation that validates best.
 
-        Returns every formulation tried, best first, with its parameters. Without `validation`,
-        a stratified quarter is held out. `stressors` are letters of "CPDRHNF"; by default all
-        that the dataset can drive. `options` are those of `compare`.
+        The two with the lowest validation AICc are extended by one change at a time, until nothing
+        is new.
 
-        >>> tried = ds.pheno.search_formulations(obs, stressors="C")  # doctest: +SKIP
-        >>> best = tried.parameters.iloc[0]  # doctest: +SKIP
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        validation : pandas.DataFrame, optional
+            The observations to score on. By default a stratified quarter is held out.
+        stressors : str, optional
+            Letters of "CPDRHNF". By default they are all that the climate can drive.
+        **options
+            As in `compare`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Every formulation that was tried, best first, with its parameters.
+
+        References
+        ----------
+        Meier, Bigler & Chuine (2025), Geosci. Model Dev. 18, 6963, doi:10.5194/gmd-18-6963-2025.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("1961", "2010-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(1961, 2011), "leaf_out": 120})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> tried = ds.pheno.search_formulations(obs, stressors="C", controls={"effort": 0.1})
+        >>> "2_D_gC_P" in tried.index
+        True
         """
         from xpheno.calibration import Options, search_formulations
 
@@ -166,13 +308,37 @@ class CalibrationMethods(Accessor):
         leaf: str = "broadleaf",
         constants: Constants | None = None,
     ) -> pd.DataFrame:
-        """Observations or predictions, with each site-year's climate added.
+        """Observations or predictions, with the climate of each site-year added.
 
-        The columns are mean_temperature and, as far as the dataset allows, mean_kbdi (by the
-        meier2025 method) and early_photosynthesis (from leaf-out to the solstice).
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, or a fit's predictions.
+        lapse_rate : float, optional
+            Cooling in K per km, to correct temperatures from the cell's elevation to the site's.
+        leaf : {"broadleaf", "needleleaf"}
+            The kind of leaf, for photosynthesis.
+        constants : Constants, optional
+            Constants of the equations to override.
 
-        >>> ds.pheno.site_climate(obs).columns[-2:].tolist()
-        ['mean_temperature', 'mean_kbdi']
+        Returns
+        -------
+        pandas.DataFrame
+            With mean_temperature and, as far as the climate allows, mean_kbdi (by the meier2025
+            method) and early_photosynthesis (from leaf-out to the solstice).
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> table = ds.rename(tasmin="tas").pheno.site_climate(obs)
+        >>> table.mean_temperature.round().tolist()[:3]
+        [5.0, 6.0, 7.0]
         """
         from xpheno.calibration import Options, site_climate
 
@@ -182,11 +348,28 @@ class CalibrationMethods(Accessor):
     def mean_senescence(self, observations: pd.DataFrame) -> xr.DataArray:
         """A map of the mean date, by regressing sites' means on latitude, longitude and elevation.
 
-        Elevation is used if the observations have it. The coefficients are in the attributes.
+        Elevation is used if the observations have it.
 
-        >>> sites = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50]})
-        >>> sites = sites.assign(lon=[8, 5, 9, 7], year=2001, doy=380 - 2 * sites.lat)
-        >>> round(float(ds.pheno.mean_senescence(sites).sel(site="b")))
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+
+        Returns
+        -------
+        xarray.DataArray
+            The day of year on the climate's grid. The coefficients are in its attributes.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50], "lon": [8, 5, 9, 7]})
+        >>> obs = obs.assign(year=2001, doy=380 - 2 * obs.lat)
+        >>> round(ds.assign_coords(lon=8).pheno.mean_senescence(obs).item())
         286
         """
         from xpheno.calibration import mean_senescence_map

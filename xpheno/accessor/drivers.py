@@ -18,10 +18,23 @@ _DRIVERS = ("day_length", "vpd", "gsi", "kbdi", "photosynthesis")
 
 class InspectionMethods(Accessor):
     def inspect(self) -> Inspection:
-        """How the climate is read: its fields and why, period, gaps, grid, and what can run.
+        """Show how the climate is read: its fields and why, its period, gaps and grid, and what can
+        run.
 
-        Print the result, or use its tables `fields` and `models`. Only a sample is read.
+        Only a sample of the values is read.
 
+        Returns
+        -------
+        Inspection
+            Print it, or use its tables `fields` and `models`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
         >>> ds.pheno.inspect().fields.loc["tasmin", "status"]
         'found'
         """
@@ -45,19 +58,48 @@ class DriverMethods(InspectionMethods):
         return daily_drivers(self._climate(), [driver], name.replace("_", " "))[0]
 
     def daily(self) -> xr.Dataset:
-        """The daily fields under xpheno's names and units; sub-daily input is reduced.
+        """The daily fields under xpheno's names and in its units.
 
-        >>> ds.pheno.daily().tasmin.attrs["units"]
-        'degC'
+        Sub-daily input is reduced to days.
+
+        Returns
+        -------
+        xarray.Dataset
+            Those of tasmin, tasmax, tas, pr, rsds, rss, rls and mrso that the climate can give.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tn"] = "time", [283.15], {"units": "K"}
+        >>> round(ds.pheno.daily().tasmin.item(), 3)
+        10.0
         """
         from xpheno.projection import daily_dataset
 
         return daily_dataset(self._climate())
 
     def day_length(self) -> xr.DataArray:
-        """Day length in hours.
+        """The astronomical day length.
 
-        >>> round(float(ds.pheno.day_length().sel(site="b", time="2001-06-21")), 3)
+        Returns
+        -------
+        xarray.DataArray
+            In hours: 24 in polar day, and 0 in polar night.
+
+        Notes
+        -----
+        L = 24/π · arccos(−tan(latitude) · tan(declination)), Eq. S1 of the reference.
+
+        References
+        ----------
+        Meier & Bigler (2023), Geosci. Model Dev. 16, 7171, doi:10.5194/gmd-16-7171-2023.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> round(ds.pheno.day_length().item(), 3)
         15.696
         """
         from xpheno.projection import daily_day_length
@@ -65,18 +107,67 @@ class DriverMethods(InspectionMethods):
         return daily_day_length(self._climate())
 
     def vpd(self, *, constants: Constants | None = None) -> xr.DataArray:
-        """Vapour pressure deficit in Pa, from tasmin and tasmax.
+        """The vapour pressure deficit, from tasmin and tasmax.
 
-        >>> ds.pheno.vpd().dims
-        ('time', 'site')
+        Parameters
+        ----------
+        constants : Constants, optional
+            Constants of the equations to override.
+
+        Returns
+        -------
+        xarray.DataArray
+            In Pa.
+
+        Notes
+        -----
+        It is the mean of the saturation pressures at tasmin and tasmax, less that at tasmin, which
+        stands for the dew point (Eqs. S11–S14 of the reference).
+
+        References
+        ----------
+        Meier & Bigler (2023), Geosci. Model Dev. 16, 7171, doi:10.5194/gmd-16-7171-2023.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tasmin"] = "time", [10.0], {"units": "degC"}
+        >>> ds["tasmax"] = "time", [25.0], {"units": "degC"}
+        >>> round(ds.pheno.vpd().item())
+        970
         """
         return self._driver("vpd", constants)
 
     def gsi(self, *, constants: Constants | None = None) -> xr.DataArray:
-        """The growing season index, from 0 to 1.
+        """The growing season index, from tasmin, tasmax and the latitude.
 
-        >>> float(ds.pheno.gsi().sel(site="b", time="2001-01-01"))
-        0.0
+        Parameters
+        ----------
+        constants : Constants, optional
+            Constants of the equations to override.
+
+        Returns
+        -------
+        xarray.DataArray
+            From 0, where growth is fully limited, to 1.
+
+        Notes
+        -----
+        GSI = f(T) · f(VPD) · f(L), Eqs. S4–S10 of the reference.
+
+        References
+        ----------
+        Meier & Bigler (2023), Geosci. Model Dev. 16, 7171, doi:10.5194/gmd-16-7171-2023.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tasmin"] = "time", [10.0], {"units": "degC"}
+        >>> ds["tasmax"] = "time", [25.0], {"units": "degC"}
+        >>> round(ds.pheno.gsi().item(), 2)
+        0.96
         """
         return self._driver("gsi", constants)
 
@@ -88,14 +179,42 @@ class DriverMethods(InspectionMethods):
         initial: float | xr.DataArray | None = None,
         constants: Constants | None = None,
     ) -> xr.DataArray:
-        """The Keetch–Byram drought index, from 0 to 800, from pr and tasmax.
+        """The Keetch–Byram drought index, from pr and tasmax.
 
-        method: "standard", or "meier2025", which DP3 uses and which runs much lower.
-        annual_rainfall: in mm, for the standard method; by default the record's mean.
-        initial: the index before the first day; by default 0, or meier2025's start-up rule.
+        Its state carries across years and chunks. A missing day leaves it as it was.
 
-        >>> bool(ds.pheno.kbdi().max() <= 800)
-        True
+        Parameters
+        ----------
+        method : {"standard", "meier2025"}
+            "meier2025" is the form that DP3 uses. It runs much lower, and the two cannot be
+            compared.
+        annual_rainfall : float or xarray.DataArray, optional
+            In mm, for the standard method. By default it is the record's mean.
+        initial : float or xarray.DataArray, optional
+            The index before the first day. By default it is 0, or follows meier2025's start-up
+            rule.
+        constants : Constants, optional
+            Constants of the equations to override.
+
+        Returns
+        -------
+        xarray.DataArray
+            From 0, for saturated soil, to 800.
+
+        References
+        ----------
+        Keetch & Byram (1968), USDA Forest Service Research Paper SE-38.
+
+        Meier, Bigler & Chuine (2025), Geosci. Model Dev. 18, 6963, doi:10.5194/gmd-18-6963-2025.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tasmax"] = "time", [70.0], {"units": "degF"}
+        >>> ds["pr"] = "time", [0.0], {"units": "mm d-1"}
+        >>> round(ds.pheno.kbdi(annual_rainfall=1270, initial=190).item(), 2)
+        195.76
         """
         from xpheno.drivers import or_default
         from xpheno.projection import daily_kbdi
@@ -110,14 +229,41 @@ class DriverMethods(InspectionMethods):
         respiration: str = "daytime",
         constants: Constants | None = None,
     ) -> xr.DataArray:
-        """Net photosynthesis in mol m-2 d-1, from tas, rsds, lai and co2.
+        """Net photosynthesis, from tas, rsds, lai and co2.
 
-        water_limited: also needs rss, rls, mrso and pawc (and soil_depth, if not 2 m).
-        leaf: "broadleaf" or "needleleaf".
-        respiration: subtract the "daytime" or the "daily" respiration.
+        Parameters
+        ----------
+        water_limited : bool
+            Whether soil water limits it. That also needs rss, rls, mrso and pawc, and soil_depth
+            unless it is 2 m.
+        leaf : {"broadleaf", "needleleaf"}
+            The kind of leaf, for photosynthesis.
+        respiration : {"daytime", "daily"}
+            Whose respiration is subtracted: that of the daylight hours, or of the whole day.
+        constants : Constants, optional
+            Constants of the equations to override.
 
-        >>> ds.assign(lai=4, co2=xpheno.co2("rcp85")).pheno.photosynthesis().attrs["units"]
-        'mol m-2 d-1'
+        Returns
+        -------
+        xarray.DataArray
+            In mol of carbon m-2 d-1.
+
+        Notes
+        -----
+        This is the leaf of the LPJ vegetation model, Eqs. S15–S42 of the reference.
+
+        References
+        ----------
+        Meier & Bigler (2023), Geosci. Model Dev. 16, 7171, doi:10.5194/gmd-16-7171-2023.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tas"] = "time", [20.0], {"units": "degC"}
+        >>> ds["rsds"] = "time", [250.0], {"units": "W m-2"}
+        >>> round(ds.assign(lai=4, co2=400).pheno.photosynthesis().item(), 3)
+        1.134
         """
         from xpheno.drivers import LEAVES, RESPIRATIONS
 
@@ -127,12 +273,28 @@ class DriverMethods(InspectionMethods):
         return self._driver(name, constants, leaf, respiration)
 
     def derive(self, *names: str) -> xr.Dataset:
-        """The dataset with any of day_length, vpd, gsi, kbdi and photosynthesis added.
+        """The dataset with daily drivers added.
 
-        They take their defaults; for other options use `ds.assign(kbdi=ds.pheno.kbdi(...))`.
+        They take their defaults. For other options, assign a driver's own result to the dataset.
 
-        >>> "gsi" in ds.pheno.derive("day_length", "gsi")
-        True
+        Parameters
+        ----------
+        *names : {"day_length", "vpd", "gsi", "kbdi", "photosynthesis"}
+            The drivers to add.
+
+        Returns
+        -------
+        xarray.Dataset
+            It is daily, even if the input is not.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.to_datetime(["2001-06-21"]), "lat": 47})
+        >>> ds["tasmin"] = "time", [10.0], {"units": "degC"}
+        >>> ds["tasmax"] = "time", [25.0], {"units": "degC"}
+        >>> list(ds.pheno.derive("day_length", "gsi"))
+        ['tasmin', 'tasmax', 'day_length', 'gsi']
         """
         from xpheno.projection import with_drivers
 

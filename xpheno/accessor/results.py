@@ -28,16 +28,37 @@ class SiteMethods(Accessor):
         encoding: str | None = None,
         sheet: str | int | None = None,
     ) -> xr.Dataset | xr.DataTree:
-        """Maps, a climate or a tree of runs at field sites, along the dimension `site`.
+        """Maps, a climate or a tree of runs at field sites.
 
-        table: site, lat and lon, as a DataFrame (observations will do) or a table's path.
+        As in a calibration, a site takes the station of its id, or else the nearest cell with data.
+        Sites that have neither are left out, and named in a warning.
 
-        A site takes the station of its id, or else the nearest cell with data, as in a
-        calibration; `distance` says how far that is, in km. Sites that have none are left out,
-        and named in a warning.
+        Parameters
+        ----------
+        table : pandas.DataFrame or path
+            The columns site, lat and lon. Observations will do.
+        crs : str or pyproj.CRS, optional
+            The system of projected coordinates, such as "EPSG:2056".
+        encoding : str, optional
+            Of a text file that is not Unicode.
+        sheet : str or int, optional
+            The sheet of a workbook.
 
-        >>> ds.pheno.at_sites(obs[obs.site != "b"]).site.values.tolist()
-        ['a', 'c']
+        Returns
+        -------
+        xarray.Dataset or xarray.DataTree
+            Along the dimension `site`. `distance` says how far each site is from its cell's centre,
+            in km.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> sites = pd.DataFrame({"site": ["Bern"], "lat": [46.95], "lon": [7.45]})
+        >>> maps.pheno.at_sites(sites).senescence.sel(year=2001).item()
+        286.0
         """
         from xpheno.analysis import at_sites, tree_at_sites
         from xpheno.tables import TableOptions, read_sites
@@ -57,13 +78,34 @@ class ResultMethods(SiteMethods):
         min_valid: float = 0.8,
         max_not_reached: float = 0.1,
     ) -> xr.Dataset:
-        """`change` in days between two periods' means, and each one's share of years not reached.
+        """The change in the mean date between two periods.
 
-        A cell is masked if under `min_valid` of a period's years have a date, or if the date is
-        not reached in over `max_not_reached` of its years with input.
+        Years without a date are the warmest, so a cell with too many of them is masked.
 
-        >>> list(maps.pheno.change(baseline=(2001, 2002), future=(2003, 2004)))
-        ['change', 'not_reached_baseline', 'not_reached_future']
+        Parameters
+        ----------
+        baseline : (int, int)
+            The first and last year of the earlier period.
+        future : (int, int)
+            The first and last year of the later period.
+        min_valid : float
+            The least share of a period's years that must have a date.
+        max_not_reached : float
+            The largest share of its years with input in which the date may fail to be reached.
+
+        Returns
+        -------
+        xarray.Dataset
+            `change` in days, positive for later, and each period's share of years not reached.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.change((2001, 2010), (2011, 2020)).change.sel(lat=47, lon=8).item()
+        5.0
         """
         from xpheno.analysis import Masking, change
 
@@ -76,20 +118,52 @@ class ResultMethods(SiteMethods):
         min_valid: float = 0.8,
         max_not_reached: float = 0.1,
     ) -> xr.Dataset:
-        """The least-squares `trend` in days per decade, masked as `change` is.
+        """The least-squares trend of the dates, masked as `change` is.
 
-        >>> list(maps.pheno.trend())
-        ['trend', 'not_reached']
+        Parameters
+        ----------
+        period : (int, int), optional
+            The first and last year. By default all years count.
+        min_valid : float
+            The least share of a period's years that must have a date.
+        max_not_reached : float
+            The largest share of its years with input in which the date may fail to be reached.
+
+        Returns
+        -------
+        xarray.Dataset
+            `trend` in days per decade, and the share of years `not_reached`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.trend().trend.sel(lat=47, lon=8).item()
+        5.0
         """
         from xpheno.analysis import Masking, trend
 
         return trend(self._data, period, Masking(min_valid, max_not_reached))
 
     def season_length(self) -> xr.Dataset:
-        """`season_length`, the days from leaf-out to senescence, of maps that hold both.
+        """The days from leaf-out to senescence, of maps that hold both.
 
-        >>> maps.assign(leaf_out=120).pheno.season_length().season_length.attrs["units"]
-        'd'
+        Returns
+        -------
+        xarray.Dataset
+            `season_length` and `status`, which the other summaries take as they take dates.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> length = maps.assign(leaf_out=120).pheno.season_length()
+        >>> length.season_length.sel(year=2001, lat=47, lon=8).item()
+        166.0
         """
         from xpheno.analysis import season_length
 
@@ -98,15 +172,30 @@ class ResultMethods(SiteMethods):
     def ensemble(
         self, quantiles: Sequence[float] = (0.05, 0.5, 0.95), *, min_valid: float = 0.8
     ) -> xr.Dataset:
-        """`mean`, `quantiles` and sign `agreement` over members and models, and `variance_share`.
+        """What the members and models of a change, a trend or yearly values agree on.
 
-        It works on a change, a trend, or yearly values. A model's bootstrap sets share one vote.
-        `not_reached` is the share of runs that are left out as they never reach the date. A cell
-        is masked if under `min_valid` of the runs with input have a value there.
+        Each member has one vote for each model. A fit and its bootstrap sets share one vote.
 
-        >>> change = runs.pheno.senescence([p]).pheno.change((2001, 2002), (2003, 2004))
-        >>> change.pheno.ensemble().source.values.tolist()
-        ['scenario', 'member', 'model', 'interaction']
+        Parameters
+        ----------
+        quantiles : sequence of float
+            From 0 to 1.
+        min_valid : float
+            A cell is masked if a smaller share of the runs with input has a value there.
+
+        Returns
+        -------
+        xarray.Dataset
+            `mean`, `quantiles`, the `agreement` on the sign, and `variance_share` by source.
+            `not_reached` is the share of runs that are left out as they never reach the date.
+
+        Examples
+        --------
+        >>> import xarray as xr, xpheno
+        >>> change = xr.Dataset({"change": ("member", [-1.0, 2.0, 3.0, 4.0])})
+        >>> summary = change.pheno.ensemble()
+        >>> summary["mean"].item(), summary.agreement.item()
+        (2.0, 0.75)
         """
         from xpheno.analysis import ensemble
 
@@ -120,16 +209,33 @@ class ResultMethods(SiteMethods):
         min_valid: float = 0.8,
         max_not_reached: float = 0.1,
     ) -> xr.Dataset:
-        """The area-weighted mean, within a mask of booleans or of shares of cells.
+        """The area-weighted mean of all cells, of a mask, or of each region.
 
-        regions: polygons in any CRS, or a vector file's path, for a mean of each along `region`.
-            A cell counts by the share of it that lies inside. Needs the extra `regions`.
+        Parameters
+        ----------
+        mask : xarray.DataArray, optional
+            True inside, or each cell's share.
+        regions : geopandas.GeoDataFrame or path, optional
+            Polygons in any CRS. A cell counts by the share of it that lies inside. This needs the
+            extra `regions`.
+        min_valid : float
+            The least share of the area with input that must have a value.
+        max_not_reached : float
+            The largest share of the area on which the date may fail to be reached.
 
-        It is masked if under `min_valid` of the area that ever has input has a value, or if the
-        date is not reached (or a change is masked) on over `max_not_reached` of the area.
+        Returns
+        -------
+        xarray.Dataset
+            With `regions`, it runs along the dimension `region`.
 
-        >>> maps.pheno.regional_mean(mask=maps.lat > 45).senescence.dims
-        ('year',)
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.regional_mean(mask=maps.lat > 46.5).senescence.sel(year=2001).item()
+        286.0
         """
         from xpheno.analysis import Masking, regional_mean
 
@@ -138,14 +244,31 @@ class ResultMethods(SiteMethods):
     def within(
         self, area: GeoDataFrame | str | PathLike[str], *, min_share: float = 0.5
     ) -> xr.Dataset:
-        """The maps on "land" alone, or within polygons such as a species' range.
+        """Maps or a climate on land alone, or within polygons such as a species' range.
 
-        Cells with under `min_share` of their area inside become cells without input. Needs the
-        extra `regions`.
+        This needs the extra `regions`.
 
-        >>> at_sea = maps.assign_coords(lon=("site", [-30, 8, 10])).pheno.within("land")
-        >>> at_sea.senescence.notnull().all("year").values.tolist()
-        [False, True, True]
+        Parameters
+        ----------
+        area : "land", geopandas.GeoDataFrame or path
+            Polygons may be in any CRS.
+        min_share : float
+            Cells with a smaller share of their area inside become cells without input.
+
+        Returns
+        -------
+        xarray.Dataset
+            On the same grid.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> land = maps.assign_coords(lon=[-8, 2]).pheno.within("land")
+        >>> land.senescence.notnull().all(["year", "lat"]).values.tolist()
+        [False, True]
         """
         from xpheno.analysis import within
 
@@ -163,15 +286,39 @@ class ResultMethods(SiteMethods):
         ax: Axes | None = None,
         title: str | None = None,
     ) -> Figure:
-        """A figure of dates, a change, a trend, an ensemble or extrapolation: maps, or for regions
-        and single places a series or the range of the runs.
+        """Draw dates, a change, a trend, an ensemble or extrapolation.
 
-        col, row, col_wrap: the dimensions that get panels. Members and models that get none are
-            pooled, and the years of a map averaged.
-        vmin, vmax, cmap: the ends of the scale (dates as days of the year), and its colours.
-        ax: matplotlib or cartopy axes to draw one panel in.
+        Grids and stations become maps. Regions and single places become a series, or the range of
+        the runs. Members and models that get no panels are pooled, and the years of a map are
+        averaged.
 
-        >>> maps.pheno.plot(col="year", title="Beech").savefig("dates.png")
+        Parameters
+        ----------
+        col, row : str, optional
+            The dimensions that get panels.
+        col_wrap : int, optional
+            The most columns.
+        vmin, vmax : float, optional
+            The ends of the scale. Dates are days of the year.
+        cmap : str or matplotlib.colors.Colormap, optional
+            The colours of the scale.
+        ax : matplotlib.axes.Axes, optional
+            Axes to draw one panel in. They may be cartopy's.
+        title : str, optional
+            The figure's title.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            This needs the extra `plot`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.trend().pheno.plot(title="Beech").savefig("trend.png")
         """
         from xpheno.plot import Style, plot_result
 

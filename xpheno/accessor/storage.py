@@ -18,43 +18,87 @@ class StorageMethods(Accessor):
         storage_options: Mapping[str, object] | None = None,
         resume: bool = False,
     ) -> None:
-        """Compute the maps into a Zarr store, at a path or an fsspec URL.
+        """Compute the result into a Zarr store.
 
-        Work goes to `<path>.partial` until it is whole. After an interruption, the same call
-        finishes what is missing. `overwrite` replaces a store, or another job's unfinished work.
-        `resume` keeps that work, on your word, where xpheno cannot show its input to be the same.
+        Work goes to ``<path>.partial`` until it is whole. After an interruption, the same call
+        finishes what is missing.
 
+        Parameters
+        ----------
+        path : path or str
+            A folder, or an fsspec URL.
+        overwrite : bool
+            Whether an earlier store, or another job's unfinished work, is replaced. An input never
+            is.
+        zarr_format : {3, 2}
+            The version of Zarr. Many readers in R and GIS need 2.
+        storage_options : dict, optional
+            For fsspec.
+        resume : bool
+            Whether to keep unfinished work on your word, where xpheno cannot show that its input is
+            the same.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
         >>> maps.pheno.to_zarr("dates.zarr")
-        >>> xr.open_zarr("dates.zarr").attrs["model"]
-        'TPMp'
+        >>> xr.open_zarr("dates.zarr").sizes["year"]
+        20
         """
         from xpheno.export import write_zarr
 
         write_zarr(self._data, path, overwrite, zarr_format, storage_options, resume)
 
     def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Compute the result into a NetCDF file, whole or not at all, for CDO, Panoply or R.
+        """Compute the result into a NetCDF file for CDO, Panoply or R, whole or not at all.
 
-        `year` becomes a time axis. Over the years, several of scenario, member and model become
-        one dimension `run`. xpheno's summaries take the reopened file as they take the maps.
+        `year` becomes a time axis. Over the years, several of scenario, member and model become one
+        dimension `run`. xpheno's summaries take the reopened file as they take the maps.
 
+        Parameters
+        ----------
+        path : path or str
+            The file.
+        overwrite : bool
+            Whether an earlier file is replaced. An input never is.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
         >>> maps.pheno.to_netcdf("dates.nc")
         >>> xr.load_dataset("dates.nc").senescence.dims
-        ('time', 'site')
+        ('time', 'lat', 'lon')
         """
         from xpheno.export import write_netcdf
 
         write_netcdf(self._data, path, overwrite)
 
     def to_geotiff(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Compute the result into a GeoTIFF, whole or not at all, with a named band for each map.
+        """Compute the result into a GeoTIFF with a named band for each map, whole or not at all.
 
-        `status` and `not_reached…` are left out, unless nothing else is selected. A rotated grid
-        is laid on latitude and longitude. Needs the extra xpheno[geotiff].
+        `status` and the shares not reached are left out, unless nothing else is selected. A rotated
+        grid is laid on latitude and longitude. This needs the extra `geotiff`.
 
-        >>> place = {"lat": [46.0, 47.0], "lon": [7.0, 8.0]}
-        >>> grid = ds.isel(site=0, drop=True).expand_dims(place)
-        >>> grid.pheno.senescence(p).pheno.to_geotiff("dates.tif")
+        Parameters
+        ----------
+        path : path or str
+            The file.
+        overwrite : bool
+            Whether an earlier file is replaced. An input never is.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.to_geotiff("dates.tif")
         """
         from xpheno.export import write_geotiff
 

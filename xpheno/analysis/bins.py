@@ -44,16 +44,33 @@ def _table_of_maps(maps: xr.Dataset, by: str | xr.DataArray) -> tuple[pd.DataFra
 def summarize_by_bins(
     details: pd.DataFrame | xr.Dataset, by: str | xr.DataArray, bins: int | Sequence[float] = 5
 ) -> pd.DataFrame:
-    """Mean timing, duration, cause and stressors of DP3, with one column for each bin of `by`.
+    """DP3's mean timing, duration, cause and stressors, in bins of a covariate.
 
-    `details` is a DP3 fit's predictions, or maps made with `details=True`. `by` is a column
-    such as lat, elevation, or those that `ds.pheno.site_climate` adds; for maps it may be a
-    DataArray. `bins` is a number of equally wide bins, or their edges.
+    Parameters
+    ----------
+    details : pandas.DataFrame or xarray.Dataset
+        A DP3 fit's predictions, or maps made with ``details=True``.
+    by : str or xarray.DataArray
+        A column such as lat, elevation, or those that `site_climate` adds. For maps it may be a
+        map.
+    bins : int or sequence of float
+        A number of equally wide bins, or their edges.
 
-    >>> details = pd.DataFrame(
-    ...     {"lat": [46, 54], "induction": [160, 150], "predicted": [290, 284], "cause": "stress"}
-    ... )
-    >>> xpheno.summarize_by_bins(details, "lat", 2).loc["duration", "senescence"].tolist()
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each bin, as in Tables S5–S8 of the reference.
+
+    References
+    ----------
+    Meier, Bigler & Chuine (2025), Geosci. Model Dev. 18, 6963, doi:10.5194/gmd-18-6963-2025.
+
+    Examples
+    --------
+    >>> import pandas as pd, xpheno
+    >>> details = pd.DataFrame({"lat": [46, 54], "induction": [160, 150], "predicted": [290, 284]})
+    >>> summary = xpheno.summarize_by_bins(details.assign(cause="stress"), "lat", 2)
+    >>> summary.loc["duration", "senescence"].tolist()
     [130.0, 134.0]
     """
     table, by = _table_of_maps(details, by) if isinstance(details, xr.Dataset) else (details, by)

@@ -55,13 +55,33 @@ def _variance_shares(table: pd.DataFrame, terms: dict[str, pd.DataFrame]) -> pd.
 def analyze_errors(
     predictions: pd.DataFrame, covariates: Sequence[str] | None = None
 ) -> tuple[pd.DataFrame, pd.Series]:
-    """A mixed model of the errors: `model * (covariates) + country`, and an intercept by site.
+    """Find what explains the models' errors, with a mixed model.
 
-    `predictions` come from `ds.pheno.cross_validate`, or a fit, with the columns that
-    `ds.pheno.site_climate` adds. By default the covariates are those it has of mean_temperature,
-    mean_kbdi, early_photosynthesis, lat and elevation. Returns the coefficients with 99 %
-    intervals, and each term's share of the type-III sums of squares. Needs the extra `stats`.
+    Its terms are ``model * (covariates) + country``, and an intercept for each site. This needs the
+    extra `stats`.
 
+    Parameters
+    ----------
+    predictions : pandas.DataFrame
+        From `cross_validate` or a fit, with the columns that `site_climate` adds.
+    covariates : list of str, optional
+        By default those that it has of mean_temperature, mean_kbdi, early_photosynthesis, lat and
+        elevation.
+
+    Returns
+    -------
+    coefficients : pandas.DataFrame
+        With 99 % intervals.
+    shares : pandas.Series
+        Each term's share of the type-III sums of squares.
+
+    References
+    ----------
+    Meier, Bigler & Chuine (2025), Geosci. Model Dev. 18, 6963, doi:10.5194/gmd-18-6963-2025.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xpheno
     >>> random = np.random.default_rng(0)
     >>> table = pd.DataFrame({"site": np.arange(400) % 20})
     >>> table["mean_temperature"] = random.normal(size=400)

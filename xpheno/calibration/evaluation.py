@@ -213,7 +213,7 @@ def evaluate(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """What `ds.pheno.evaluate` returns."""
+    """What `ds.pheno.evaluate` returns: scores, predictions and the response to warming."""
 
     _scores: pd.DataFrame
     _predictions: pd.DataFrame
@@ -237,7 +237,24 @@ class Evaluation:
         return self._response.copy()
 
     def plot(self) -> Figure:
-        """The yearly anomalies over time, and the sensitivities side by side."""
+        """Draw the yearly anomalies over time, and the sensitivities side by side.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            This needs the extra `plot`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> ds.pheno.evaluate(obs, xpheno.Parameters("Null", doy=280)).plot().savefig("check.png")
+        """
         from xpheno.plot import plot_evaluation
 
         return plot_evaluation(self._predictions, self._response, self._yearly, self._notes)

@@ -18,11 +18,20 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """What `ds.pheno.calibrate` returns.
+    """What `ds.pheno.calibrate` returns: parameters, with their scores and predictions.
 
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+    >>> time = pd.date_range("2001", "2012-12-31")
+    >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+    >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+    >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+    >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+    >>> obs["doy"] = 280 + 4 * (obs.year % 3)
     >>> fit = ds.pheno.calibrate(obs, "Null")
     >>> fit.parameters
-    Parameters('Null', doy=285.0)
+    Parameters('Null', doy=284.0)
     >>> fit.scores["n"]
     12
     """
@@ -67,9 +76,31 @@ class Fit:
         return self._dropped.copy()
 
     def bootstrap(self, samples: int = 100, *, seed: int = 0) -> list[Parameters]:
-        """Fit again to sites drawn with replacement. `senescence` takes the list.
+        """Fit again to sites drawn with replacement, to show how sure the parameters are.
 
-        >>> len(ds.pheno.calibrate(obs, "Null").bootstrap(3))
+        Parameters
+        ----------
+        samples : int
+            How many sets to fit.
+        seed : int
+            Seeds the draws.
+
+        Returns
+        -------
+        list of Parameters
+            `senescence` takes the list.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
+        >>> obs = pd.concat([obs, obs.assign(site="b")]).assign(lat=47, lon=8)
+        >>> len(ds.assign_coords(lon=8).pheno.calibrate(obs, "Null").bootstrap(3))
         3
         """
         if self._per or isinstance(self._parameters, list):
@@ -77,8 +108,22 @@ class Fit:
         return bootstrap(self._problem, self._parameters, samples, seed)
 
     def plot(self) -> Figure:
-        """Predicted against observed dates.
+        """Draw predicted against observed dates.
 
+        Returns
+        -------
+        matplotlib.figure.Figure
+            This needs the extra `plot`.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
+        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
+        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
+        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
         >>> ds.pheno.calibrate(obs, "Null").plot().savefig("fit.png")
         """
         from xpheno.plot import plot_fit

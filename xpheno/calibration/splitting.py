@@ -28,12 +28,30 @@ def split_observations(
     by: str = "doy",
     seed: int = 0,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Split observations into a calibration sample with `share` of the rows, and the rest.
+    """Split observations into a calibration sample and a validation sample.
 
-    "random" draws at random. "systematic" sorts by the column `by` and takes evenly spaced
-    rows, so both samples are balanced in it. "stratified" draws in proportion from 12 equally
-    wide bins of `by`, and at least once from each.
+    Parameters
+    ----------
+    observations : pandas.DataFrame
+        Observed dates, as `read_observations` gives them.
+    method : {"stratified", "systematic", "random"}
+        "stratified" draws in proportion from 12 equally wide bins of `by`, and at least once from
+        each. "systematic" sorts by `by` and takes evenly spaced rows.
+    share : float
+        The share of the rows that is for calibration.
+    by : str
+        The column in which both samples are balanced.
+    seed : int
+        Seeds the draw.
 
+    Returns
+    -------
+    calibration, validation : pandas.DataFrame
+        The two samples.
+
+    Examples
+    --------
+    >>> import pandas as pd, xpheno
     >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2009), "doy": range(281, 289)})
     >>> calibration, validation = xpheno.split_observations(obs, "systematic")
     >>> len(calibration), len(validation)

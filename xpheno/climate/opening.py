@@ -124,13 +124,34 @@ def open_climate(
 ) -> xr.Dataset:
     """Open climate files as one lazy dataset, chunked by season.
 
-    `paths` is a NetCDF or GRIB file, a zip of such, a Zarr store, a pattern, a folder, or a list
-    of those. Files may be split by time and by variable, in any order. Variables keep their names
-    and units. `storage_options` go to fsspec for URLs.
-
+    Files may be split by time and by variable, in any order. Variables keep their names and units.
     CSV or Excel tables of daily station weather give a dataset of (time, site), in memory.
-    `units` gives those of columns whose header does not.
 
+    Parameters
+    ----------
+    paths : path, str or list of them
+        NetCDF or GRIB files, Zarr stores, tables, archives, folders, patterns or URLs.
+    units : dict, optional
+        For tables: the units of columns whose header has none.
+    storage_options : dict, optional
+        For fsspec.
+    crs : str or pyproj.CRS, optional
+        For tables: the system of projected coordinates.
+    dayfirst : bool, optional
+        For tables: whether 03/10/2019 is 3 October, where no other date shows it.
+    encoding : str, optional
+        For tables: that of text which is not Unicode.
+    sheet : str or int, optional
+        For tables: the sheet of a workbook.
+
+    Returns
+    -------
+    xarray.Dataset
+        Its `.pheno` accessor calibrates and projects.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr, xpheno
     >>> tasmin = xr.DataArray([5.0, 6.0], {"time": pd.date_range("2001-01-01", periods=2)})
     >>> tasmin.to_dataset(name="tasmin").to_netcdf("tasmin_2001.nc")
     >>> dict(xpheno.open_climate("tasmin_*.nc").sizes)
@@ -147,11 +168,25 @@ def open_climate(
 
 
 def open_scenarios(paths: Paths, *, storage_options: StorageOptions = None) -> xr.DataTree:
-    """Open CORDEX, CMIP or ISIMIP files as a lazy tree of `/scenario/member`, with history.
+    """Open CORDEX, CMIP or ISIMIP files as a lazy tree of runs, each joined to its history.
 
-    `paths` is a folder, a pattern or a list. Whatever is left out or incomplete is named in a
-    warning, and in the tree's `notes` attribute. `storage_options` go to fsspec for URLs.
+    Whatever is left out or incomplete is named in a warning, and in the tree's attribute `notes`.
 
+    Parameters
+    ----------
+    paths : path, str or list of them
+        Files, folders, patterns or URLs.
+    storage_options : dict, optional
+        For fsspec.
+
+    Returns
+    -------
+    xarray.DataTree
+        With a node ``/scenario/member`` for each run.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr, xpheno
     >>> for experiment, start in [("historical", "2014"), ("ssp585", "2015")]:
     ...     tasmin = xr.DataArray(np.zeros(365), {"time": pd.date_range(start, periods=365)})
     ...     name = f"tasmin_day_MIROC6_{experiment}_r1i1p1f1_gn_{start}.nc"

@@ -17,11 +17,24 @@ def pathway_name(text: str) -> str:
 
 
 def co2(pathway: str) -> xr.DataArray:
-    """Yearly CO2 (ppm) for 1900–2100, interpolated between tabled years to within 3 ppm.
+    """Yearly CO2 for 1900–2100 under a pathway.
 
-    `pathway` is rcp26, rcp45, rcp85, ssp126, ssp245, ssp370 or ssp585.
+    It is interpolated between tabled years, to within 3 ppm.
 
-    >>> float(xpheno.co2("rcp85").sel(year=2050))
+    Parameters
+    ----------
+    pathway : str
+        rcp26, rcp45, rcp85, ssp126, ssp245, ssp370 or ssp585.
+
+    Returns
+    -------
+    xarray.DataArray
+        In ppm, along `year`. Assign it to the climate as `co2`.
+
+    Examples
+    --------
+    >>> import xpheno
+    >>> xpheno.co2("rcp85").sel(year=2050).item()
     540.5
     """
     name = pathway_name(pathway)

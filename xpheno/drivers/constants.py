@@ -9,35 +9,66 @@ from xpheno._errors import InputError, InputTypeError
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Constants:
-    """The constants of VPD, GSI, photosynthesis and KBDI. Name those you want to override.
+    """The constants of VPD, GSI, photosynthesis and KBDI. Name those that you want to override.
 
-    Unless noted, values and equation numbers are those of Meier & Bigler (2023), Supplement S3.
+    Unless noted, values and equation numbers are those of Supplement S3 of the reference.
 
-    Vapour pressure (Eq. S14), e = e_0 · exp((e_b − T/e_d) · T / (e_c + T)):
-        e_0 (Pa), e_b, e_c (°C), e_d (°C)
-    Temperature response (Eq. S5):
-        x1, x2, x3, x4: where it starts to rise, peaks, starts to fall, and ends (°C)
-    GSI (Eqs. S9, S10):
-        vpd_min, vpd_max: VPD with no and with full limitation (Pa)
-        l_min: day length with full limitation (h)
-    Photosynthesis (Table S1):
-        beta, theta_co, theta_hp: co-limitation shapes
-        alpha_a: share of absorbed PAR that reaches leaves
-        c_q: photons in a joule at 550 nm (mol J-1)
-        par_share: PAR in shortwave radiation; extinction: of light, per unit of leaf area
-        phi_broadleaf, phi_needleleaf: decline of capacity with leaf age
-        alpha_c3: quantum efficiency; lambda_c3: ratio of internal to ambient CO2
-        p_0: air pressure (Pa); o2_share: oxygen in air
-        tau: CO2/O2 specificity; k_c, k_o: Michaelis constants (Pa); all at 25 °C
-        q10_tau, q10_kc, q10_ko: their change over 10 K
-        beta_c3: respiration as a share of Vmax
-    Water limitation (Table S1):
-        e_max: greatest transpiration (mm d-1); alpha_m: Priestley–Taylor coefficient
-        g_m: scaling conductance; g_min_broadleaf, g_min_needleleaf: least conductance (mm s-1)
-        gamma: psychrometric constant (Pa K-1); latent_heat: of vaporisation (J kg-1)
-    KBDI (Keetch & Byram 1968):
-        interception: rain held back from each wet spell (mm)
+    Parameters
+    ----------
+    e_0, e_b, e_c, e_d : float
+        Of the saturation pressure, e = e_0 · exp((e_b − T/e_d) · T / (e_c + T)), in Pa and °C.
+    x1, x2, x3, x4 : float
+        Where the temperature response starts to rise, peaks, starts to fall and ends, in °C.
+    vpd_min, vpd_max : float
+        The VPD with no and with full limitation of the GSI, in Pa.
+    l_min : float
+        The day length with full limitation of the GSI, in hours.
+    beta, theta_co, theta_hp : float
+        The shapes of the co-limitation of photosynthesis.
+    alpha_a : float
+        The share of absorbed PAR that reaches leaves.
+    c_q : float
+        The photons in a joule at 550 nm, in mol.
+    par_share : float
+        The share of PAR in shortwave radiation.
+    extinction : float
+        Of light, per unit of leaf area.
+    phi_broadleaf, phi_needleleaf : float
+        The decline of capacity with leaf age.
+    alpha_c3 : float
+        The quantum efficiency.
+    lambda_c3 : float
+        The ratio of internal to ambient CO2.
+    p_0 : float
+        The air pressure, in Pa.
+    o2_share : float
+        The share of oxygen in air.
+    tau, k_c, k_o : float
+        The CO2/O2 specificity, and the Michaelis constants in Pa, all at 25 °C.
+    q10_tau, q10_kc, q10_ko : float
+        Their change over 10 K.
+    beta_c3 : float
+        Respiration as a share of Vmax.
+    e_max : float
+        The greatest transpiration, in mm a day.
+    alpha_m : float
+        The Priestley–Taylor coefficient.
+    g_m, g_min_broadleaf, g_min_needleleaf : float
+        The scaling conductance and the least ones, in mm a second.
+    gamma : float
+        The psychrometric constant, in Pa per K.
+    latent_heat : float
+        Of vaporisation, in J per kg.
+    interception : float
+        The rain that KBDI holds back from each wet spell, in mm (Keetch & Byram 1968).
 
+    References
+    ----------
+    Meier & Bigler (2023), Geosci. Model Dev. 16, 7171, doi:10.5194/gmd-16-7171-2023.
+
+    Examples
+    --------
+    >>> import xpheno
     >>> xpheno.Constants(vpd_max=3500)
     Constants(vpd_max=3500.0)
     """

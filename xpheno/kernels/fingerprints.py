@@ -21,7 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_LIBRARIES = {"numpy", "numba", "llvmlite", "scipy", "pandas", "xarray", *sys.stdlib_module_names}
+_LIBRARIES = {"numpy", "numba", "llvmlite", "scipy", "pandas", "xarray", "pyarrow"}
+_LIBRARIES |= sys.stdlib_module_names
 _EXACT_TEXT = {str, int, float, complex, bool, bytes, range, type(None), type(...)}
 _UNTRACEABLE = {"eval", "exec", "globals", "__import__"}
 _ANY_ATTRIBUTE = {"getattr", "vars"}

@@ -156,24 +156,37 @@ def _level(threshold: Threshold, bounds: Bounds, rate: Formula) -> str | None:
 class Model:
     """Your own model, which goes wherever a model's name does.
 
-    Its rate is summed from the day past `after_day` on, and its date is the first on which the
-    sum reaches the threshold.
+    Its rate is summed day by day, and its date is the first on which the sum reaches the threshold.
 
-    rate: a function for one day and place, which numba can compile. Each argument is, by its
-        name, a parameter, `day_length` (h), `day` (of the season), a field of `ds.pheno.daily()`,
-        vpd, gsi, photosynthesis, or `temperature`, which follows the option of that name.
-    bounds: (lowest, highest) of every parameter, for calibration.
-    threshold: a NumPy function whose arguments are parameters and the names of
-        `ds.pheno.seasonal_drivers`. By default it is the parameter `c`.
-    event: "senescence", or "leaf_out" for a spring model.
-    citation: goes into the maps' attributes.
+    Parameters
+    ----------
+    name : str
+        Its label in results.
+    rate : callable
+        A function of one day and place, which numba can compile. Each argument is, by its name, a
+        parameter, `day_length` (h), `day` (of the season), a field of `daily`, vpd, gsi,
+        photosynthesis, or `temperature`, which follows the option of that name.
+    bounds : dict
+        (lowest, highest) of every parameter, for calibration.
+    after_day : int
+        The sum starts on the day of the season after this one.
+    threshold : callable, optional
+        A NumPy function whose arguments are parameters and names of `seasonal_drivers`. By default
+        the threshold is the parameter `c`.
+    event : {"senescence", "leaf_out"}
+        What it predicts.
+    citation : str
+        Goes into the maps' attributes.
 
+    Examples
+    --------
+    >>> import xpheno
     >>> def rate(tasmin, day_length, t_base, l_base):
     ...     return t_base - tasmin if tasmin < t_base and day_length < l_base else 0.0
     >>> bounds = {"t_base": (5, 40), "l_base": (10, 16), "c": (1, 3000)}
     >>> mine = xpheno.Model("Mine", rate, bounds=bounds)
-    >>> ds.pheno.senescence(xpheno.Parameters(mine, t_base=20, l_base=13, c=400)).attrs["model"]
-    'Mine'
+    >>> xpheno.Parameters(mine, t_base=20, l_base=13, c=400)
+    Parameters('Mine', t_base=20.0, l_base=13.0, c=400.0)
     """
 
     def __init__(

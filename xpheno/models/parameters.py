@@ -52,24 +52,33 @@ def _check_names(model: ModelSpec, names: Mapping[str, object]) -> None:
 
 
 class Parameters:
-    """A model with values for its parameters: immutable, and checked when made.
+    """A model with values for its parameters. It is immutable, and checked when it is made.
 
-    A value is a number or a DataArray (a map; cells that are NaN get no date).
-
-    temperature: "tasmin" or "tas", in the rate and the seasonal mean. The default is "tasmin"
-        for autumn models and "tas" for spring models.
-    leaf, constants: for models that use photosynthesis, GSI or KBDI.
-    name: the label on the `model` dimension; by default the model's name.
-    provenance: anything JSON can hold that says where the values come from.
-    anchored: the values give changes, not a place's own mean date. Where the climate has
+    Parameters
+    ----------
+    model : str or Model
+        A model's name, as `xpheno models` lists them, or a model of your own.
+    temperature : {"tasmin", "tas"}, optional
+        The temperature in the rate and in seasonal means. By default it is the model's own.
+    leaf : {"broadleaf", "needleleaf"}
+        The kind of leaf, for photosynthesis.
+    constants : Constants, optional
+        Constants of the equations to override.
+    name : str, optional
+        The label on the `model` dimension. By default it is the model's name.
+    provenance : dict, optional
+        Anything that JSON can hold and that says where the values come from.
+    anchored : bool
+        Whether the values give changes, and not a place's own mean date. Where the climate has
         `mean_senescence`, the dates are shifted to it.
+    **values : float or xarray.DataArray
+        A number or a map for each parameter. Cells that are NaN get no date.
 
-    >>> p = xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
-    >>> p
+    Examples
+    --------
+    >>> import xpheno
+    >>> xpheno.Parameters("TPMp", l_base=13.2, a=0.05, b=120, c=20)
     Parameters('TPMp', l_base=13.2, a=0.05, b=120.0, c=20.0)
-    >>> p.save("beech.json")
-    >>> xpheno.Parameters.load("beech.json") == p
-    True
     """
 
     model: str
@@ -130,14 +139,44 @@ class Parameters:
         return copy.deepcopy(self._provenance)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a `.json` file, or if values are maps a `.nc` file or `.zarr` store."""
+        """Write the set to a file. Only an earlier parameter file, or an empty file, is replaced.
+
+        Parameters
+        ----------
+        path : path or str
+            A `.json` file. Values that are maps need a `.nc` file or a `.zarr` store.
+
+        Examples
+        --------
+        >>> import xpheno
+        >>> parameters = xpheno.Parameters("CDD", t_base=15, c=500)
+        >>> parameters.save("beech.json")
+        >>> xpheno.Parameters.load("beech.json") == parameters
+        True
+        """
         parameter_files.write(document_of(self), os.fspath(path))
 
     @classmethod
     def load(cls, source: str | os.PathLike[str], *, model: Model | None = None) -> "Parameters":
-        """Read a saved file, or a shipped set by name (`xpheno models` lists them).
+        """Read a saved set, or a shipped one.
 
-        Files hold no code, so the set of a model of your own needs that `model`.
+        Parameters
+        ----------
+        source : path or str
+            A file, or a shipped set's name, as `xpheno models` lists them.
+        model : Model, optional
+            Files hold no code, so the set of a model of your own needs that model.
+
+        Returns
+        -------
+        Parameters
+            The set.
+
+        Examples
+        --------
+        >>> import xpheno
+        >>> xpheno.Parameters.load("swiss-beech").model
+        'Solstice2'
         """
         document = parameter_files.read(os.fspath(source))
         name, definition = document.pop("model"), document.pop("definition", "")

@@ -37,35 +37,35 @@ def read_observations(
 
     Parameters
     ----------
-    source
+    source : path, str, pandas.DataFrame or list of them
         A CSV, TSV, text or .xlsx table; a file, folder or archive from PEP725, DWD, MeteoSwiss,
         USA-NPN, NEON or PhenoCam; a DataFrame; or a list of these.
-    species
+    species : str, int or list of them, optional
         One, a list, or "all". Needed if the source has several.
-    phase
+    phase : str, int or a pair of them, optional
         "colouring", "fall", "leaf_out" or the source's own code; or a pair of them, for LS50
         and LS100. Needed if the source has several autumn phases.
-    stations
+    stations : path, str or pandas.DataFrame, optional
         A table of sites with their coordinates, if it is not beside a network's data.
-    crs
+    crs : str or pyproj.CRS, optional
         The system of projected coordinates: "LV03", "LV95", "EPSG:25832", or a pyproj CRS.
-    columns
+    columns : dict, optional
         The meaning of columns that are not recognised, as {"their name": "doy"}. None in place
         of a meaning ignores a column.
-    dayfirst
+    dayfirst : bool, optional
         Whether 03/10/2019 is 3 October, where no other date in the table shows it.
-    encoding
+    encoding : str, optional
         Of text files that are not Unicode.
-    sheet
+    sheet : str or int, optional
         The name or position, from 0, of the sheet in a workbook with several tables.
-    average
+    average : bool
         Whether several dates at a site are of different trees, whose mean is wanted. The trees
         of USA-NPN and NEON, and PhenoCam's regions, are always averaged.
-    max_gap
+    max_gap : float
         The most days between the visits before and after a date, for USA-NPN and NEON.
-    onset
+    onset : bool
         Whether their status series give the first "yes" in place of the date of 50 %.
-    provenance
+    provenance : bool
         Whether plain tables, PEP725 and DWD get the columns kind and origin, as the others do.
 
     Returns
@@ -79,6 +79,7 @@ def read_observations(
 
     Examples
     --------
+    >>> import pandas as pd, xpheno
     >>> table = pd.DataFrame({
     ...     "Station": "007", "Latitude": 47.38, "Longitude": 8.54,
     ...     "Phase": ["leaf unfolding", "colouring", "leaf fall"],

@@ -43,9 +43,23 @@ def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float])
 
 
 def plot_comparison(table: pd.DataFrame) -> Figure:
-    """Each model's cross-validated RMSE against Null's, from the table of `ds.pheno.compare`.
+    """Draw each model's cross-validated error against its baseline's.
 
-    >>> xpheno.plot_comparison(ds.pheno.compare(obs, ["CDD"], folds=3)).savefig("models.png")
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `ds.pheno.compare` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        This needs the extra `plot`.
+
+    Examples
+    --------
+    >>> import pandas as pd, xpheno
+    >>> table = pd.DataFrame({"rmse": [9.1, 8.4], "null_rmse": 9.0}, ["CDD", "TPMp"])
+    >>> xpheno.plot_comparison(table).savefig("models.png")
     """
     if not isinstance(table, pd.DataFrame) or not {"rmse", "null_rmse"} <= set(table):
         raise InputError("Give the table that ds.pheno.compare returns, with rmse and null_rmse.")
