@@ -12,6 +12,7 @@ from xpheno._errors import Argument, ArgumentName, InputError, some
 from xpheno.cf import conversion, is_fill
 from xpheno.chunks import slices
 from xpheno.paths import InputFile
+from xpheno.tables import dates, places, values
 
 # For a column's name: the variable that it becomes and the field that it is, if it is weather.
 Naming = Callable[[str], tuple[str, str] | None]
@@ -74,14 +75,14 @@ def _noted_place(table: tables.Table) -> np.ndarray:
         stated = {match for note in table.notes for match in re.findall(pattern, note, re.I)}
         if len(stated) == 1:
             degrees, minutes, seconds, side = stated.pop()
-            place[axis] = abs(tables.values.number(degrees))
+            place[axis] = abs(values.number(degrees))
             if degrees.lstrip("-+−").isdigit():
                 place[axis] += float(minutes or 0) / 60 + float(seconds or 0) / 3600
             if degrees[0] in "-−" or side[:1].upper() in ("S", "W"):
                 place[axis] *= -1
     heights = {match for note in table.notes for match in re.findall(_ELEVATION, note, re.I)}
     if len(heights) == 1:
-        place[2] = tables.values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
+        place[2] = values.number(re.sub(r",(?=\d{3}$)", "", heights.pop()))
     return place if abs(place[0]) <= 90 and abs(place[1]) <= 360 else np.full(3, np.nan)
 
 
@@ -89,18 +90,16 @@ def _sites(
     table: tables.Table, file: InputFile, seen: dict[str, str], options: tables.TableOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's station and place. Without ids, a file's one station is named after the file."""
-    place = tables.places.own_places(table, options.crs)
-    if not tables.places.has_coordinates(table):
+    place = places.own_places(table, options.crs)
+    if not places.has_coordinates(table):
         place = np.where(np.isnan(place), _noted_place(table), place)
     if "site" in table:
-        site = tables.values.labels(table, "site")
+        site = values.labels(table, "site")
         table.refuse("site", site == "", "leaves the row without a station. Fill it in.")
         tables.warn_of_guessed_names(table, site)
         return site, place
     distinct, codes = np.unique(np.nan_to_num(place[:, :2], nan=999), axis=0, return_inverse=True)
-    names = tables.places.names_of(
-        np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)])
-    )
+    names = places.names_of(np.pad(np.where(distinct == 999, np.nan, distinct), [(0, 0), (0, 1)]))
     if len(named := [name for name in names if name]) > 1:
         site = names[codes.ravel()]
         table.refuse("lat", site == "", "leaves the row without a station. Fill it in.")
@@ -132,7 +131,7 @@ def _columns(
             given = [word for call in calls for word in units if tables.key(word) == call]
             used.update(given)
             unit = _unit(table, role, units[given[0]] if given else None)
-            columns[role] = name, unit, tables.values.numbers(table, role)
+            columns[role] = name, unit, values.numbers(table, role)
     if not any(unit for _, unit, _ in columns.values()):
         example = {name: "UNITS" for name, _, _ in columns.values()}
         raise InputError(
@@ -210,7 +209,7 @@ def read_stations(
         if not _has_days(table.columns):
             lists.append(table)
         elif len(table):
-            days = tables.dates.calendar_dates(table, options.dayfirst)
+            days = dates.calendar_dates(table, options.dayfirst)
             undated = np.isnat(days)
             columns = _columns(table, naming, units, used_units)
             for role, (name, unit, numbers) in columns.items():
@@ -228,10 +227,10 @@ def read_stations(
     place = np.concatenate([part.place for part in parts])
     site = np.concatenate([part.site for part in parts])
     site = tables.merged_spellings(site, place, np.arange(site.size), steps)
-    stations, first = tables.values.groups(site)
-    place = tables.places.complete_sites(site, place)[first]
+    stations, first = values.groups(site)
+    place = places.complete_sites(site, place)[first]
     if lists:
-        listed = tables.places.listed_places(site[first], lists, options.crs)
+        listed = places.listed_places(site[first], lists, options.crs)
         place = np.where(np.isnan(place), listed, place)
     unplaced = np.isnan(place[:, 0])
     if unplaced.any() and not unplaced.all():
