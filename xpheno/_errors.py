@@ -264,7 +264,6 @@ class Code(Remedy):
 class Step(Remedy, Enum):
     """Another step to take, in Python's words."""
 
-    FIT_EACH_SPECIES = "see per='species'"
     FIX_CRS = "regions.set_crs('EPSG:4326', allow_override=True)"
     KEEP_CELLS = "a mask"
     LEAF_OUT = "leaf_out()"

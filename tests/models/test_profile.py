@@ -19,7 +19,8 @@ def test_the_best_threshold_against_trying_every_one(seed, anchored):
         return (within**2).sum() + 15 * errors.mean() ** 2 if anchored else (errors**2).sum()
 
     sites = np.argsort(site), np.arange(0, 16 * anchored, 5)
-    targets = days, observed, (observed - 300).astype(int), *sites
+    index = (observed - 300).astype(int)
+    targets = observed, index, 0 * observed, days, *sites, np.zeros(3, bool)
     found, level = best_threshold(sums, targets, (shifts, scales), (0.0, 0.0, 50.0), 4096)
     best = min(cost(c) for c in ((sums - shifts) / scales).ravel() - 1e-5 if c > 0)
     assert found == pytest.approx(cost(level)) == pytest.approx(best)

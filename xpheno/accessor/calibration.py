@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
-import xarray as xr
 
 from xpheno.accessor.base import Accessor
 
@@ -34,6 +33,7 @@ class CalibrationMethods(Accessor):
         leaf: str = "broadleaf",
         constants: Constants | None = None,
         anchored: bool = False,
+        drift: bool = False,
     ) -> Fit:
         """Fit a model to observed dates, by least root mean square error.
 
@@ -68,7 +68,12 @@ class CalibrationMethods(Accessor):
             Constants of the equations to override.
         anchored : bool
             Whether each site gets an offset, so that the parameters serve the changes from year to
-            year alone. Use it for projections.
+            year alone. Use it for projections. Preseason is always anchored.
+
+        drift : bool
+            Whether an anchored fit also takes off a straight line in time for each species, so that
+            a trend of observers, pests or cities does not pass for a response to warming. The line
+            is reported as ``scores["drift"]``, and enters no date.
 
         Returns
         -------
@@ -105,8 +110,10 @@ class CalibrationMethods(Accessor):
             leaf=leaf,
             constants=constants,
             anchored=anchored,
+            drift=drift,
+            per=per,
         )
-        return calibrate(self._data, observations, model, options, per, validation)
+        return calibrate(self._data, observations, model, options, validation)
 
     def compare(
         self,
@@ -128,17 +135,18 @@ class CalibrationMethods(Accessor):
         folds : int
             How many parts are held out in turn.
         by : {"site", "year", "forward"}
-            Whole sites or whole years are held out. "forward" trains on earlier years and tests on
-            later ones.
+            Whole sites or whole years are held out; with a single site, years. "forward" trains on
+            earlier years and tests on later ones. With ``folds=1`` that is a hindcast.
         **options
-            Those of `calibrate`, but for `per` and `validation`.
+            Those of `calibrate`, but for `validation`.
 
         Returns
         -------
         pandas.DataFrame
-            One row a model. The baselines `null_rmse` and `site_mean_rmse` are of each model's own
-            rows. `early` and `autumn` are its days per kelvin, to hold against `observed_early` and
-            `observed_autumn`.
+            One row a model. The baselines `null_rmse`, `site_mean_rmse` and `preseason_rmse` are of
+            each model's own rows. `early` and `autumn` are its days per kelvin, to hold against
+            `observed_early` and `observed_autumn`. "forward" adds `change` and `observed_change`,
+            each with the ends of a 95 % interval.
 
         Examples
         --------
@@ -344,34 +352,3 @@ class CalibrationMethods(Accessor):
 
         options = Options(lapse_rate=lapse_rate, leaf=leaf, constants=constants)
         return site_climate(self._data, observations, options)
-
-    def mean_senescence(self, observations: pd.DataFrame) -> xr.DataArray:
-        """A map of the mean date, by regressing sites' means on latitude, longitude and elevation.
-
-        Elevation is used if the observations have it.
-
-        Parameters
-        ----------
-        observations : pandas.DataFrame
-            Observed dates, as `read_observations` gives them.
-
-        Returns
-        -------
-        xarray.DataArray
-            The day of year on the climate's grid. The coefficients are in its attributes.
-
-        Examples
-        --------
-        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
-        >>> time = pd.date_range("2001", "2012-12-31")
-        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
-        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
-        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
-        >>> obs = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50], "lon": [8, 5, 9, 7]})
-        >>> obs = obs.assign(year=2001, doy=380 - 2 * obs.lat)
-        >>> round(ds.assign_coords(lon=8).pheno.mean_senescence(obs).item())
-        286
-        """
-        from xpheno.calibration import mean_senescence_map
-
-        return mean_senescence_map(self._data, observations)

@@ -68,6 +68,40 @@ class SiteMethods(Accessor):
             return tree_at_sites(self._data, sites)
         return at_sites(self._data, sites)
 
+    def mean_senescence(
+        self, observations: pd.DataFrame, *, method: str = "regression"
+    ) -> xr.DataArray:
+        """Each place's mean date, which gives anchored sets their real dates.
+
+        Assign it to the climate as `mean_senescence`.
+
+        Parameters
+        ----------
+        observations : pandas.DataFrame
+            Observed dates, as `read_observations` gives them.
+        method : {"regression", "observed"}
+            "regression" fits the sites' means to latitude, longitude and any elevation, and gives a
+            date to every cell. "observed" gives each station or cell the mean of its own dates.
+
+        Returns
+        -------
+        xarray.DataArray
+            The day of year on the climate's grid. A regression's coefficients are in its
+            attributes.
+
+        Examples
+        --------
+        >>> import pandas as pd, xarray as xr, xpheno
+        >>> obs = pd.DataFrame({"site": list("wxyz"), "lat": [44, 46, 48, 50], "lon": [8, 5, 9, 7]})
+        >>> obs = obs.assign(year=2001, doy=380 - 2 * obs.lat)
+        >>> ds = xr.Dataset(coords={"time": pd.date_range("2001", "2002"), "lat": 47, "lon": 8})
+        >>> round(ds.pheno.mean_senescence(obs).item())
+        286
+        """
+        from xpheno.calibration import mean_senescence_map
+
+        return mean_senescence_map(self._data, observations, method)
+
 
 class ResultMethods(SiteMethods):
     def change(

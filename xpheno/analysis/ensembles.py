@@ -3,12 +3,14 @@
 Each member casts one vote for each model. A model's parameter sets share that vote.
 """
 
+import itertools
+import json
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import ArgumentName, InputError, Step, some
+from xpheno._errors import ArgumentName, InputError, Step, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result
 from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
 from xpheno.cf import RUN_DIMS
@@ -60,26 +62,22 @@ def _weights(present: xr.DataArray, groups: Groups) -> xr.DataArray:
 def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
     """Main effects of a balanced analysis of variance, and the rest as interaction.
 
-    The variance among the sets of each model is the parameters' share.
+    The variance among the sets of each fit is the parameters' share. A source with fewer than two
+    levels was not sampled, so its share is missing.
     """
     factors = [dim for dim in RUN_DIMS if dim in values.dims]
     values = values.astype(float)
     if groups:
-        within = _by_vote(
-            values, groups, lambda v, dim: mean_of_known((v - mean_of_known(v, dim)) ** 2, dim)
-        )
+        within = _by_vote(values, groups, _variance).fillna(0)
         values = _by_vote(values, groups, mean_of_known)
     # A member that lacks a scenario would pass the scenario's effect off as its own.
     values = values.where(values.notnull().all([dim for dim in factors if dim != "member"]))
-    anomaly = values - mean_of_known(values, factors)
-    total = mean_of_known(anomaly**2, factors)
-    parts = {
-        dim: mean_of_known(mean_of_known(anomaly, [d for d in factors if d != dim]) ** 2, dim)
-        if dim in factors
-        else 0 * total
-        for dim in RUN_DIMS
-    }
-    rest = (total - parts["scenario"] - parts["member"] - parts["model"]).clip(min=0)
+    total = mean_of_known((values - mean_of_known(values, factors)) ** 2, factors)
+    parts = dict.fromkeys(RUN_DIMS, total * np.nan)
+    for dim in factors:
+        parts[dim] = _variance(mean_of_known(values, [d for d in factors if d != dim]), dim)
+    main = xr.concat(list(parts.values()), "source", coords="minimal", compat="override")
+    rest = (total - main.sum("source")).clip(min=0).where(main.count("source") > 1)
     if groups:
         parts["parameters"] = mean_of_known(within.where(values.notnull()), factors)
         total = total + parts["parameters"]
@@ -87,6 +85,28 @@ def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
     shares = xr.concat(list(parts.values()), "source", coords="minimal", compat="override")
     sources = ("source", np.array(list(parts), object), {"long_name": "source of the variance"})
     return (shares / total.where(total > 0)).assign_coords(source=sources)
+
+
+def _variance(values: xr.DataArray, dim: str) -> xr.DataArray:
+    """NaN for fewer than two values."""
+    squares = (values - mean_of_known(values, dim)) ** 2
+    return mean_of_known(squares, dim).where(values.count(dim) > 1)
+
+
+def _members_left_out(result: Result) -> list[str]:
+    """Those that lack a scenario.
+
+    Lazy maps are not read for this: they record their absent runs.
+    """
+    values = result.array
+    if not {"scenario", "member"} <= set(values.dims):
+        return []
+    members = list(map(str, values["member"].values))
+    if values.chunks is None:
+        held = result.has_input.any([d for d in values.dims if d not in ("scenario", "member")])
+        return list(itertools.compress(members, ~held.all("scenario").values))
+    absent = json.loads(result.dataset.attrs.get("absent_runs", "[]"))
+    return [m for m in members if any(f"{s}/{m}" in absent for s in values["scenario"].values)]
 
 
 def _spread(
@@ -110,12 +130,14 @@ def ensemble(
     maps: xr.Dataset,
     quantiles: Sequence[float],
     min_valid: float = Masking.min_valid,
-    over: Sequence[str] = RUN_DIMS[1:],
+    over: Sequence[str] = (),
 ) -> xr.Dataset:
+    """A figure names the dimensions that it pools `over`. It shows no variance shares."""
     result = Result(maps, (*SHIFTS, *YEARLY), "ensemble")
     values = result.values
     shares = np.array([checked_share("A quantile", q) for q in np.ravel(quantiles).tolist()])
-    if not (pooled := [dim for dim in over if dim in values.dims]):
+    pooled = [dim for dim in over or RUN_DIMS[1:] if dim in values.dims]
+    if not pooled:
         raise InputError(
             f"An ensemble needs a `member` or a `model` dimension, but there are only "
             f"{some(values.dims) or 'none'}. "
@@ -157,6 +179,10 @@ def ensemble(
             _variance_shares(kept, groups), "share of the variance", "1"
         ),
     }
+    if not over and (left_out := ", ".join(_members_left_out(result))):
+        note = f"The variance shares leave out the members that lack a scenario: {left_out}."
+        variables["variance_share"].attrs["comment"] = note
+        warn(note)
     if result.name in SHIFTS:
         signs = [share_of(sign, weights) for sign in (kept > 0, kept < 0, kept == 0)]
         agreement = xr.concat(signs, "sign", coords="minimal", compat="override")

@@ -14,13 +14,14 @@ import xarray as xr
 
 from xpheno import cf
 from xpheno._errors import Code, InputError, MissingVariableError, Step, some, warn
-from xpheno.projection import STATUS_NOT_REACHED
+from xpheno.projection import RAW, STATUS_NOT_REACHED, numbered
 
 DATES = ("senescence", "leaf_out")
 YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
 _NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
-_BOOTSTRAP = re.compile(r" bootstrap \d+( \(\d+\))?$")
+_BOOTSTRAP = re.compile(r" bootstrap \d+(?=( \(\d+\))?$)")
+OF_MODELS = ("model_name", "fit")  # the coordinates that say which sets share a vote
 
 
 def unstacked(data: xr.Dataset) -> xr.Dataset:
@@ -42,8 +43,8 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
         if cf.is_grid_mapping(variable):
             if variable.ndim or name not in maps.coords:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
-        elif name not in maps.indexes and (name == "model_name" or cf.is_position(name, variable)):
-            kept_dim = "model" if name == "model_name" else None
+        elif name not in maps.indexes and (name in OF_MODELS or cf.is_position(name, variable)):
+            kept_dim = "model" if name in OF_MODELS else None
             repeated = {
                 d: 0 for d in (*cf.RUN_DIMS, "year") if d in variable.dims and d != kept_dim
             }
@@ -88,6 +89,11 @@ class Result:
         if self.name != "mean":
             return self.name
         return str((self.dataset.attrs | self.array.attrs).get("ensemble_of", self.name))
+
+    @property
+    def caveat(self) -> str:
+        """What raw anchored dates say of themselves, to go after a label."""
+        return f" ({RAW})" * (RAW in self.array.attrs.get("long_name", ""))
 
     @cached_property
     def south(self) -> xr.DataArray | None:
@@ -170,26 +176,30 @@ class Result:
 
     @cached_property
     def votes(self) -> dict[str, np.ndarray]:
-        """The places along `model` of each model's sets: a fit and its bootstrap sets are one."""
+        """The places along `model` of each fit and its bootstrap sets, by the fit's label.
+
+        The user's `model_name` comes first, then the coordinate `fit`. Maps of 1.1.0 and maps that
+        were joined by hand have only their labels to go by.
+        """
         if "model" not in self.array.dims:
             return {}
         labels = [str(label) for label in self.dataset["model"].values]
         if "model" not in self.dataset.coords:
             labels = [f"model {int(label) + 1}" for label in labels]
+        names = pd.Series(list(map(fit_of, labels)), dtype=object)
         stored = self._stored_labels()
-        if len(stored) == len(labels) and not set(stored) & set(labels):  # the user's own labels
-            pairs = zip(labels, stored, strict=True)
-            fitted = {fit_of(name) for name in stored if _BOOTSTRAP.search(name)}
-            labels = [old if fit_of(old) in fitted else new for new, old in pairs]
-        names = [fit_of(label) for label in labels]
-        if "model_name" in self.dataset.coords:
-            given = np.broadcast_to(self.dataset["model_name"].values, len(names))
-            pairs = zip(given, names, strict=True)
-            names = [
-                stated if isinstance(stated, str) and stated else name for stated, name in pairs
-            ]
-        codes, unique = pd.factorize(np.array(names, object))
-        return {str(name): np.flatnonzero(codes == at) for at, name in enumerate(unique)}
+        is_renamed = len(stored) == len(labels) and not set(stored) & set(labels)
+        fits = pd.Series(list(map(fit_of, stored)), dtype=object) if is_renamed else names
+        for name in OF_MODELS[::-1]:
+            if name in self.dataset.coords:
+                given = pd.Series(
+                    np.broadcast_to(self.dataset[name].values, len(labels)), dtype=object
+                )
+                is_stated = given.notna() & (given != "")
+                fits = given.where(is_stated, fits)
+                names = given.where(is_stated & (name == "model_name"), names)
+        places = [np.flatnonzero(fits == fit) for fit in fits.unique()]
+        return dict(zip(numbered([names[at[0]] for at in places]), places, strict=True))
 
     def _stored_labels(self) -> list[str]:
         try:

@@ -122,7 +122,11 @@ def season_length(maps: xr.Dataset) -> xr.Dataset:
         )
     length = result.values - result.unwrap(result.dataset["leaf_out"].astype("float32"))
     length = length.where(length >= 0)
-    variables = {"season_length": result.described(length, "days from leaf-out to senescence", "d")}
+    variables = {
+        "season_length": result.described(
+            length, "days from leaf-out to senescence" + result.caveat, "d"
+        )
+    }
     if result.status is not None:
         absent = xr.where(result.fell_out == 1, STATUS_NOT_REACHED, STATUS_MISSING)
         status = xr.where(length.notnull(), STATUS_OK, absent, keep_attrs=False)

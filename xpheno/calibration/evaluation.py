@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from xpheno._html import html_table
+from xpheno.calibration.warming_response import with_daily_means
+from xpheno.projection import numbered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +38,7 @@ from xpheno.cf import on_grid
 from xpheno.climate import Climate
 from xpheno.drivers import with_kbdi_inputs
 from xpheno.models import NEVER_REACHED, Parameters, Values, setting_of, spec_of
-from xpheno.projection import checked_period, model_labels, parameter_sets
+from xpheno.projection import checked_period, parameter_sets
 
 _SCORES = [
     "rmse",
@@ -108,7 +110,7 @@ def _problem(
     lapse_rate: float | None,
     spring: bool,
 ) -> tuple[Problem, Values]:
-    setting, given = setting_of(parameters), len(table)
+    setting, given = setting_of(parameters, has_mean_date=True), len(table)
     if reference := reference if any(driver.is_anomaly for driver in setting.drivers) else None:
         table = _with_reference_rows(table, reference)
     options = Options(
@@ -170,8 +172,8 @@ def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) ->
     predicted = Predictions(raw, offsets[None], null[None], site_mean[None])
     scores = predicted.scores(problem, rows)
 
-    temperatures = (
-        np.full((2, len(data)), np.nan) if problem.spring else season_temperatures(climate, data)
+    temperatures = season_temperatures(
+        None if problem.spring else with_daily_means(climate, data), len(data)
     )
     estimates, anomalies = pd.DataFrame(index=pd.Index(MEASURES, name="measure")), {}
     for name, days in [("observed", observed), ("modelled", counted)]:
@@ -197,7 +199,7 @@ def evaluate(
     sets, table, climate = parameter_sets(given), table_of(observations), Climate(dataset)
     period = None if reference is None else checked_period("reference", reference)
     spring, results = is_spring(list(map(spec_of, sets))), []
-    for label, parameters in zip(model_labels(sets), sets, strict=True):
+    for label, parameters in zip(numbered([p.name for p in sets]), sets, strict=True):
         problem, values = _problem(
             climate, _rows_of(parameters, table), parameters, period, lapse_rate, spring
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from xpheno._errors import InputError
 from xpheno._html import html_table
-from xpheno.calibration.bootstrap import bootstrap
+from xpheno.calibration.bootstrap import Fitted, bootstrap
 from xpheno.calibration.problem import Problem
 
 if TYPE_CHECKING:
@@ -43,14 +43,15 @@ class Fit:
         predictions: pd.DataFrame,
         dropped: pd.DataFrame,
         problem: Problem,
-        per: str | None,
+        fitted: list[Fitted],
     ) -> None:
         self._parameters = parameters
         self._scores = scores
         self._predictions = predictions
         self._dropped = dropped
         self._problem = problem
-        self._per = per
+        self._fitted = fitted
+        self._per = problem.options.per
 
     @property
     def parameters(self) -> Any:
@@ -61,7 +62,8 @@ class Fit:
     def scores(self) -> dict[str, float]:
         """rmse, bias, kge, aicc, n, k and not_reached; Null's as null_rmse and so on.
 
-        Also site_mean_rmse, year_signal and site_mean_year_signal.
+        Also site_mean_rmse, year_signal, site_mean_year_signal, and drift: the days a decade in the
+        records that the weather does not explain.
         """
         return dict(self._scores)
 
@@ -75,37 +77,41 @@ class Fit:
         """The observations that could not be used, each with its reason."""
         return self._dropped.copy()
 
-    def bootstrap(self, samples: int = 100, *, seed: int = 0) -> list[Parameters]:
-        """Fit again to sites drawn with replacement, to show how sure the parameters are.
+    def bootstrap(self, samples: int = 100, *, seed: int = 0, by: str = "both") -> list[Parameters]:
+        """Fit again to years and sites drawn with replacement, to show how sure the parameters are.
 
         Parameters
         ----------
         samples : int
-            How many sets to fit.
+            How many sets to fit, for each species if the fit is per species.
         seed : int
             Seeds the draws.
+        by : {"both", "site", "year"}
+            What is drawn. Sites share their odd years, so "site" alone gives too narrow a band.
 
         Returns
         -------
         list of Parameters
-            `senescence` takes the list.
+            `senescence` takes the list. In an ensemble they share one vote with their fit.
+
+        References
+        ----------
+        Owen (2007), Ann. Appl. Stat. 1, 386, doi:10.1214/07-AOAS122.
 
         Examples
         --------
         >>> import numpy as np, pandas as pd, xarray as xr, xpheno
-        >>> time = pd.date_range("2001", "2012-12-31")
-        >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
-        >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
-        >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
-        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013)})
-        >>> obs["doy"] = 280 + 4 * (obs.year % 3)
-        >>> obs = pd.concat([obs, obs.assign(site="b")]).assign(lat=47, lon=8)
-        >>> len(ds.assign_coords(lon=8).pheno.calibrate(obs, "Null").bootstrap(3))
-        3
+        >>> ds = xr.Dataset(coords={"time": pd.date_range("2001", "2012-12-31"), "lat": 47})
+        >>> ds["tasmin"] = "time", np.zeros(ds.time.size), {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013), "doy": range(280, 292)})
+        >>> [p.name for p in ds.pheno.calibrate(obs, "Null").bootstrap(2)]
+        ['Null bootstrap 1', 'Null bootstrap 2']
         """
-        if self._per or isinstance(self._parameters, list):
-            raise InputError("The bootstrap needs a pooled fit. Calibrate one species at a time.")
-        return bootstrap(self._problem, self._parameters, samples, seed)
+        if self._per == "site":
+            raise InputError(
+                "A fit per site has no bootstrap. Pool the sites, anchored, or take one."
+            )
+        return [p for one in self._fitted for p in bootstrap(self._problem, one, samples, seed, by)]
 
     def plot(self) -> Figure:
         """Draw predicted against observed dates.
@@ -128,24 +134,28 @@ class Fit:
         """
         from xpheno.plot import plot_fit
 
-        return plot_fit(self._problem.model.name, self.predictions, self.scores)
+        return plot_fit(
+            self._problem.model.name, self.predictions, self.scores, *self._problem.baseline
+        )
 
     def __repr__(self) -> str:
-        s, per = self.scores, f" per {self._per}" if self._per else ""
+        scores = self.scores
+        prefix, baseline = self._problem.baseline
+        per = f" per {self._per}" if self._per else ""
         lines = [
-            f"Fit of {self._problem.model.name}{per} to {s['n']} dates "
+            f"Fit of {self._problem.model.name}{per} to {scores['n']} dates "
             f"({len(self._dropped)} observations left out)",
             f"  {self.parameters!r}",
-            f"  RMSE {s['rmse']:.2f} d (Null {s['null_rmse']:.2f}), bias {s['bias']:+.2f} d, "
-            f"KGE' {s['kge']:.2f}, AICc {s['aicc']:.1f} (Null {s['null_aicc']:.1f})",
+            f"  RMSE {scores['rmse']:.2f} d ({baseline} {scores[prefix + 'rmse']:.2f}), bias "
+            f"{scores['bias']:+.2f} d, KGE' {scores['kge']:.2f}, AICc {scores['aicc']:.1f}",
         ]
-        if self._problem.setting.anchored:
-            lines.append(f"  anchored; each site's own mean has RMSE {s['site_mean_rmse']:.2f} d")
-        if "validation_rmse" in s:
+        if "validation_rmse" in scores:
+            plain = scores[f"validation_{prefix}rmse"]
             lines.append(
-                f"  validation RMSE {s['validation_rmse']:.2f} d "
-                f"(Null {s['validation_null_rmse']:.2f})"
+                f"  validation RMSE {scores['validation_rmse']:.2f} d ({baseline} {plain:.2f})"
             )
+        if self._problem.options.drift:
+            lines.append(f"  a drift of {scores['drift']:+.2f} d a decade is left out of all dates")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

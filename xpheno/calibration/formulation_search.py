@@ -73,10 +73,8 @@ def search_formulations(
     stressors: str | None,
     options: Options,
 ) -> pd.DataFrame:
-    if options.bounds:
-        raise InputError(
-            "The formulations differ in their parameters, so bounds cannot be set here."
-        )
+    if options.bounds or options.per:
+        raise InputError("The search takes neither bounds nor per, as its formulations differ.")
     climate = Climate(dataset)
     if stressors is None:
         stressors = (

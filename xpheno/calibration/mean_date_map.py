@@ -1,5 +1,6 @@
-"""Sites' mean dates regressed on their position (Meier et al. 2025, S1.1.2), as a map."""
+""""""
 
+import math
 from typing import TypeVar
 
 import numpy as np
@@ -7,16 +8,32 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
-from xpheno._errors import InputError
+from xpheno._errors import InputError, require_choice, some
 from xpheno.calibration.preparing import table_of
-from xpheno.cf import Season, elevation_of
-from xpheno.climate import Climate
+from xpheno.cf import Grid, Season, cells_with_data, elevation_of, match_sites
+from xpheno.climate import runs_of
 
 Degrees = TypeVar("Degrees", pd.Series, xr.Variable)
 
 
-def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArray:
-    table, grid = table_of(observations), Climate(dataset).grid([])
+def _observed(table: pd.DataFrame, grid: Grid) -> tuple[xr.Variable, dict[str, object]]:
+    """Each site counts once in the mean of its station or cell."""
+    if "species" in table and table["species"].nunique() > 1:
+        species = some(table["species"].dropna().unique())
+        raise InputError(f"A place has one mean date, but there are {species}. Keep one species.")
+    sites = table.groupby("site", sort=False)[["lat", "lon"]].first().reset_index()
+    matches = match_sites(grid, sites)
+    cells = pd.Series(cells_with_data(grid, matches.cells), sites["site"])
+    if (cells < 0).all():
+        raise InputError("No site has a station or a cell. Check their ids and coordinates.")
+    south = table["site"].map(pd.Series(matches.latitude < 0, sites["site"]))
+    means = Season.signed(table["doy"], south).groupby(table["site"]).mean()
+    values = means.groupby(cells).mean().reindex(range(math.prod(grid.shape)))
+    dates = Season.unsigned(values.to_numpy().reshape(grid.shape), grid.spread(grid.latitude) < 0)
+    return xr.Variable(grid.dims, dates), {"long_name": "observed mean day of year of senescence"}
+
+
+def _regressed(table: pd.DataFrame, grid: Grid) -> tuple[xr.Variable, dict[str, object]]:
     terms = [
         "lat",
         "lon",
@@ -61,18 +78,29 @@ def mean_senescence_map(dataset: xr.Dataset, observations: object) -> xr.DataArr
     # Far from the sites the plane leaves the season, and no date stands for its value.
     in_season = (dates >= 0.5) & (dates <= 366) & (abs(Season.signed(dates, south) - values) < 1)
     values = dates.where(((latitude < 0) == south) & in_season)
-    coords = {
-        name: coord for name, coord in grid.coords().items() if set(coord.dims) <= set(values.dims)
-    }
     with np.errstate(divide="ignore", invalid="ignore"):
-        attrs = grid.attrs(
-            long_name="mean day of year of senescence, by regression on the sites' means",
-            units="1",
-            terms=" ".join(["intercept", *terms]),
-            estimates=estimates,
-            standard_errors=errors,
-            p_values=2 * special.stdtr(freedom, -np.abs(estimates / errors)),
-            adjusted_r2=float(1 - variance / observed.var(ddof=1)),
-            sites=len(sites),
-        )
-    return xr.DataArray(values.values, coords, values.dims, "mean_senescence", attrs)
+        return values, {
+            "long_name": "mean day of year of senescence, by regression on the sites' means",
+            "terms": " ".join(["intercept", *terms]),
+            "estimates": estimates,
+            "standard_errors": errors,
+            "p_values": 2 * special.stdtr(freedom, -np.abs(estimates / errors)),
+            "adjusted_r2": float(1 - variance / observed.var(ddof=1)),
+            "sites": len(sites),
+        }
+
+
+def mean_senescence_map(
+    data: xr.Dataset | xr.DataTree, observations: object, method: str
+) -> xr.DataArray:
+    methods = {"regression": _regressed, "observed": _observed}
+    require_choice("method", method, methods)
+    grid = next(iter(runs_of(data).climates.values())).grid([])
+    grid = Grid(grid.dataset, grid.place_dims or grid.dims)
+    values, attrs = methods[method](table_of(observations), grid)
+    coords = {name: c for name, c in grid.coords().items() if set(c.dims) <= set(values.dims)}
+    # Assigning it would fail if the climate has these as variables.
+    coords = {name: coord for name, coord in coords.items() if name not in grid.dataset.data_vars}
+    return xr.DataArray(
+        values.values, coords, values.dims, "mean_senescence", grid.attrs(**attrs, units="1")
+    )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
-from xpheno._errors import ArgumentName, InputError, InputTypeError, require_choice, some
+from xpheno._errors import Argument, ArgumentName, InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
 from xpheno.drivers import LEAVES, Constants, Outcome, or_default
 from xpheno.engine import Item, Shared, run_each
@@ -25,6 +25,8 @@ class Options:
     leaf: str = "broadleaf"
     constants: Constants | None = None
     anchored: bool = False
+    drift: bool = False
+    per: str | None = None
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -51,8 +53,11 @@ class Options:
         for name, value in [("bounds", self.bounds), ("controls", self.controls)]:
             if value is not None and not isinstance(value, Mapping):
                 raise InputTypeError(f"{name} must be a dict, not {value!r:.60}.")
-        if self.anchored not in (True, False):
-            raise InputTypeError(f"anchored must be True or False, not {self.anchored!r:.60}.")
+        for name, flag in [("anchored", self.anchored), ("drift", self.drift)]:
+            if flag not in (True, False):
+                raise InputTypeError(f"{name} must be True or False, not {flag!r:.60}.")
+        if self.per is not None:
+            require_choice("per", self.per, ("site", "species"))
         or_default(self.constants)
         _ = self.searcher  # which checks its own
 
@@ -63,9 +68,11 @@ class Options:
     def setting(self, model: ModelSpec) -> Setting:
         """Without values yet."""
         temperature = self.temperature or model.temperature
-        return Setting(
-            model, {}, temperature, self.leaf, or_default(self.constants), bool(self.anchored)
-        )
+        anchored = bool(self.anchored) or model.from_mean_date
+        if self.drift and not anchored:
+            raise InputError("A drift is measured within sites. Add " + Argument("anchored", True))
+        constants = or_default(self.constants)
+        return Setting(model, {}, temperature, self.leaf, constants, anchored, has_mean_date=True)
 
 
 def each_fit(

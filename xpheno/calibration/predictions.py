@@ -48,7 +48,8 @@ class Predictions:
         """The model's, with those of Null and of each site's own mean on the same rows."""
         observed, days, data = problem.observed[:, rows], self.days, problem.data
         offsets = sum(np.unique(data.places[rows & (o == o)]).size for o in self.offsets)
-        free = groups * len(problem.space.free) + offsets
+        lines = np.unique(data.species[rows]).size * len(observed) * problem.options.drift
+        free = groups * len(problem.space.free) + offsets + int(lines)
         # A lone row has no others to give it a baseline.
         compared = np.where(np.isnan(self.null[:, rows]), np.nan, observed)
         null = scores(self.null[:, rows], compared, groups * len(observed))

@@ -56,7 +56,7 @@ def read_site_years(
         climate.require(
             with_kbdi_inputs(n for n in setting.inputs if n in names), setting.model.name
         )
-    starts = [d.days[0] - 1 if d.days else 0 for setting in settings for d in setting.drivers]
+    starts = [d.first_day - 1 for setting in settings for d in setting.drivers]
     after_day = min(starts + [setting.model.after_day for setting in settings])
     return extract(climate, table, names, after_day, lapse_rate, settings[0].constants)
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from xpheno.calibration.options import Options
-from xpheno.calibration.scores import anomaly_means, cost_of, group_means
+from xpheno.calibration.scores import anomaly_means, group_means
 from xpheno.calibration.search import Point
 from xpheno.calibration.search_space import Space
 from xpheno.calibration.site_years import SiteYears
@@ -19,6 +19,7 @@ from xpheno.drivers import LEAFY_SEASON_AFTER, Outcome, Seasonal, Slab, SolarGeo
 from xpheno.engine import Hemisphere
 from xpheno.models import DAYS, Cost, Dates, ModelSpec, Values, find_model, padded
 from xpheno.projection import Job, as_dates
+from xpheno.tables import is_leap
 
 # The weather must be whole until this day of the season, and until the observed date.
 _AUTUMN_WHOLE_UNTIL, _SPRING_WHOLE_UNTIL = 334, 181
@@ -47,7 +48,8 @@ class Problem:
         )
         self.season, self.calendar_dates = data.kinds[0][0], data.calendar_dates
         self.anomaly_rows = training  # those whose mean an anomaly is taken from
-        self.anchors = data.places if options.anchored else np.full(len(data), -1)
+        self.anchors = data.places if self.setting.anchored else np.full(len(data), -1)
+        self.south = data.south
 
     @cached_property
     def inputs(self) -> dict[str, np.ndarray]:
@@ -56,7 +58,7 @@ class Problem:
         if "leaf_out" in self.setting.inputs:
             given = data.table["leaf_out"].to_numpy(float) if "leaf_out" in data.table else None
             inputs["leaf_out"] = data.fields["leaf_out"][0] if given is None else given
-        if "mean_senescence" in data.fields:
+        if "mean_senescence" in data.fields and not self.model.from_mean_date:
             inputs["mean_senescence"] = data.fields["mean_senescence"][0]
         elif "mean_senescence" in self.setting.inputs:
             days = data.season_days(data.table["doy"].to_numpy(float))
@@ -65,8 +67,11 @@ class Problem:
         return inputs
 
     @property
-    def leaf_out(self) -> np.ndarray:
-        return self.inputs["leaf_out"]
+    def baseline(self) -> tuple[str, str]:
+        """What the model must beat: the prefix of its scores, and its name."""
+        return (
+            ("site_mean_", "each site's own mean") if self.setting.anchored else ("null_", "Null")
+        )
 
     @property
     def geometries(self) -> list[tuple[SolarGeometry, np.ndarray]]:
@@ -89,7 +94,8 @@ class Problem:
         def for_every_end(driver: Seasonal) -> np.ndarray:
             return self.collect(
                 lambda solar, year, rows: padded(
-                    driver.for_every_end(year, solar.season, self.leaf_out[rows]), DAYS + 1
+                    driver.for_every_end(year, solar.season, self.inputs["leaf_out"][rows]),
+                    DAYS + 1,
                 )
             )
 
@@ -104,10 +110,16 @@ class Problem:
         parts = [(d.is_anomaly, *self._values_and_means[d]) for d in self.setting.drivers]
         return [values - means if is_anomaly else values for is_anomaly, values, means in parts]
 
+    def raw_driver(self, driver: Seasonal) -> np.ndarray:
+        """Before its mean is taken off."""
+        return self._values_and_means[driver][0]
+
     @cached_property
     def cost(self) -> Cost:
         """Over every row."""
-        return self.model.cost(self, self.space.bounds)
+        cost = self.model.cost(self, self.space.bounds)
+        drift = np.array([self.data.years, self.data.species])
+        return replace(cost, drift=drift) if self.options.drift else cost
 
     @cached_property
     def reasons(self) -> np.ndarray:
@@ -123,6 +135,11 @@ class Problem:
         needed = np.fmin(np.fmax(np.fmax.reduce(self.observed), until), 365)
         last_whole = self.season.calendar.position(self.cost.whole_until)
         checks["gaps in the weather, or no seasonal driver"] = last_whole < needed - 1
+        if not self.setting.anchored:
+            is_late = np.fmax.reduce(self.observed) >= 366 + is_leap(self.data.years)
+            checks["a date after New Year, which only an anchored fit gives"] = (
+                is_late & ~self.south
+            )
         for reason, failed in checks.items():
             reasons[(reasons == "") & failed] = reason
         return reasons
@@ -174,11 +191,10 @@ class Problem:
             [self.data.season_days(as_dates(d), autumn=not self.spring) for d in stages]
         )
 
-    def _cost_of(self, values: Point, rows: np.ndarray) -> float:
-        predicted = self.season_days(
-            self.predict(values, np.bincount(rows, minlength=len(self.data)) > 0)
-        )
-        return cost_of(predicted[:, rows], self.observed[:, rows], self.anchors[rows])
+    def _days(self, values: Point, rows: np.ndarray) -> np.ndarray:
+        """The days of the season that are predicted for the given row numbers."""
+        chosen = np.bincount(rows, minlength=len(self.data)) > 0
+        return self.season_days(self.predict(values, chosen))[:, rows]
 
     def _simpler(self, rows: np.ndarray, known: dict[str, Point]) -> list[Point]:
         """The fits of the models that this one contains, as parameters of this one."""
@@ -197,10 +213,10 @@ class Problem:
         is_every_row = np.array_equal(rows, np.arange(len(self.data)))
         cost = self.cost if is_every_row else self.cost.of_rows(rows)
         if solution := cost.solution():
-            return solution
+            return {name: float(value) for name, value in solution.items()}
         if self.options.search == "evolution":
             starts = [*starts, *self._simpler(rows, {} if known is None else known)]
         candidates = self.options.searcher(cost, self.space, self.options.seed, starts)
         candidates += [start for start in starts if self.space.holds(start)]
         # Judged by the projection's own dates, so that a contained model can never come out ahead.
-        return min(candidates, key=lambda values: self._cost_of(values, rows))
+        return min(candidates, key=lambda values: cost.of_days(self._days(values, rows)))

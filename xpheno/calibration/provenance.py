@@ -34,6 +34,11 @@ def _climate(problem: Problem, rows: np.ndarray, values: Values) -> dict[str, ob
         "range": means,
         "latitude": [float(latitude.min()), float(latitude.max())],
         "drivers": {name: _range(per_row[rows]) for name, per_row in drivers},
+        "behind_anomalies": {
+            d.name: _range(problem.raw_driver(d)[..., rows])
+            for d in setting.drivers
+            if d.is_anomaly
+        },
     }
 
 
@@ -58,5 +63,6 @@ def provenance_of(
         "search": getattr(options.search, "__name__", str(options.search)),
         "controls": {name: repr(value) for name, value in (options.controls or {}).items()},
         "lapse_rate": options.lapse_rate,
+        "drift": bool(options.drift),
         "seed": int(options.seed),
     }

@@ -14,18 +14,6 @@ from xpheno.drivers import Seasonal
 from xpheno.models import NEVER_REACHED
 
 
-def cost_of(predicted: np.ndarray, observed: np.ndarray, anchors: np.ndarray) -> float:
-    """What a fit minimises, from (stage, row) days. Rows with one anchor share an offset."""
-    squares = 0.0
-    for errors in np.nan_to_num(predicted, nan=NEVER_REACHED) - observed:
-        sites, errors = anchors[np.isfinite(errors)], errors[np.isfinite(errors)]
-        squares += errors @ errors
-        if errors.size and sites[0] >= 0:
-            within = np.bincount(sites, errors) ** 2 / np.maximum(np.bincount(sites), 1)
-            squares += errors.sum() ** 2 / errors.size - within.sum()
-    return math.sqrt(max(squares, 0) / np.isfinite(observed).sum())
-
-
 def scores(predicted: np.ndarray, observed: np.ndarray, free: int) -> dict[str, float]:
     """RMSE, bias, KGE′ and AICc of days of the season, for `free` fitted parameters."""
     known = np.isfinite(observed)
@@ -78,7 +66,8 @@ def anomaly_means(
     if values.ndim > 1:
         return np.array([anomaly_means(driver, row, training, data) for row in values])
     means = group_means(values, training, data.places)
-    if driver.days and (new := np.isnan(means) & np.isfinite(values)).any():
+    new = np.isnan(means) & np.isfinite(values)
+    if driver.first_day > 1 and new.any():
         # Neighbours share their warm and cool years, though not their climate.
         means[new] = (values - _nearest_in_year(values - means, training, data))[new]
     means = np.where(np.isnan(means), group_means(values, training, data.south), means)

@@ -56,7 +56,10 @@ class Space:
 
     @property
     def free(self) -> list[str]:
-        return [name for name, (low, high) in self.bounds.items() if low < high]
+        given = ["doy"] * self.model.from_mean_date  # the sites' own means stand in for it
+        return [
+            name for name, (low, high) in self.bounds.items() if low < high and name not in given
+        ]
 
     @cached_property
     def _ends(self) -> np.ndarray:

@@ -40,8 +40,23 @@ class SiteYears:
         columns = [column for column in ("site", "species") if column in self.table]
         return self.table.groupby(columns, dropna=False).ngroup().to_numpy()
 
+    @cached_property
+    def years(self) -> np.ndarray:
+        return self.table["year"].to_numpy()
+
+    @cached_property
+    def species(self) -> np.ndarray:
+        """A number for each species."""
+        names = self.table.get("species", pd.Series("", self.table.index))
+        return pd.factorize(names, use_na_sentinel=False)[0]
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        """A number for each site, in the order of their names."""
+        return pd.factorize(self.table["site"], sort=True)[0]
+
     def by_season(self) -> Iterator[tuple[Season, np.ndarray]]:
-        code = 2 * self.table["year"].to_numpy() + self.south
+        code = 2 * self.years + self.south
         for value in np.unique(code).tolist():
             yield Season(self.calendar, value // 2, bool(value % 2)), np.flatnonzero(code == value)
 

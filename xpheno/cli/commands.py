@@ -32,8 +32,12 @@ def _calibrate(parser: ArgumentParser) -> None:
     group.add_argument("--model", required=True, help="see xpheno models")
     options.fitting(group)
     group.add_argument("--name", help="the set's label in results; by default the model's name")
-    group.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples of the sites")
-    about = "the parameters (.json), a picture, or a folder for the sets of --bootstrap"
+    group.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples")
+    about = "what the samples draw; both by default"
+    group.add_argument(
+        "--bootstrap-by", choices=["both", "site", "year"], default="both", help=about
+    )
+    about = "the parameters (.json), a picture, or a folder for the sets of --bootstrap or --per"
     options.predictions(options.output(parser, about))
     options.cluster(parser)
 
@@ -74,6 +78,7 @@ def _project(parser: ArgumentParser) -> None:
     group = options.section(parser, "models")
     options.parameters(group)
     group.add_argument("--spring", metavar="SET", help="a spring model that gives leaf-out")
+    group.add_argument("--mean-senescence", metavar="TABLE", help="observations, for real dates")
     options.flag(group, "--details", "DP3's stages, cause and stressors")
     group = options.section(parser, "bias adjustment")
     options.several(group, "--adjust-to", "FILES", "observed weather, on any grid or at stations")

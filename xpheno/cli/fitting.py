@@ -8,6 +8,7 @@ from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import scheduler
 from xpheno.models import Parameters, parameters_of, setting_of
 from xpheno.plot import plot_comparison
+from xpheno.projection import parameter_sets
 
 
 def _bound(name: str, text: str) -> float | tuple[float, float]:
@@ -21,21 +22,26 @@ def _bound(name: str, text: str) -> float | tuple[float, float]:
 
 
 def _options(arguments: Namespace) -> dict[str, object]:
-    names = ("seed", "temperature", "lapse_rate", "anchored")
+    names = ("seed", "temperature", "lapse_rate", "anchored", "drift", "per")
     bounds = {name: _bound(name, text) for name, text in arguments.bounds}
     return {name: vars(arguments)[name] for name in names} | {"bounds": bounds or None}
 
 
 def _named(fitted: Parameters, name: str | None) -> Parameters:
-    """A bootstrap set keeps its number, by which an ensemble tells it from a model."""
-    label = name + fitted.name.removeprefix(fitted.model) if name else fitted.name
-    return parameters_of(setting_of(fitted), fitted.values, label, fitted.provenance)
+    """It keeps what tells it from the others: its species, its drift and its sample."""
+    label = f"{name} {fitted.name.removeprefix(fitted.model).strip()}" if name else fitted.name
+    return parameters_of(setting_of(fitted), fitted.values, label.strip(), fitted.provenance)
 
 
 def calibrate(arguments: Namespace) -> None:
     samples, options = arguments.bootstrap, _options(arguments)
     formats = ("json", "netcdf", "zarr", "picture")
-    outputs = Outputs(arguments, formats, None if samples is None else "folder")
+    is_several = samples is not None or arguments.per
+    outputs = Outputs(arguments, formats, "folder" if is_several else None)
+    if arguments.per and outputs.of(*formats[:-1]):
+        raise InputError(
+            "--per gives a set for each species. Write them to a folder: --output fits/."
+        )
     if samples is not None and (samples < 1 or not outputs.of("folder")):
         raise InputError(
             "--bootstrap takes a number from 1 up, and a folder for its sets: "
@@ -46,13 +52,16 @@ def calibrate(arguments: Namespace) -> None:
     with scheduler(arguments):
         fit = climate.pheno.calibrate(observations, arguments.model, **options)
         print(fit, flush=True)
-        whole = _named(fit.parameters, arguments.name)
-        outputs.parameters(whole)
+        fits = [_named(p, arguments.name) for p in parameter_sets(fit.parameters)]
+        outputs.parameters(fits[0])
         outputs.table(fit.predictions, arguments.predictions)
         outputs.pictures(fit.plot)
-        if samples:
-            sets = fit.bootstrap(samples, seed=arguments.seed)
-            outputs.sets(whole, [_named(fitted, arguments.name) for fitted in sets])
+        sets = (
+            fit.bootstrap(samples, seed=arguments.seed, by=arguments.bootstrap_by)
+            if samples
+            else []
+        )
+        outputs.sets(fits, [_named(p, arguments.name) for p in sets])
 
 
 def compare(arguments: Namespace) -> None:

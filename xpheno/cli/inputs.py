@@ -7,7 +7,6 @@ import os
 import re
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -19,7 +18,7 @@ from xpheno.cf import aligned, by_year
 from xpheno.cli.schedulers import computed
 from xpheno.climate import AUXILIARY, DAILY_FIELDS, co2, open_files
 from xpheno.files import expand
-from xpheno.models import Parameters, shipped_sets
+from xpheno.models import Parameters, files_of, shipped_sets
 from xpheno.observations import data_files, read_observations
 from xpheno.paths import matching_paths
 from xpheno.tables import TableOptions, read_sites
@@ -161,20 +160,12 @@ class Inputs:
         return table
 
     def parameters(self, sources: list[str]) -> list[Parameters]:
-        """A folder stands for the JSON files in it, unless it is a Zarr store."""
-        names: list[str] = []
+        sets = []
         for source in (path for given in sources for path in matching_paths(given) or [given]):
-            if source in shipped_sets() and not os.path.isfile(source):
-                names.append(source)
-                continue
-            is_store = any(Path(source, name).exists() for name in (".zattrs", "zarr.json"))
-            inside = [] if is_store else sorted(Path(source).glob("[!.]*.json"))
-            files = [str(path) for path in sorted(inside, key=lambda p: p.stem != "fit")] or [
-                source
-            ]
-            names += files
-            self.paths += files
-        return [Parameters.load(path) for path in names]
+            self.paths += [path for path in files_of(source) if path not in shipped_sets()]
+            sets += Parameters.load_all(source)
+        central = [parameters for parameters in sets if "bootstrap" not in parameters.provenance]
+        return (central or sets) if self.arguments.central else sets
 
     def sites(self) -> pd.DataFrame | None:
         if self.arguments.sites is None:

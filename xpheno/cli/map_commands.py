@@ -7,11 +7,14 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.analysis import MOST_TIDY_ROWS, fit_of, tidy
+from xpheno.analysis import MOST_TIDY_ROWS, Result, tidy
 from xpheno.cf import RUN_DIMS
 from xpheno.cli.inputs import open_maps
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import computed, scheduler
+from xpheno.observations import read_observations
+from xpheno.paths import matching_paths
+from xpheno.projection import RAW
 
 _FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture")
 _STYLE = ("col", "row", "col_wrap", "vmin", "vmax", "cmap", "title")
@@ -79,6 +82,8 @@ def project(arguments: Namespace) -> None:
         raise InputError(f"--spring takes one set, but {arguments.spring} holds {len(springs)}.")
     sites, area, climate = inputs.sites(), inputs.area(), inputs.climate()
     observed = inputs.observed_weather() if arguments.adjust_to else None
+    dates = read_observations(arguments.mean_senescence) if arguments.mean_senescence else None
+    inputs.paths += matching_paths(arguments.mean_senescence or "")
     outputs.check()
     with scheduler(arguments):
         if sites is not None:
@@ -90,6 +95,9 @@ def project(arguments: Namespace) -> None:
             climate = climate.pheno.adjust(
                 observed, period, method=arguments.adjust_method or "qdm"
             )
+        if dates is not None:
+            means = climate.pheno.mean_senescence(dates, method="observed")
+            climate = climate.assign(mean_senescence=means.reset_coords(drop=True))
         maps = climate.pheno.senescence(
             sets if len(sets) > 1 else sets[0],
             reference=arguments.reference,
@@ -98,15 +106,19 @@ def project(arguments: Namespace) -> None:
         )
         maps = _write(maps if area is None else maps.pheno.within(area), outputs)
         print(_status_line(maps["status"]))
+        if RAW in maps["senescence"].attrs["long_name"]:
+            print(f"The dates are anchored and {RAW}. For real dates, give --mean-senescence.")
 
 
 def _selected(maps: xr.Dataset, name: str, text: str) -> xr.Dataset:
     choices = [dim for dim in (*RUN_DIMS, "year", "site", "region") if dim in maps.dims]
     require_choice("dimension in --select", name, choices)
-    # A model's name stands for its bootstrap sets too.
     labels = np.array(list(map(str, maps[name].values)))
-    names = np.array(list(map(fit_of, labels))) if name == "model" else labels
-    wanted = [text] if text in labels else [word.strip() for word in text.split(",")]
+    names = labels.astype(object)
+    if name == "model":  # a fit's name stands for its bootstrap sets too
+        for fit, places in Result(maps, tuple(map(str, maps.data_vars)), "--select").votes.items():
+            names[places] = fit
+    wanted = [text] if text in (*labels, *names) else [word.strip() for word in text.split(",")]
     for label in wanted:
         if label not in labels:
             require_choice(name, label, dict.fromkeys(names.tolist()))

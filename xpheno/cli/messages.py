@@ -7,7 +7,6 @@ from argparse import Namespace
 from xpheno._errors import Argument, Attribute, Code, FurtherInput, Step, TakeAsField, message_of
 
 _STEPS = {
-    Step.FIT_EACH_SPECIES: "choose one with --species",
     Step.FIX_CRS: "a GIS or R's sf::st_set_crs",
     Step.KEEP_CELLS: "--within",
     Step.LEAF_OUT: "--spring",

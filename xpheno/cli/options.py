@@ -132,6 +132,8 @@ def lapse_rate(parser: ArgumentParser) -> None:
 
 def fitting(parser: ArgumentParser) -> None:
     flag(parser, "--anchored", "fit the changes from year to year at each site; for projections")
+    flag(parser, "--drift", "also take off a trend that is not weather")
+    parser.add_argument("--per", choices=["species"], help="fit each species on its own")
     parser.add_argument("--temperature", choices=["tasmin", "tas"], help="the one in the models")
     pairs(parser, "--bounds", "NAME=LOW,HIGH", "a parameter's range, or its value", "t_base=10,35")
     lapse_rate(parser)
@@ -140,6 +142,7 @@ def fitting(parser: ArgumentParser) -> None:
 
 def parameters(parser: ArgumentParser) -> None:
     several(parser, "--parameters", "SET", "shipped sets, files, or a bootstrap's folder", True)
+    flag(parser, "--central", "without the sets that show their uncertainty")
     years(parser, "--reference", "the years behind anomalies")
 
 

@@ -44,7 +44,7 @@ _SUFFIXES = {
 }
 # `maps_rcp4.5` and `maps.v2` have no suffix.
 _SUFFIX = re.compile(r"(\.csv)?\.([a-z]+|(nc|h|hdf|he|grb|grib|bz)\d|7z)$")
-_IN_FOLDER = re.compile(r"fit\.json|bootstrap-\d+\.json|\.DS_Store")
+_IN_FOLDER = re.compile(r"fit(-\d+)?\.json|bootstrap-\d+\.json|\.DS_Store")
 
 
 def _suffix(path: str) -> str:
@@ -181,12 +181,13 @@ class Outputs:
             fit.save(path)
             print(f"Wrote {path}")
 
-    def sets(self, fit: Parameters, samples: Sequence[Parameters]) -> None:
+    def sets(self, fits: Sequence[Parameters], samples: Sequence[Parameters]) -> None:
         """The folder is filled beside its place, so that it never holds two runs' sets."""
         for path in self.of("folder"):
             with drafted(_place(path)) as folder:
-                fit.save(folder / "fit.json")
+                for number, fit in enumerate(fits, 1):
+                    fit.save(folder / (f"fit-{number:02}.json" if len(fits) > 1 else "fit.json"))
                 for number, sample in enumerate(samples, 1):
                     sample.save(folder / f"bootstrap-{number:04}.json")
                 self._check_folder(path, "folder")  # the fits may have taken hours
-            print(f"Wrote {path} (the fit and {len(samples)} bootstrap sets)")
+            print(f"Wrote {path} ({len(fits)} fitted and {len(samples)} bootstrap sets)")

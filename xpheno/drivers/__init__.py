@@ -26,4 +26,10 @@ from xpheno.drivers.following import (
 from xpheno.drivers.kbdi import INPUTS, kbdi_field, with_kbdi_inputs
 from xpheno.drivers.photosynthesis import LEAVES, RESPIRATIONS
 from xpheno.drivers.season_sums import RunningSum, add_between
-from xpheno.drivers.seasonal import LEAFY_SEASON_AFTER, SEASONAL, SEASONAL_NAMES, Seasonal
+from xpheno.drivers.seasonal import (
+    LEAFY_SEASON_AFTER,
+    MIDSUMMER,
+    SEASONAL,
+    SEASONAL_NAMES,
+    Seasonal,
+)

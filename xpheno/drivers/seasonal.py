@@ -1,5 +1,6 @@
 """The seasonal drivers: each a statistic of a daily one over a part of the season."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,9 @@ ANOMALY = "_anomaly"
 LEAFY_SEASON_AFTER = 173
 # Periods whose ends differ from cell to cell, by the inputs that give them.
 LEAFY, GROWING = ("leaf_out",), ("leaf_out", "mean_senescence")
+PRESEASON = ()  # the 60 days that end on the place's mean date
+_PRESEASON_DAYS = 60
+MIDSUMMER = 165  # the index of the earliest day of the season that can be an autumn date
 
 
 class Mean:
@@ -84,22 +88,25 @@ class Seasonal:
     long_name: str
     units: str
     daily: Daily | None  # None for leaf-out itself
-    period: tuple[int, int] | tuple[str, ...]  # days of the season, LEAFY or GROWING
+    period: tuple[int, int] | tuple[str, ...]  # days of the season, or a period named above
     statistic: type[Mean] = Mean
     l_base: Value = np.nan  # below which the leafy season ends
+    doy: Value | None = None  # on which the preseason ends; None for the climate's mean_senescence
     name: str = ""
     key: str = ""
 
     @staticmethod
     def named(
-        name: str, temperature: str, leaf: str, constants: Constants, l_base: Value = np.nan
+        name: str, temperature: str, leaf: str, constants: Constants, values: Mapping[str, Value]
     ) -> "Seasonal":
+        """Of a model's `values`, l_base and doy may set the end of its period."""
         base = name.removesuffix(ANOMALY)
         driver = SEASONAL[base]
         daily = driver.daily and Daily.named(driver.daily.name, temperature, leaf, constants)
-        l_base = l_base if driver.is_leafy else np.nan
-        key = f"{base} {daily} {describe(l_base)}"
-        return replace(driver, daily=daily, l_base=l_base, name=name, key=key)
+        l_base = values.get("l_base", np.nan) if driver.is_leafy else np.nan
+        doy = values.get("doy") if driver.period == PRESEASON else None
+        key = f"{base} {daily} {describe(l_base if doy is None else doy)}"
+        return replace(driver, daily=daily, l_base=l_base, doy=doy, name=name, key=key)
 
     def __repr__(self) -> str:
         return self.key + ANOMALY * self.is_anomaly
@@ -125,12 +132,22 @@ class Seasonal:
         return (ends[0], ends[1]) if ends else None
 
     @property
+    def first_day(self) -> int:
+        """No earlier day of the season is read for it."""
+        if self.period == PRESEASON:
+            return MIDSUMMER - _PRESEASON_DAYS
+        return self.days[0] if self.days else 1
+
+    @property
     def inputs(self) -> tuple[str, ...]:
-        ends = (end for end in self.period if isinstance(end, str))
+        ends = [end for end in self.period if isinstance(end, str)]
+        if self.period == PRESEASON and self.doy is None:
+            ends = ["mean_senescence"]
         return (*(self.daily.inputs if self.daily else ()), *ends)
 
     def of_cells(self, cells: slice | np.ndarray) -> "Seasonal":
-        return replace(self, l_base=of_cells(self.l_base, cells))
+        doy = None if self.doy is None else of_cells(self.doy, cells)
+        return replace(self, l_base=of_cells(self.l_base, cells), doy=doy)
 
     def follow(
         self, solar: SolarGeometry, leaf_out: np.ndarray, mean_senescence: np.ndarray
@@ -140,6 +157,11 @@ class Seasonal:
         if self.days:
             first = np.full(cells, season.index_after(self.days[0] - 0.5))
             last = np.full(cells, season.index_after(self.days[1] + 0.5) - 1)
+        elif self.period == PRESEASON:
+            mean_date = mean_senescence if self.doy is None else np.broadcast_to(self.doy, cells)
+            last = season.index_until(np.minimum(mean_date, 366))
+            last = np.where(last >= MIDSUMMER, last, np.nan)
+            first = last + 1 - round(_PRESEASON_DAYS / season.calendar.day_weight)
         elif self.is_leafy:
             first = season.index_from(leaf_out)
             last = solar.first_short_day(LEAFY_SEASON_AFTER, self.l_base)
@@ -176,6 +198,9 @@ SEASONAL = {
     ),
     "late_summer_temperature": Seasonal(
         "mean temperature from mid-August to September", "degC", _TEMPERATURE, (228, 273)
+    ),
+    "preseason_temperature": Seasonal(
+        "mean temperature of the 60 days up to the mean date", "degC", _TEMPERATURE, PRESEASON
     ),
     "lpi": Seasonal("low precipitation index", "1", _RAIN, LEAFY, _ShareInDrySpells),
     "lpi_za20": Seasonal(

@@ -13,6 +13,7 @@ from xpheno.models.costs.cost import Bounds
 from xpheno.models.dp3.formulations import DP3_LABEL, parse
 from xpheno.models.dp3.model import model_of
 from xpheno.models.null import NULL
+from xpheno.models.preseason import PRESEASON_MODEL
 from xpheno.models.spec import ModelSpec, Setting
 from xpheno.models.threshold.model import Threshold, ThresholdModel
 from xpheno.models.threshold.published_rates import CHILL, FORCING, MON_MINUS, MON_PLUS, SIGMOID
@@ -170,6 +171,7 @@ _MODELS = [
         citation="xpheno's formulation of the finding of Zohner et al. (2023)",
         temperature="tas",
     ),
+    PRESEASON_MODEL,
 ]
 CATALOGUE: dict[str, ModelSpec] = {model.name: model for model in _MODELS}
 

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xpheno._errors import InputError
-from xpheno.drivers import NEVER, Daily, Slab, SolarGeometry
-from xpheno.models.costs.cost import Bounds, Candidates, Cost
+from xpheno.drivers import MIDSUMMER, NEVER, Daily, Slab, SolarGeometry
+from xpheno.models.costs.cost import Bounds, Cost
 from xpheno.models.spec import MISSING, Conditions, Dates, ModelSpec, Sample, Setting
-
-_MIDSUMMER = 165  # of the season, generously
 
 
 class _OneDate:
@@ -19,7 +17,7 @@ class _OneDate:
     def __init__(self, setting: Setting, solar: SolarGeometry) -> None:
         date, self.temperature = setting.values["doy"], setting.temperature
         self.date = np.where(
-            solar.season.index_until(np.atleast_1d(date)) >= _MIDSUMMER, date, np.nan
+            solar.season.index_until(np.atleast_1d(date)) >= MIDSUMMER, date, np.nan
         )
         self.land = np.zeros(solar.tan_lat.size, bool)
         self.next_day = solar.season.index_after(setting.model.after_day)
@@ -38,10 +36,6 @@ class _MeanCost(Cost):
     south: np.ndarray
     calendar_dates: Callable[[np.ndarray], np.ndarray]
 
-    @property
-    def profiled(self) -> tuple[str, ...]:
-        return ("doy",)
-
     def solution(self) -> dict[str, float]:
         if self.south.any() and not self.south.all():
             raise InputError(
@@ -50,9 +44,6 @@ class _MeanCost(Cost):
         dates = self.calendar_dates(self.observed.mean())[self.rows]
         return {"doy": float(np.clip(dates.mean(), *self.bounds["doy"]))}
 
-    def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
-        return np.full(1, self.observed.std()), {"doy": np.full(1, self.solution()["doy"])}
-
 
 class _NullModel(ModelSpec):
     def follow(self, setting: Setting, given: Conditions) -> _OneDate:
@@ -60,11 +51,8 @@ class _NullModel(ModelSpec):
 
     def cost(self, sample: Sample, bounds: Bounds) -> Cost:
         n = sample.anchors.size
-        south = np.zeros(n, bool)
-        for solar, rows in sample.geometries:
-            south[rows] = solar.season.south
         common = bounds, (), 1.0, sample.observed, sample.anchors, np.full(n, NEVER)
-        return _MeanCost(*common, np.arange(n), south, sample.calendar_dates)
+        return _MeanCost(*common, np.arange(n), sample.south, sample.calendar_dates)
 
 
 NULL = _NullModel(

@@ -32,6 +32,16 @@ def shipped_sets() -> list[str]:
     return sorted(path.stem for path in _SETS.glob("*.json"))
 
 
+def files_of(source: str) -> list[str]:
+    """A folder stands for the JSON files in it, fits first, unless it is a Zarr store."""
+    folder = Path(source).expanduser()
+    is_store = any((folder / name).exists() for name in (".zattrs", "zarr.json"))
+    if is_store or source in shipped_sets():
+        return [source]
+    inside = sorted(folder.glob("[!.]*.json"), key=lambda p: (not p.stem.startswith("fit"), p))
+    return list(map(str, inside)) or [source]
+
+
 def write(document: dict[str, Any], path: str) -> None:
     """Only a parameter file is replaced, and only once the new one is whole."""
     target = Path(os.path.realpath(os.path.expanduser(path)))
@@ -114,4 +124,6 @@ def read(source: str) -> dict[str, Any]:
             f"{source} has format version {version}, but this xpheno reads up to "
             f"{FORMAT_VERSION}. Upgrade xpheno."
         )
+    if path.parent == _SETS:
+        document["provenance"]["shipped_as"] = path.stem
     return {**document, "values": {**document["values"], **maps}}

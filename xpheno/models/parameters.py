@@ -18,6 +18,7 @@ from xpheno.cf import plain_copy
 from xpheno.drivers import LEAVES, Constants, or_default, overrides
 from xpheno.models import parameter_files
 from xpheno.models.custom import Model, find_model
+from xpheno.models.lineage import sample_record
 from xpheno.models.spec import ModelSpec, Setting
 
 Value = float | xr.DataArray
@@ -198,6 +199,39 @@ class Parameters:
         except (InputError, TypeError) as error:
             raise InputError(f"{source}: {error}") from error
 
+    @classmethod
+    def load_all(
+        cls, source: str | os.PathLike[str], *, model: Model | None = None
+    ) -> list["Parameters"]:
+        """Read a set together with the sets that show its uncertainty.
+
+        Parameters
+        ----------
+        source : path or str
+            A shipped set's name, a folder of `.json` sets, or one saved set.
+        model : Model, optional
+            As in `load`.
+
+        Returns
+        -------
+        list of Parameters
+            The central set comes first. `senescence` takes the list.
+
+        Examples
+        --------
+        >>> import xpheno
+        >>> len(xpheno.Parameters.load_all("temperate-deciduous"))
+        37
+        """
+        sets = []
+        for path in parameter_files.files_of(os.fspath(source)):
+            central = cls.load(path, model=model)
+            sets.append(central)
+            for number, entry in enumerate(central._provenance.get("spread", []), 1):
+                about = {key: value for key, value in entry.items() if key != "values"}
+                sets.append(sample_of(central, entry["values"], {"sample": number, **about}))
+        return sets
+
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"anchored": False, **state})
         if "_record" not in state:  # pickled by 1.0.0
@@ -274,13 +308,13 @@ def spec_of(parameters: Parameters) -> ModelSpec:
     return parameters._record
 
 
-def setting_of(parameters: Parameters) -> Setting:
+def setting_of(parameters: Parameters, has_mean_date: bool = False) -> Setting:
     """With each map as a flat array of its values."""
     values = {
         k: v if isinstance(v, float) else v.values.ravel() for k, v in parameters.values.items()
     }
     options = parameters.temperature, parameters.leaf, parameters.constants, parameters.anchored
-    return Setting(parameters._record, values, *options)
+    return Setting(parameters._record, values, *options, has_mean_date)
 
 
 def parameters_of(
@@ -300,3 +334,12 @@ def parameters_of(
         anchored=setting.anchored,
         **values,
     )
+
+
+def sample_of(
+    whole: Parameters, values: Mapping[str, Value], about: Mapping[str, Any]
+) -> Parameters:
+    """One of the sets that show how sure a set is. `about` has its number, and how it was drawn."""
+    name = f"{whole.name} bootstrap {about['sample']}"
+    provenance = sample_record(document_of(whole), about)
+    return parameters_of(setting_of(whole), {**whole.values, **values}, name, provenance)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xpheno._errors import InputError
 from xpheno.cf import Season
@@ -48,6 +49,14 @@ class Dates(NamedTuple):
     stress_share: np.ndarray | None = None  # (stage, stressor, cell)
 
 
+def moved(dates: np.ndarray, days: np.ndarray, south: ArrayLike, year_before: int) -> np.ndarray:
+    """Dates, so many days later. In the north they may pass the year's end. NaN is MISSING."""
+    signed = Season.signed(dates, south, year_before) + days
+    later = np.nan_to_num(Season.unsigned(signed, south, year_before), nan=MISSING)
+    # A southern date past June would pass for one at the start of the season.
+    return np.where(south & Season.is_after_june(signed), NOT_REACHED, later).astype(f32)
+
+
 class DateAccumulator(Accumulator, Protocol):
     def result(self) -> Dates: ...
 
@@ -57,6 +66,7 @@ class Conditions(NamedTuple):
 
     solar: SolarGeometry
     leaf_out: np.ndarray
+    mean_senescence: np.ndarray
     drivers: Sequence[np.ndarray] = ()  # the setting's seasonal drivers
     details: bool = False  # whether more than the date is wanted
 
@@ -77,6 +87,7 @@ class ModelSpec(ABC):
     above: Mapping[str, str] = field(default_factory=dict)
     optional: tuple[str, ...] = ()  # parameters that only LS100 needs
     definition: str = ""  # the fingerprint of a user's functions
+    from_mean_date: bool = False  # it counts from each place's mean date, so every fit is anchored
 
     def __repr__(self) -> str:
         """Names the tasks that run it."""
@@ -141,6 +152,7 @@ class Setting:
     leaf: str
     constants: Constants
     anchored: bool = False
+    has_mean_date: bool = False  # whether the cells come with a `mean_senescence`
     drivers: tuple[Seasonal, ...] = ()  # kept, so that some cells' stay equal to all cells'
 
     def __post_init__(self) -> None:
@@ -149,7 +161,7 @@ class Setting:
 
     def __repr__(self) -> str:
         values = {name: describe(value) for name, value in self.values.items()}
-        options = self.temperature, self.leaf, self.constants, self.anchored
+        options = self.temperature, self.leaf, self.constants, self.anchored, self.has_mean_date
         return f"{self.model} {values} {options}"
 
     def with_values(self, values: Values) -> Setting:
@@ -163,8 +175,8 @@ class Setting:
         return Daily.named(name, self.temperature, self.leaf, self.constants)
 
     def seasonal(self, name: str) -> Seasonal:
-        l_base = self.values.get("l_base", np.nan)
-        return Seasonal.named(name, self.temperature, self.leaf, self.constants, l_base)
+        values = {k: v for k, v in self.values.items() if k != "doy" or not self.has_mean_date}
+        return Seasonal.named(name, self.temperature, self.leaf, self.constants, values)
 
     @property
     def own_inputs(self) -> tuple[str, ...]:
@@ -183,9 +195,11 @@ class Sample(Protocol):
     season: Season  # any of theirs
     observed: np.ndarray  # (stage, row), as days of the season
     anchors: np.ndarray  # rows with one number share an offset; −1 throughout if pooled
+    south: np.ndarray
 
     @property
-    def leaf_out(self) -> np.ndarray: ...
+    def inputs(self) -> dict[str, np.ndarray]:
+        """`leaf_out` and `mean_senescence`, as far as the model needs them."""
 
     @property
     def drivers(self) -> list[np.ndarray]:

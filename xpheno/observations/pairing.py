@@ -115,6 +115,11 @@ def assign_seasons(records: Records) -> np.ndarray:
     """The season year of each date. A year given beside a bare day is the season year already."""
     day, date_year, given = records.day, records.date_year, records.year[:, None]
     south = records.place[:, :1] < 0
+    # A northern autumn may run on into January or February, whose days then count on from 365.
+    is_autumn = ~south & (np.arange(3) != LEAF_OUT)
+    early = is_autumn & (day <= _TWO_MONTHS[False]) & ~np.isnan(date_year) & (given != date_year)
+    date_year[early] -= 1
+    day[early] += 365 + dates.is_leap(date_year[early])
     late = Season.is_after_june(day, dates.is_leap(date_year))
     dated = ~np.isnan(date_year)
     _require_hemisphere(records, (dated & late)[:, LEAF_OUT])
@@ -123,7 +128,7 @@ def assign_seasons(records: Records) -> np.ndarray:
     season = np.where(dated, of_date, of_row)
 
     year_length = 365 + dates.is_leap(season - (south & Season.is_after_june(day)))
-    past_december = day >= year_length + 1
+    past_december = day >= year_length + 1 + is_autumn * _TWO_MONTHS[False]
     # Beside a full southern date, people write either its calendar year or its season's.
     other_year = dated & ~np.isnan(given) & (given != date_year) & (given != season)
     position = season_day(day, season, south)

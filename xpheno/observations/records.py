@@ -34,7 +34,7 @@ REASONS = {
     "out of season": "a first yes of leaves after midsummer, or of autumn before it",
     "superseded": "the network has the same observation in a better form",
     "outside its year": "the date is not in the year that the row gives",
-    "autumn after the season's end": "seasons end on 31 December, in the south on 30 June",
+    "autumn after the season's end": "it may run into February, in the south to 30 June",
     "leaf-out in autumn": "it lies in the last four months of the season",
     "autumn not after leaf-out": "one of the two dates is wrong",
     "ls100 before ls50": "senescence cannot be complete before it is half done",

@@ -16,7 +16,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float]) -> Figure:
+def plot_fit(
+    model: str, predictions: pd.DataFrame, scores: Mapping[str, float], prefix: str, baseline: str
+) -> Figure:
+    """`prefix` is that of the baseline's scores."""
     figure, ((axes,),) = new_figure(5, 5)
     dates = predictions[["observed", "predicted"]]
     dates = Season.signed(dates, bool((predictions["lat"] < 0).all()))
@@ -30,7 +33,7 @@ def plot_fit(model: str, predictions: pd.DataFrame, scores: Mapping[str, float])
     for axis in (axes.xaxis, axes.yaxis):
         date_axis(axis, *limits)
     lines = [
-        f"RMSE {scores['rmse']:.1f} d (Null {scores['null_rmse']:.1f} d)",
+        f"RMSE {scores['rmse']:.1f} d ({baseline}: {scores[prefix + 'rmse']:.1f} d)",
         f"n = {scores['n']}",
     ]
     if never := int(dates["predicted"].isna().sum()):
@@ -65,10 +68,17 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
         raise InputError("Give the table that ds.pheno.compare returns, with rmse and null_rmse.")
     table = table.drop(index="Null", errors="ignore").sort_values("rmse", ascending=False)
     figure, ((axes,),) = new_figure(6, 1.3 + 0.28 * len(table))
-    rows, better = np.arange(len(table)), (table["rmse"] < table["null_rmse"]).to_numpy()
-    axes.hlines(rows, table["rmse"], table["null_rmse"], color="0.75")
-    baseline = "Null, on the same rows"
-    axes.scatter(table["null_rmse"], rows, 130, "black", marker="|", label=baseline, zorder=3)
+    rows = np.arange(len(table))
+    baseline = table.get("baseline_rmse", table["null_rmse"])
+    better = (table["rmse"] < baseline).to_numpy()
+    axes.hlines(rows, table["rmse"], baseline, color="0.75")
+    is_null = baseline == table["null_rmse"]
+    for chosen, label in [(is_null, "Null"), (~is_null, "each site's own mean")]:
+        if chosen.any():
+            colour = "black" if label == "Null" else GREY
+            axes.scatter(baseline[chosen], rows[chosen], 130, colour, marker="|", label=label)
+    if np.isfinite(table.get("preseason_rmse", np.nan)).any():
+        axes.scatter(table["preseason_rmse"], rows, 30, COLOURS[2], marker="x", label="Preseason")
     for chosen, colour, label in [
         (better, COLOURS[0], "better"),
         (~better, COLOURS[1], "no better"),
@@ -77,6 +87,6 @@ def plot_comparison(table: pd.DataFrame) -> Figure:
             axes.scatter(table["rmse"][chosen], rows[chosen], color=colour, label=label, zorder=3)
     axes.set_yticks(rows, [literal(name) for name in table.index])
     axes.set(xlabel="Cross-validated RMSE (days)", ylim=(-0.7, len(table) - 0.3))
-    figure.legend(frameon=False, loc="outside upper center", ncols=3)
+    figure.legend(frameon=False, loc="outside upper center", ncols=4, fontsize=8)
     open_frame(axes)
     return figure

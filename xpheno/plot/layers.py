@@ -93,7 +93,7 @@ def _label(result: Result, is_averaged: bool) -> str:
     if "year" in result.array.coords and (is_averaged or "year" not in result.array.dims):
         first, last = int(result.array["year"].min()), int(result.array["year"].max())
         label += f", {first}" if first == last else f", mean of {first}–{last}"
-    return sentence(label)
+    return sentence(label + result.caveat * (result.kind in YEARLY))
 
 
 def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:

@@ -9,6 +9,7 @@ from xpheno.projection.drought import daily_kbdi, kbdi_days
 from xpheno.projection.job import Job
 from xpheno.projection.runs import checked_period
 from xpheno.projection.yearly_maps import (
+    RAW,
     STATUS_MISSING,
     STATUS_NOT_REACHED,
     STATUS_OK,
@@ -16,7 +17,7 @@ from xpheno.projection.yearly_maps import (
     date_maps,
     driver_maps,
     leaf_out_map,
-    model_labels,
+    numbered,
     parameter_sets,
     threshold_driver_maps,
 )

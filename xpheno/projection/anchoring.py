@@ -6,7 +6,7 @@ import numpy as np
 
 from xpheno.cf import Season
 from xpheno.kernels import f32
-from xpheno.models import MISSING, NOT_REACHED
+from xpheno.models import moved
 from xpheno.projection.job import Job, SeasonMaps, mean_of_years
 
 _LEAST_SHARE = 0.8  # of the reference years must have a date: the others are the warmest
@@ -37,12 +37,7 @@ def shifted(
     anchored = np.array([setting.anchored for setting in job.settings])[:, None]
 
     def shift(raw: np.ndarray) -> np.ndarray:
-        moved = _unbroken(raw, tan_lat, length_before) + offset
-        dates = Season.unsigned(moved, tan_lat < 0, length_before)
-        # A southern date past June would pass for one at the start of the season.
-        dates = np.where((tan_lat < 0) & Season.is_after_june(moved), NOT_REACHED, dates)
-        dates = np.nan_to_num(dates, nan=MISSING)
-        return np.where(anchored & (raw > 0), dates, raw).astype(f32)
+        return np.where(anchored & (raw > 0), moved(raw, offset, tan_lat < 0, length_before), raw)
 
     ls100 = None if year.dates.ls100 is None else shift(year.dates.ls100)
     return year._replace(dates=year.dates._replace(date=shift(year.dates.date), ls100=ls100))

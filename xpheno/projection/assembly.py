@@ -1,6 +1,7 @@
 """Assembles the tasks of one climate, or of an ensemble, into a dataset of maps."""
 
-from collections.abc import Callable, Hashable, Mapping
+import json
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter, itemgetter
 
@@ -13,9 +14,11 @@ from xpheno.cf import with_conventions
 from xpheno.climate import Climate, Runs
 from xpheno.drivers import with_kbdi_inputs
 from xpheno.engine import Graph, Output, Tasks, Tiling, Years, all_years, call, yearly_output
+from xpheno.models import Parameters
 from xpheno.projection.drought import add_kbdi
 from xpheno.projection.job import Job
 from xpheno.projection.runs import Run, checked_period
+from xpheno.projection.tested_range import climate_limits, warn_of_latitudes
 
 MAPS_FORMAT_VERSION = 1
 
@@ -41,6 +44,7 @@ class Projection:
         jobs_of: Callable[[Tiling], list[Job]],
         purpose: str,
         reference: object,
+        sets: Sequence[Parameters] = (),
     ) -> None:
         self.runs, self.purpose = runs, purpose
         self.reference = None if reference is None else checked_period("reference", reference)
@@ -64,12 +68,18 @@ class Projection:
         if runs.coords:
             runs.each(require_same_grid)
         runs.each(lambda climate: add_kbdi(climate, job))
+        warn_of_latitudes(sets, tiling.grid)
+        limits = climate_limits(sets)
         self.graph = Graph(lazy=any(climate.is_lazy(names) for climate in runs.climates.values()))
         jobs = [self.graph.data(tile_job) for tile_job in jobs_of(tiling)]
         read = list(dict.fromkeys([*job.inputs(), *(name for name in anchor if name in names)]))
         self.each: dict[tuple[int, ...], Run] = runs.each(
             lambda climate: Run(
-                Years(climate, read, job.core, self.graph, tiling), job, jobs, self.reference
+                Years(climate, read, job.core, self.graph, tiling),
+                job,
+                jobs,
+                self.reference,
+                limits,
             )
         )
 
@@ -124,6 +134,9 @@ class Projection:
             attrs[key] = " | ".join(
                 dict.fromkeys(of_run[key] for of_run in described if key in of_run)
             )
+        shape = tuple(map(len, self.runs.coords.values()))
+        if absent := [self.runs.name(at) for at in np.ndindex(shape) if at not in self.each]:
+            attrs["absent_runs"] = json.dumps(absent)
         if self.reference and next(iter(self.each.values())).reference:
             attrs["reference_years"] = "{}-{}".format(*self.reference)
         return attrs

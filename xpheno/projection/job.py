@@ -59,9 +59,7 @@ class Job:
         starts = [s.model.first_index(s.values, season) for s in self.settings]
         if drivers:
             starts += [0] * bool(self.spring)
-            starts += [
-                season.index_after(d.days[0] - 1) if d.days else 0 for d in self.drivers if d.daily
-            ]
+            starts += [season.index_after(d.first_day - 1) for d in self.drivers if d.daily]
         return min(starts, default=0)
 
     def core(self, season: Season) -> slice:
@@ -88,7 +86,8 @@ class Job:
         given = part.map("leaf_out")
         drivers = derive(self.spring.drivers, part, given)
         values = [drivers[driver] for driver in self.spring.drivers]
-        accumulator = self.spring.model.follow(self.spring, Conditions(part.solar, given, values))
+        conditions = Conditions(part.solar, given, part.map("mean_senescence"), values)
+        accumulator = self.spring.model.follow(self.spring, conditions)
         part.sweep([accumulator])
         dates = accumulator.result().date
         return np.where(dates > 0, dates, np.nan)
@@ -104,7 +103,8 @@ class Job:
     ) -> SeasonMaps:
         """`known` holds the seasonal drivers if an earlier task has formed them."""
         leaf_out = known.leaf_out[part.cells] if known else self._leaf_out(part)
-        given = Conditions(part.solar, leaf_out, details=self.details)
+        mean_senescence = part.map("mean_senescence")
+        given = Conditions(part.solar, leaf_out, mean_senescence, details=self.details)
         # Models that follow the leaves from leaf-out on share the drivers' read.
         early = {
             at: s.model.follow(s, given)
@@ -129,7 +129,7 @@ class Job:
         dates = _stacked(
             [(early | later)[at].result() for at in range(len(self.settings))], self.details
         )
-        return SeasonMaps({}, leaf_out, part.map("mean_senescence"), dates)
+        return SeasonMaps({}, leaf_out, mean_senescence, dates)
 
 
 def derive(

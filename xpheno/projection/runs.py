@@ -10,6 +10,7 @@ from xpheno._errors import Argument, InputError, some, warn
 from xpheno.engine import Tasks, Years, call
 from xpheno.projection.anchoring import offsets, shifted
 from xpheno.projection.job import Job, less_means, reference_means, season_dates, season_drivers
+from xpheno.projection.tested_range import Limits, checked_means
 
 Period = tuple[int, int]
 _AUTUMN_ENDS = 320
@@ -32,9 +33,15 @@ class Run:
     """One climate's years, with the job for the whole grid and that for each tile."""
 
     def __init__(
-        self, years: Years, job: Job, jobs: Sequence[TaskRef], reference: Period | None
+        self,
+        years: Years,
+        job: Job,
+        jobs: Sequence[TaskRef],
+        reference: Period | None,
+        limits: Limits,
     ) -> None:
         self.years, self.job, self.jobs, self.graph = years, job, jobs, years.graph
+        self.limits = limits
         self.anchors = "mean_senescence" in years.names and any(s.anchored for s in job.settings)
         self.anomalies = [d.name.removesuffix("_anomaly") for d in job.drivers if d.is_anomaly]
         self._warn_of_a_cut_season()
@@ -94,7 +101,7 @@ class Run:
 
     def _mean(self, tile: int) -> TaskRef | None:
         years = [task for year in self.reference if (task := self._drivers.get((year, tile)))]
-        work = call(reference_means, years, self.jobs[tile])
+        work = call(checked_means, call(reference_means, years, self.jobs[tile]), self.limits)
         return self.graph.task("reference", work) if years else None
 
     def drivers(self) -> Tasks:

@@ -17,11 +17,13 @@ from xpheno.engine import Tiling, tile_values
 from xpheno.models import (
     CAUSES,
     NOT_REACHED,
+    NULL,
     SHARE_AXES,
     Parameters,
     Setting,
     describe_value,
     document_of,
+    fits_of,
     setting_of,
     spec_of,
 )
@@ -30,6 +32,7 @@ from xpheno.projection.job import Job
 from xpheno.projection.runs import Run
 
 STATUS_OK, STATUS_NOT_REACHED, STATUS_MISSING = 0, 1, 2
+RAW = "raw: gives changes, but fits no place"
 _STATUS = {
     "long_name": "whether a date was found",
     "flag_values": np.array([0, 1, 2], np.int8),
@@ -61,13 +64,20 @@ def _as_flags(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values).astype(np.int8)
 
 
-def _for_tiles(parameters: Parameters, tiling: Tiling) -> list[Setting]:
-    setting, names = setting_of(parameters), list(parameters.values)
+def _for_tiles(parameters: Parameters, setting: Setting, tiling: Tiling) -> list[Setting]:
     columns = [tile_values(name, value, tiling) for name, value in parameters.values.items()]
-    return [
-        setting.with_values(dict(zip(names, row, strict=True)))
-        for row in zip(*columns, strict=True)
-    ]
+    rows = zip(*columns, strict=True)
+    return [setting.with_values(dict(zip(parameters.values, row, strict=True))) for row in rows]
+
+
+def _setting(parameters: Parameters, runs: Runs) -> Setting:
+    """The set as it runs on these climates."""
+    climates = runs.climates.values()
+    has_mean_date = any("mean_senescence" in climate.dataset for climate in climates)
+    setting = setting_of(parameters, has_mean_date)
+    if setting.model is NULL and not all(climate.has(setting.temperature) for climate in climates):
+        return replace(setting, temperature="tas")  # it takes a temperature only to find the land
+    return setting
 
 
 def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
@@ -90,10 +100,12 @@ def parameter_sets(given: object, event: str | None = None) -> list[Parameters]:
     return sets
 
 
-def model_labels(sets: Sequence[Parameters]) -> list[str]:
-    counts, seen = Counter(parameters.name for parameters in sets), Counter[str]()
+def numbered(names: Sequence[str]) -> list[str]:
+    """As labels: those that repeat get a number."""
+    counts = Counter(names)
+    seen = Counter[str]()
     labels = []
-    for name in (parameters.name for parameters in sets):
+    for name in names:
         seen[name] += 1
         labels.append(name if counts[name] == 1 else f"{name} ({seen[name]})")
     return labels
@@ -101,7 +113,9 @@ def model_labels(sets: Sequence[Parameters]) -> list[str]:
 
 def _record(parameters: Parameters) -> dict[str, object]:
     values = {name: describe_value(value) for name, value in parameters.values.items()}
-    return {**document_of(parameters), "values": values}
+    document = document_of(parameters)
+    document["provenance"].pop("spread", None)  # those sets have records of their own
+    return {**document, "values": values}
 
 
 def _date_attrs(name: str) -> dict[str, str]:
@@ -115,7 +129,7 @@ def _spring_of(spring: Parameters | None) -> Setting | None:
 
 
 def _springs(spring: Parameters | None, tiling: Tiling) -> Sequence[Setting | None]:
-    return _for_tiles(spring, tiling) if spring else [None] * len(tiling.tiles)
+    return _for_tiles(spring, setting_of(spring), tiling) if spring else [None] * len(tiling.tiles)
 
 
 def date_maps(
@@ -127,20 +141,23 @@ def date_maps(
     details: bool = False,
 ) -> xr.Dataset:
     sets = parameter_sets(given, event)
-    job = Job(tuple(map(setting_of, sets)), (), _spring_of(spring), details)
+    job = Job(
+        tuple(_setting(parameters, runs) for parameters in sets), (), _spring_of(spring), details
+    )
     if details and not any(setting.model.stressors for setting in job.settings):
         raise InputError(
             "Only DP3 and its family have details. Leave out " + Argument("details", True)
         )
 
     def jobs_of(tiling: Tiling) -> list[Job]:
-        by_tile = zip(*(_for_tiles(parameters, tiling) for parameters in sets), strict=True)
+        by_set = (_for_tiles(*pair, tiling) for pair in zip(sets, job.settings, strict=True))
+        by_tile = zip(*by_set, strict=True)
         return [
             Job(settings, (), first, details)
             for settings, first in zip(by_tile, _springs(spring, tiling), strict=True)
         ]
 
-    axes = {"model": model_labels(sets)} if isinstance(given, list | tuple) else {}
+    axes = {"model": numbered([p.name for p in sets])} if isinstance(given, list | tuple) else {}
     date, attrs = attrgetter("dates.date"), {**_date_attrs(event), "ancillary_variables": "status"}
     variables = {
         event: Variable(date, attrs, axes, as_dates),
@@ -161,7 +178,13 @@ def date_maps(
             attrgetter("dates.stress_share"), share, axes | SHARE_AXES
         )
     models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
-    maps = Projection(runs, job, jobs_of, models, reference).dataset(Run.dates, variables)
+    maps = Projection(runs, job, jobs_of, models, reference, sets).dataset(Run.dates, variables)
+    if event == "senescence" and any(s.anchored and not s.has_mean_date for s in job.settings):
+        maps[event].attrs["long_name"] += f" ({RAW})"
+        maps[event].attrs["comment"] = "An anchored set gives real dates only with mean_senescence."
+    if axes:
+        fits = np.array(fits_of(list(map(document_of, sets))), object)
+        maps.coords["fit"] = "model", fits, {"long_name": "the fit that a set belongs to"}
     records = [_record(parameters) for parameters in sets]
     return maps.assign_attrs(
         title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",
@@ -204,7 +227,8 @@ def driver_maps(
         require_choice("seasonal driver", name, SEASONAL_NAMES)
     hours = l_base if isinstance(l_base, int | float) and 0 < l_base <= 25 else np.nan
     drivers = tuple(
-        Seasonal.named(name, temperature, leaf, constants, hours) for name in dict.fromkeys(names)
+        Seasonal.named(name, temperature, leaf, constants, {"l_base": hours})
+        for name in dict.fromkeys(names)
     )
     if np.isnan(hours) and any(driver.is_leafy for driver in drivers):
         raise InputError(
@@ -222,10 +246,11 @@ def threshold_driver_maps(
     runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
 ) -> xr.Dataset:
     """The seasonal drivers just as a set's threshold gets them."""
-    job = Job(extra_drivers=setting_of(parameters).drivers, spring=_spring_of(spring))
+    whole = _setting(parameters, runs)
+    job = Job(extra_drivers=whole.drivers, spring=_spring_of(spring))
 
     def jobs_of(tiling: Tiling) -> list[Job]:
-        both = zip(_for_tiles(parameters, tiling), _springs(spring, tiling), strict=True)
+        both = zip(_for_tiles(parameters, whole, tiling), _springs(spring, tiling), strict=True)
         return [
             replace(job, extra_drivers=setting.drivers, spring=first) for setting, first in both
         ]

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -36,11 +35,20 @@ def day_numbers(season: Season, start: int) -> tuple[float, ...]:
     return (*np.rint(season.calendar.position(np.arange(start, DAYS) + 1)).tolist(), NEVER_REACHED)
 
 
+def within_sites(values: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """Values less the mean of their site; 0 for NaN."""
+    known = np.isfinite(values)
+    totals = np.bincount(anchors, np.where(known, values, 0))
+    means = totals / np.maximum(np.bincount(anchors, known), 1)
+    return np.where(known, values - means[anchors], 0)
+
+
 @dataclass(frozen=True)
-class Cost(ABC):
+class Cost:
     """The RMSE; if anchored, of errors less their site's mean, and of their overall mean.
 
-    Every field that is an array has rows as its last dimension.
+    With `drift`, a straight line in time is taken off the errors of each species too. Every field
+    that is an array has rows as its last dimension.
     """
 
     bounds: Bounds
@@ -49,35 +57,76 @@ class Cost(ABC):
     observed: np.ndarray  # (stage, row)
     anchors: np.ndarray
     whole_until: np.ndarray  # the index of the first day without whole inputs
+    drift: np.ndarray | None = field(default=None, kw_only=True)  # each row's year and species
 
     @property
-    @abstractmethod
     def profiled(self) -> tuple[str, ...]:
         """The parameters that are read from the sums, and need no search."""
+        return ()
 
-    @abstractmethod
     def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
         """The cost of each candidate, and the candidates. With `bins`, `profiled` are optimised."""
+        raise NotImplementedError
 
     def solution(self) -> dict[str, float] | None:
         """The best values, if they are known without a search."""
         return None
 
     def of_rows(self, rows: np.ndarray) -> Self:
-        held = {field.name: getattr(self, field.name) for field in fields(self)}
+        held = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         cut = {k: np.take(v, rows, axis=-1) for k, v in held.items() if isinstance(v, np.ndarray)}
         return replace(self, **{**held, **cut})
 
+    @property
+    def species(self) -> np.ndarray:
+        return np.zeros_like(self.anchors) if self.drift is None else self.drift[1]
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        """(stage, row): years from the site's mean year, whose squares sum to 1 in each species.
+
+        The line that fits some errors best is then `times` · Σ(`times` · errors). Without drift
+        they are 0.
+        """
+        times = np.zeros(self.observed.shape)
+        for stage, observed in enumerate(self.observed if self.drift is not None else ()):
+            years = within_sites(np.asarray(self.drift)[0] + 0 * observed, self.anchors)
+            lengths = np.sqrt(np.bincount(self.species, years**2))
+            times[stage] = years / np.maximum(lengths, 1e-9)[self.species]
+        return times
+
+    def unexplained(self, values: np.ndarray, stage: int = 0) -> np.ndarray:
+        """What the sites' offsets, and any drift, leave of one value a row."""
+        values = within_sites(values, self.anchors)
+        slopes = np.bincount(self.species, self.times[stage] * values)
+        return values - self.times[stage] * slopes[self.species]
+
+    def of_days(self, predicted: np.ndarray) -> float:
+        """The cost of (stage, row) days of the season, with NaN for a date not reached."""
+        squares = 0.0
+        for stage, errors in enumerate(np.nan_to_num(predicted, nan=NEVER_REACHED) - self.observed):
+            if self.anchors[0] < 0:
+                squares += np.nansum(errors**2)
+            else:
+                squares += np.sum(self.unexplained(errors, stage) ** 2)
+                squares += np.nansum(errors) ** 2 / max(np.isfinite(errors).sum(), 1)
+        return float(self.root_mean(np.array(squares)))
+
     @cached_property
     def targets(self) -> tuple[np.ndarray, ...]:
-        """What `best_threshold` takes: days, observed days, their indices, and rows by site.
+        """What `best_threshold` takes, with a row of the first three for each stage.
 
-        The last two are the rows in the order of their anchors, and where each anchor's begin.
+        They are the observed days, their indices and their `times`; the days' numbers; the rows in
+        the order of species and anchors; where each anchor's begin; and whether a drift's end
+        there.
         """
-        days, order = np.array(self.numbers), np.argsort(self.anchors, kind="stable")
+        days = np.array(self.numbers)
+        order = np.lexsort([self.anchors, self.species])
         edges = np.flatnonzero(np.diff(self.anchors[order], prepend=-1))
+        ends_line = np.diff(self.species[order[edges]], append=-1) != 0
         edges = np.append(edges, order.size) if edges.size else edges
-        return days, self.observed, np.searchsorted(days[:-1], self.observed), order, edges
+        by_stage = self.observed, np.searchsorted(days[:-1], self.observed), self.times
+        return *by_stage, days, order, edges, ends_line & (self.drift is not None)
 
     @cached_property
     def _count(self) -> int:

@@ -6,7 +6,8 @@ once, which takes the widest plateaus out of the search.
 
 For example, with sums 3, 7, 12 on days 1 to 3 and an observed day 2, the squared error is 1 for
 thresholds up to 3, 0 up to 7, and 1 up to 12: a step of −1 at 3, and of +1 at 7. An anchored fit
-also bins each site's summed error, from which the squares that its offset removes follow.
+also bins each site's summed error, from which the squares that its offset removes follow. A drift
+is removed likewise, by each species' sum of errors times years.
 """
 
 import numpy as np
@@ -26,11 +27,12 @@ def best_threshold(
     `sums` is (day, site-year), starts at `floor` and never falls. `targets` are those of `Cost`,
     for one stage. A site-year's threshold is its shift plus its scale times the level.
     """
-    days, observed, observed_index, order, edges = targets
+    observed, observed_index, times, days, order, edges, ends_line = targets
     shifts, scales = lines
     floor, low, high = span
     n, last = observed.size, len(sums)
     anchored = edges.size > 0
+    has_drift = ends_line.any()
     if low < high:
         # Below the least sum on an observed day every date is early; above the largest, late.
         least, most = np.inf, -np.inf
@@ -45,6 +47,7 @@ def best_threshold(
     # of all errors, and of the squares that offsets remove.
     tallies = np.zeros((4, bins + 1))
     steps, moves, errors, removed = tallies[0], tallies[1], tallies[2], tallies[3]
+    tilts = np.zeros(bins + 1)  # the steps in the sum of errors times `times`, for one species
     best, cost = low, 0.0
     for _ in range(2):  # the second round looks between the neighbours of the first's best
         for i in range(n):
@@ -57,6 +60,7 @@ def best_threshold(
         width, squares, count = (high - low) / max(used, 1), 0.0, 0
         for edge in range(used + 1):
             steps[edge] = errors[edge] = removed[edge] = 0.0
+        tilt = 0.0
         for site in range(edges.size - 1 if anchored else 1):
             total, site_rows = 0.0, 0
             for at in range(edges[site] if anchored else 0, edges[site + 1] if anchored else n):
@@ -65,6 +69,7 @@ def best_threshold(
                     continue
                 error = days[index[i]] - observed[i]
                 squares, total, site_rows = squares + error * error, total + error, site_rows + 1
+                tilt += times[i] * error
                 origin, twice = low * scales[i] + shifts[i], 2 * observed[i]
                 per_width = used / ((high - low) * scales[i])
                 for day in range(index[i], last if used else 0):
@@ -75,7 +80,14 @@ def best_threshold(
                     steps[edge] += (then - now) * (then + now - twice)
                     if anchored:
                         moves[edge] += then - now
+                        if has_drift:
+                            tilts[edge] += times[i] * (then - now)
             count += site_rows
+            if has_drift and ends_line[site]:
+                for edge in range(used + 1):
+                    removed[edge] += tilt * tilt
+                    tilt, tilts[edge] = tilt + tilts[edge], 0.0
+                tilt = 0.0
             for edge in range(used + 1 if anchored and site_rows else 0):
                 errors[edge] += total
                 removed[edge] += total * total / site_rows

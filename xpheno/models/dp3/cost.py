@@ -38,7 +38,8 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
         limits: np.ndarray,
         bins: int,
     ) -> np.ndarray:
-        (_, length, n), (days, observed, index, order, edges) = stressors.shape, targets
+        _, length, n = stressors.shape
+        observed, index, times, days, order, edges, ends_line = targets
         logs, shifts, stress = np.empty((length, n), f32), np.zeros(n, f32), np.empty(n)
         s0, s1, s2, s3, s4 = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.empty(n)
         results, peak, scales = np.zeros((3, len(numbers))), np.empty(n, f32), np.ones(n, f32)
@@ -67,7 +68,15 @@ def _leaf_costs(form: str) -> Callable[..., np.ndarray]:
                     row[i] = peak[i]
             first = 0.0
             for stage in range(len(observed)):
-                of_stage = days, observed[stage], index[stage], order, edges
+                of_stage = (
+                    observed[stage],
+                    index[stage],
+                    times[stage],
+                    days,
+                    order,
+                    edges,
+                    ends_line,
+                )
                 span = _LEAST_LOG, first + limits[at, stage, 0], first + limits[at, stage, 1]
                 squares, level = best_threshold(logs, of_stage, (shifts, scales), span, bins)
                 results[0, at] += squares

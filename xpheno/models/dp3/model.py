@@ -146,7 +146,7 @@ class LeafModel(ModelSpec):
         weight = sample.season.calendar.day_weight
 
         def series_of(solar: SolarGeometry, year: Slab, rows: np.ndarray) -> list[np.ndarray]:
-            first = solar.season.index_from(sample.leaf_out[rows])
+            first = solar.season.index_from(sample.inputs["leaf_out"][rows])
             stressors = _Stressors(self.formulation, sample.setting, first, weight)
             series = [stressors.stressor(letter, year) for letter in self.formulation.letters]
             series.append(np.broadcast_to(stressors.aging_rate(year), series[0].shape))

@@ -59,7 +59,8 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
         limits: np.ndarray,
         bins: int,
     ) -> np.ndarray:
-        (_, length, n), (days, observed, index, order, edges) = series.shape, targets
+        _, length, n = series.shape
+        observed, index, times, days, order, edges, ends_line = targets
         sums, results = np.empty((length + 1, n), f32), np.empty((2, len(numbers)))
         for at in range(len(numbers)):
             candidate = to_fixed_tuple(numbers[at], count)
@@ -80,7 +81,15 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
                 for later in range(start + 2, day + 2):
                     for i in range(n):
                         sums[later, i] = max(sums[later, i], sums[later - 1, i])
-            from_start = days[start:], observed[0], index[0] - start, order, edges
+            from_start = (
+                observed[0],
+                index[0] - start,
+                times[0],
+                days[start:],
+                order,
+                edges,
+                ends_line,
+            )
             results[0, at], results[1, at] = best_threshold(
                 sums[start + 1 : day + 2], from_start, (shift, scale), (0.0, low, high), bins
             )
@@ -179,7 +188,7 @@ class SumCost(cost.Cost):
             return shifts.astype(f32), np.fmax(at_1 - at_0, 1e-9).astype(f32)
 
     def __call__(self, values: cost.Candidates, bins: int) -> tuple[np.ndarray, cost.Candidates]:
-        rate, level, days = self.model.rate, self.model.threshold.level, self.targets[0]
+        rate, level, days = self.model.rate, self.model.threshold.level, np.array(self.numbers)
         given: Values = {**self.model.fixed, **values}
         count = len(next(iter(values.values())))
         limits = rate.start.limits(given)
