@@ -4,6 +4,7 @@ A caller says with a `Schema` which columns it looks for. This part knows encodi
 headers and how people write places and dates, but not what a table is about.
 """
 
+from xpheno.tables.dates import is_leap
 from xpheno.tables.delimited import decode
 from xpheno.tables.reading import TableOptions, TableSource, read_table
 from xpheno.tables.schema import (
