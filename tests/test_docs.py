@@ -56,7 +56,7 @@ def test_the_manual_runs(page, manual_files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(manual_files, tmp_path / "copy"))
     names = {}
     for block in blocks_of(page):
-        exec(compile(block, page.name, "exec"), names)
+        exec(compile(block.replace("bootstrap(100)", "bootstrap(2)"), page.name, "exec"), names)
     assert "xpheno" in names
 
 

@@ -39,7 +39,9 @@ def test_a_model_has_one_vote(labelled):
     between, within = 36, (2 / 3) / 2
     shares = got.variance_share.to_series()
     assert list(shares.index) == ["scenario", "member", "model", "parameters", "interaction"]
-    np.testing.assert_allclose(shares, np.array([0, 0, between, within, 0]) / (between + within))
+    np.testing.assert_allclose(
+        shares, np.array([np.nan, np.nan, between, within, np.nan]) / (between + within)
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

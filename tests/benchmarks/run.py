@@ -9,6 +9,7 @@ from pathlib import Path
 def main():
     sys.path.insert(0, str(Path(__file__).parents[1]))
     import adjusting
+    import bands
     import fitting
     import kernels
     import pipelines
@@ -26,7 +27,7 @@ def main():
         fitting.many_sites,
     ]
     parts += [routes.routes, routes.zarr_input, release.kernels_beside_release, release.own_model]
-    parts += [release.fits_beside_release, tables.observations, adjusting.adjustment]
+    parts += [release.fits_beside_release, tables.observations, adjusting.adjustment, bands.bands]
     named = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(named)}; all by default")

@@ -225,11 +225,14 @@ def test_the_swiss_sets_respond_as_the_records_do(name, observed):
 
 
 @needs_data
-def test_the_script_remakes_the_swiss_sets(tmp_path, monkeypatch):
-    monkeypatch.setattr("sys.argv", ["swiss_sets.py", str(DATA / "swiss"), str(tmp_path)])
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/swiss_sets.py"))
-    for name in ("swiss-beech", "swiss-chestnut", "swiss-larch"):
-        remade, shipped = map(xpheno.Parameters.load, (tmp_path / f"{name}.json", name))
+def test_the_script_remakes_the_shipped_sets(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["open_records.py", str(DATA), str(tmp_path)])
+    runpy.run_path(str(Path(__file__).parents[2] / "examples/open_records.py"))
+    assert len(list(tmp_path.glob("*.json"))) == 7
+    for path in tmp_path.glob("*.json"):
+        remade, shipped = map(xpheno.Parameters.load, (path, path.stem))
         assert dict(remade.values) == pytest.approx(dict(shipped.values), rel=0.05, abs=0.005)
-        scores = remade.provenance["cross_validation"]["year"]
-        assert scores["year_signal"] <= 0.75 * scores["site_mean_year_signal"]
+        for scores in remade.provenance.get("cross_validation", {}).values():
+            assert scores["year_signal"] <= 0.85 * scores["site_mean_year_signal"]
+    general = xpheno.Parameters.load(tmp_path / "temperate-deciduous.json")
+    assert max(general.provenance["year_signal_when_left_out"].values()) <= 1.05

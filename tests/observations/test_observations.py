@@ -187,11 +187,9 @@ def test_autumn_in_spring_is_pointed_out():
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        ({"year": 2018, "doy": "2019-01-05"}, "autumn after the season's end"),
-        ({"year": None, "doy": "2019-01-05"}, "autumn after the season's end"),
+        ({"year": 2019, "doy": "2019-01-05"}, "autumn after the season's end"),
         ({"doy": 5, "leaf_out": 110}, "autumn after the season's end"),
-        ({"doy": 370}, "autumn after the season's end"),
-        ({"doy": 366}, "autumn after the season's end"),
+        ({"doy": 430}, "autumn after the season's end"),
         ({"lat": -41, "year": None, "doy": "2019-07-01"}, "autumn after the season's end"),
         ({"doy": "2016-10-21"}, "outside its year"),
         ({"doy": 0}, "outside its year"),
@@ -322,9 +320,10 @@ def test_random_tables_give_back_their_dates_and_account_for_every_row(seed, tmp
             for phase, date in seen.items():
                 row = (f"0{site}", lat, 8.5, phase, date.strftime(form))
                 rows += [row] * chance.choice([1, 1, 2])
-            if "fall" in seen and autumn < start.replace(year=start.year + 1):
+            if "fall" in seen and (lat > 0 or autumn < start.replace(year=start.year + 1)):
                 leaf_out = int(spring.strftime("%j")) if "leaf_out" in seen else NAN
-                truth[f"0{site}", year] = (int(autumn.strftime("%j")), leaf_out)
+                doy = (autumn - start).days + 1 if lat > 0 else int(autumn.strftime("%j"))
+                truth[f"0{site}", year] = (doy, leaf_out)
                 used += len(seen)
     chance.shuffle(rows)
     separator, decimal = chance.choice([",.", ";,", "\t,", " ."])

@@ -257,19 +257,19 @@ def test_dwd(tmp_path):
     dwd(tmp_path, "Hasel_akt", [(1, 2017, 10, 113, 5, 20170211, 1, 42)])
     dwd_stations(tmp_path)
     for species in ("Rotbuche", 123, "Fagus sylvatica"):
-        with pytest.warns(PhenoWarning, match="Dropped 4 of 8 rows"):
+        with pytest.warns(PhenoWarning, match="Dropped 3 of 8 rows"):
             result = read_observations(tmp_path, species=species)
         np.testing.assert_equal(
             result.to_numpy().tolist(),
             [
                 ["1", 50.5, 9.25, 2017, 284, np.nan, "Fagus sylvatica", 35],
                 ["1", 50.5, 9.25, 2016, 289, 111, "Fagus sylvatica", 35],
+                ["1", 50.5, 9.25, 2018, 368, np.nan, "Fagus sylvatica", 35],
             ],
         )
         assert result.attrs["dropped"] == {
             "other species": 1,
             "superseded": 1,
-            "autumn after the season's end": 1,
             "flagged as wrong": 1,
             "unknown station": 1,
         }
