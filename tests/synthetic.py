@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import xpheno
+from xpheno.chunks import netcdf
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(
@@ -331,3 +332,15 @@ def write_ensemble(folder, history=(1996, 2005), future=(2006, 2015), names=("ta
         for scenario, warming in [("rcp45", 1.5), ("rcp85", 3.0)]:
             write_run(folder, gcm, scenario, future, warming * sensitivity, calendar, names=names)
     return folder
+
+
+def chunks_read(monkeypatch):
+    """A list that gains the file's name for each chunk that our own reader takes."""
+    names, runs = [], netcdf._stored_runs
+
+    def noting(stream, places):
+        names.extend([Path(stream.name).name] * len(places))
+        return runs(stream, places)
+
+    monkeypatch.setattr(netcdf, "_stored_runs", noting)
+    return names

@@ -255,6 +255,21 @@ def netcdf4_reads(path: str, status: os.stat_result, is_open: bool) -> bool:
     return is_seen or not is_open
 
 
+@cache
+def libdeflate() -> tuple[int, int, int] | None:
+    """The addresses of libdeflate's C functions that make a decompressor, use it and free it.
+
+    The `deflate` package is built around that library. Not every build lets others see them.
+    """
+    names = "alloc_decompressor", "zlib_decompress", "free_decompressor"
+    with suppress(AttributeError, OSError, ImportError):
+        library = ctypes.CDLL(importlib.import_module("deflate._deflate").__file__)
+        functions = (getattr(library, f"libdeflate_{name}") for name in names)
+        make, use, free = (ctypes.cast(f, ctypes.c_void_p).value or 0 for f in functions)
+        return (make, use, free) if sys.platform == "linux" and sys.maxsize > 2**32 else None
+    return None
+
+
 def dask_step(function: object) -> str | None:
     """What one of dask's own tasks does. With None, dask computes its chunk."""
     if is_slicing(function):

@@ -11,11 +11,11 @@ import xarray as xr
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from synthetic import TPMP
+from synthetic import TPMP, chunks_read
 
 import xpheno
 from xpheno import _compat
-from xpheno.chunks import Formulas, formulas, is_read_by_day, netcdf, xarray_backends, zarr_chunks
+from xpheno.chunks import Formulas, formulas, is_read_by_day, xarray_backends, zarr_chunks
 from xpheno.export.graph_fingerprint import GraphFingerprint
 
 RANDOM = np.random.default_rng(0)
@@ -120,9 +120,7 @@ def assert_dates_of_its_values(tasmin):
 @pytest.fixture
 def inflated(monkeypatch):
     """An entry for each chunk that our own reader takes."""
-    sizes, inflate = [], netcdf._inflated
-    monkeypatch.setattr(netcdf, "_inflated", lambda *a: sizes.append(a[1]) or inflate(*a))
-    return sizes
+    return chunks_read(monkeypatch)
 
 
 @pytest.mark.filterwarnings("ignore")

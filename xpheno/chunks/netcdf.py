@@ -19,11 +19,11 @@ import netCDF4
 import numpy as np
 from numcodecs import Shuffle
 
-from xpheno._compat import decode_values, netcdf_lock
+from xpheno._compat import decode_values, libdeflate, netcdf_lock
 from xpheno._errors import damaged, unreadable
 from xpheno.chunks import hdf5
 from xpheno.chunks.hdf5 import Attrs
-from xpheno.kernels import kernel
+from xpheno.kernels import call_c, compiled
 from xpheno.paths import InputFile
 
 if TYPE_CHECKING:
@@ -32,13 +32,36 @@ if TYPE_CHECKING:
 _NAN_BITS = int(np.float32(np.nan).view(np.uint32))
 
 
-@kernel("u1[:, ::1], u4, u4[::1]", "(b,n),()->(n)")
+@compiled
 def _unshuffle(planes: np.ndarray, fill: np.uint32, out: np.ndarray) -> None:
     """Joins HDF5's four planes of bytes into float32 values, with NaN for the fill value."""
     low, second, third, high = planes[0], planes[1], planes[2], planes[3]
     for i in range(out.size):
         bits = np.uint32(low[i] | second[i] << 8 | third[i] << 16 | high[i] << 24)
         out[i] = np.uint32(_NAN_BITS) if bits == fill else bits
+
+
+@compiled
+def _inflate_days(
+    library: tuple[int, ...], held: np.ndarray, spans: np.ndarray, fill: np.uint32, out: np.ndarray
+) -> bool:
+    """Inflates and unshuffles a chunk for each row of `out`. False if one is not of that size.
+
+    Called from Python for each small chunk, libdeflate would keep threads queueing for its lock.
+    """
+    make, inflate, free = library
+    planes = np.empty((4, out.shape[1]), np.uint8)
+    decompressor = call_c(make, ())
+    is_sound = decompressor != 0
+    for day in range(len(out)):
+        start, stop = spans[day]
+        if is_sound := is_sound and 0 <= start < stop <= held.size:
+            source, target = np.int64(held.ctypes.data) + start, np.int64(planes.ctypes.data)
+            arguments = decompressor, source, stop - start, target, planes.size, np.int64(0)
+            is_sound = np.int32(call_c(inflate, arguments)) == 0
+            _unshuffle(planes, fill, out[day])
+    call_c(free, (decompressor,))
+    return is_sound
 
 
 def _default_fill(dtype: np.dtype) -> np.ndarray:
@@ -76,19 +99,25 @@ def _inflated(stored: memoryview, size: int) -> np.ndarray:
     return np.frombuffer(data, np.uint8)
 
 
-def _stored_bytes(stream: BinaryIO, places: list[tuple[int, int]]) -> Iterator[memoryview]:
-    """Neighbours are fetched together: every read hands the interpreter to another thread."""
-    held, start = memoryview(b""), 0
-    for at, (first, length) in enumerate(places):
-        if not start <= first <= start + len(held) - length:
-            start, stop = first, first + length
-            for later, size in places[at + 1 : at + 17]:
-                if not 0 <= later - stop < 2**16 or later + size - start > 2**23:
-                    break
-                stop = later + size
-            stream.seek(start)
-            held = memoryview(stream.read(stop - start))
-        yield held[first - start : first - start + length]
+def _stored_runs(
+    stream: BinaryIO, places: list[tuple[int, int]]
+) -> Iterator[tuple[memoryview, list[tuple[int, int]]]]:
+    """The bytes of neighbouring chunks, and where each lies in them.
+
+    They are fetched together, as every read hands the interpreter to another thread.
+    """
+    at = 0
+    while at < len(places):
+        start = stop = places[at][0]
+        spans: list[tuple[int, int]] = []
+        for first, length in places[at : at + 64]:
+            if spans and (not 0 <= first - stop < 2**16 or first + length - start > 2**23):
+                break
+            stop = first + length
+            spans.append((first - start, stop - start))
+        stream.seek(start)
+        yield memoryview(stream.read(stop - start)), spans
+        at += len(spans)
 
 
 def inflate_into(
@@ -112,15 +141,19 @@ def inflate_into(
     shape, size = index.shape, math.prod(index.shape) * index.dtype.itemsize
     starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
     origins = list(itertools.product(*starts))
-    chunks = _stored_bytes(stream, [index.places[origin] for origin in origins])
+    runs = _stored_runs(stream, [index.places[origin] for origin in origins])
     whole_days = (
         shape == (1, *out.shape[1:]) and len(origins) == len(out) and out.flags.c_contiguous
     )
-    if fill is not None and whole_days:  # the usual layout, with the least Python for each chunk
-        bits = fill.view(np.uint32)
-        for day, stored in zip(out.reshape(len(out), -1).view(np.uint32), chunks, strict=True):
-            _unshuffle(_inflated(stored, size).reshape(4, -1), bits, day)
+    if fill is not None and whole_days and (library := libdeflate()):  # the usual layout
+        days = out.reshape(len(out), -1).view(np.uint32)
+        for held, places in runs:
+            data, now = np.frombuffer(held, np.uint8), days[: len(places)]
+            if not _inflate_days(library, data, np.array(places), fill.view(np.uint32), now):
+                raise deflate.DeflateError("a chunk does not inflate to its shape")
+            days = days[len(places) :]
         return
+    chunks = (held[start:stop] for held, places in runs for start, stop in places)
     for origin, stored in zip(origins, chunks, strict=True):
         data = _inflated(stored, size)
         spans = [

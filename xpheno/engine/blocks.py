@@ -12,7 +12,7 @@ import numpy as np
 from xpheno import climate
 from xpheno.chunks import Unread, View
 
-SLAB_VALUES = 2**20  # small enough for the processor's cache, large enough to hide Python
+SLAB_VALUES = 2**19  # small enough for the processor's cache, large enough to hide Python
 Cells = slice | np.ndarray
 _REDUCTIONS: dict[str, Callable[..., np.ndarray]] = {
     "minimum": np.min,

@@ -7,6 +7,7 @@ from xpheno.kernels.compiling import (
     TILE,
     Kernel,
     Numbers,
+    call_c,
     compiled,
     f32,
     generated,

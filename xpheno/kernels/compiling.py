@@ -137,3 +137,16 @@ def interleaved(step: Callable[..., None]) -> Callable[[int, tuple[object, ...]]
         return numba.none(numba.intp, arguments), build
 
     return intrinsic(typer) if counted_loop else inline(plain)
+
+
+@intrinsic
+def call_c(typing_context: Any, address: Any, arguments: Any) -> object:
+    """Calls the C function at an address with a tuple of pointers and sizes, as 64-bit integers."""
+
+    def build(context: Any, builder: ir.IRBuilder, _: object, values: Sequence[ir.Value]) -> object:
+        word = ir.IntType(64)
+        kind = ir.FunctionType(word, [word] * len(arguments))
+        given = [builder.extract_value(values[1], at) for at in range(len(arguments))]
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), given)
+
+    return numba.int64(numba.int64, numba.types.Tuple([numba.int64] * len(arguments))), build
