@@ -69,7 +69,7 @@ def _deflated(day):
     return zlib.compress(day.view("u1").reshape(-1, 4).T.tobytes(), 1)
 
 
-def write_eur11(folder, name, years, chunks, member="GCM"):
+def write_eur11(folder, name, years, chunks, member="GCM", shape=SHAPE):
     """Five years a file. Without `chunks` the files have no values, which will do for opening."""
     folder.mkdir(parents=True, exist_ok=True)
     for first in range(years.start, years.stop, 5):
@@ -78,7 +78,12 @@ def write_eur11(folder, name, years, chunks, member="GCM"):
         )
         experiment = "historical" if first < 2006 else "rcp85"
         path = folder / f"{name}_EUR-11_{member}_{experiment}_r1i1p1_RCM_v1_day_{first}.nc"
-        eur11().assign_coords(time=time).to_netcdf(
+        grid = (
+            eur11()
+            .isel(rlat=slice(140 * (shape != SHAPE), None))
+            .head(rlat=shape[0], rlon=shape[1])
+        )
+        grid.assign_coords(time=time).to_netcdf(
             path, encoding={key: {"dtype": "f4"} for key in ("lat", "lon")}
         )
         with netCDF4.Dataset(path, "a") as file:
@@ -88,7 +93,7 @@ def write_eur11(folder, name, years, chunks, member="GCM"):
                 ("time", "rlat", "rlon"),
                 zlib=True,
                 complevel=1,
-                chunksizes=(1, *SHAPE),
+                chunksizes=(1, *shape),
                 fill_value=1e20,
             )
             variable.setncatts(
@@ -97,7 +102,8 @@ def write_eur11(folder, name, years, chunks, member="GCM"):
         with h5py.File(path, "a") as file:
             for at, stamp in enumerate(time if chunks else ()):
                 file[name].id.write_direct_chunk(
-                    (at, 0, 0), chunks[min(stamp.day_of_year, 365) - 1]
+                    (at, 0, 0),
+                    chunks[(stamp.year * 365 + min(stamp.day_of_year, 365) - 1) % len(chunks)],
                 )
 
 
@@ -150,6 +156,24 @@ def thirty_years_of_tasmin(root):
         )
 
     return _once(root / "thirty-years-of-tasmin", write)
+
+
+def run_and_observations(root, side):
+    """A run's tas and 30 observed years, on a square of so many cells, or all of EUR-11 for 0."""
+
+    def write(folder):
+        year = one_year("tas")[:, 140 : 140 + side, :side] if side else one_year("tas")
+        random = np.random.default_rng(1)
+        for name, bias, last in [("model", 2, 2035 if side else 2095), ("observed", 0, 2005)]:
+            days = (
+                day + bias + np.float32(random.normal(0, 2))
+                for _ in range(7 if side else 2)
+                for day in year
+            )
+            chunks = list(map(_deflated, days))
+            write_eur11(folder / name, "tas", range(1976, last + 1), chunks, shape=year.shape[1:])
+
+    return _once(root / f"run-and-observations-{side}", write)
 
 
 def thirty_years(root):

@@ -150,12 +150,11 @@ def test_a_failed_write_keeps_the_earlier_output(refused, monkeypatch):
 
 
 def test_absent_extras_are_named_before_the_work(refused, grid, monkeypatch):
-    modules = ["distributed", "matplotlib.pyplot", "rioxarray", "openpyxl", "xsdba"]
+    modules = ["distributed", "matplotlib.pyplot", "rioxarray", "openpyxl"]
     for module in (*modules, "statsmodels.regression.mixed_linear_model"):
         monkeypatch.setitem(sys.modules, module, None)
     for option, extra in [
         ("--workers 2", "cluster"),
-        ("--adjust-to in.nc --adjust-period 2001 2006", "adjust"),
         ("--output o.png", "plot"),
         ("--output o.tif", "geotiff"),
         ("--output o.xlsx", "excel"),

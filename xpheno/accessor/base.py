@@ -18,7 +18,14 @@ class Accessor:
 
 
 class AdjustmentMethods(Accessor):
-    def adjust(self, observed: xr.Dataset, period: tuple[int, int], *, method: str = "qdm") -> Any:
+    def adjust(
+        self,
+        observed: xr.Dataset,
+        period: tuple[int, int],
+        *,
+        method: str = "qdm",
+        onto: str = "model",
+    ) -> Any:
         """The dataset or tree without its bias against observed weather, keeping its own warming.
 
         Parameters
@@ -29,11 +36,15 @@ class AdjustmentMethods(Accessor):
             The first and last year to train on. A member's scenarios share one training.
         method : {"qdm", "shift"}
             Quantile delta mapping by month, or a correction of the monthly means alone.
+        onto : {"model", "observed"}
+            The grid of the result. With "observed", the model is interpolated to the observations'
+            finer grid, and each of those cells is trained on its own series.
 
         Returns
         -------
         xarray.Dataset or xarray.DataTree
-            Lazy, if an input is. Its attribute `bias_adjustment` says what was done.
+            Lazy, if an input is or if it is on the observations' grid. Its attribute
+            `bias_adjustment` says what was done, and its elevation is that of the observations.
 
         References
         ----------
@@ -42,15 +53,15 @@ class AdjustmentMethods(Accessor):
         Examples
         --------
         >>> import numpy as np, pandas as pd, xarray as xr, xpheno
-        >>> time = pd.date_range("2001", "2012-12-31")
+        >>> time = pd.date_range("2001", "2020-12-31")
         >>> tasmin = 5 - 10 * np.cos(2 * np.pi * time.dayofyear / 365) + time.year % 3
         >>> ds = xr.Dataset(coords={"time": time, "lat": 47})
         >>> ds["tasmin"] = "time", tasmin, {"units": "degC"}
         >>> too_warm = ds.assign(tasmin=ds.tasmin.copy(data=ds.tasmin.values + 2))
-        >>> adjusted = too_warm.pheno.adjust(ds, period=(2001, 2012), method="shift")
+        >>> adjusted = too_warm.pheno.adjust(ds, period=(2001, 2020), method="shift")
         >>> round(abs(adjusted.tasmin - ds.tasmin).max().item(), 3)
         0.0
         """
         from xpheno.adjustment import adjust
 
-        return adjust(self._data, observed, period, method)
+        return adjust(self._data, observed, period, method, onto)

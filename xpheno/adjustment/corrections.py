@@ -1,186 +1,187 @@
-"""Corrections for each month and cell, on plain (day, cell) arrays in xpheno's units."""
+"""The correction of one calendar month of one field, on (day, cell) arrays in xpheno's units.
 
-from __future__ import annotations
+Quantile delta mapping (Cannon et al. 2015) corrects a value by the bias that the model had at the
+same rank during training. The bias is a table of 50 amounts for each cell. A value's rank comes
+from a second table, the knots: the model's own quantiles in the years around that value. So each
+value is corrected on its own, whenever it is read. A shift has one amount a cell, and no knots.
+"""
 
-from dataclasses import dataclass
-from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from xpheno.chunks import even_lengths, slices
+from xpheno.adjustment.quantiles import LEVELS, look_up_amounts, quantile_table
+from xpheno.kernels import NAN, ONE, ZERO, compiled, f32
 
-if TYPE_CHECKING:
-    from xsdba import EmpiricalQuantileMapping
-
+METHODS = {"qdm": "quantile delta mapping by month", "shift": "a shift of monthly means"}
 # Net longwave radiation changes sign, so that no ratio can correct it.
 MULTIPLIED = ("pr", "rsds", "rss", "mrso")
 TRACE = 0.1  # mm d-1, W m-2 or mm: less is none
-QUANTILES = 50
-_BATCH = 96  # cells that xsdba gets at a time, as it makes many copies
+# The limits of Hempel et al. (2013). A nearly dry month would turn a shower into a flood.
+MOST_RATIO = 10
+MOST_RAIN = 400  # mm d-1
+LEAST_SHARE = 1 / 3  # of the period's years, in which a cell needs a month
+_LEAST_RANKED = 20  # values, below which a cell's years have no quantiles of their own
+_NUDGE = f32(1e-4)
 
 
-class Dated(NamedTuple):
-    values: np.ndarray  # (step, cell)
-    months: np.ndarray  # 12 × year + month of each step
-    days: np.ndarray
+class Days(NamedTuple):
+    """One month of one year."""
+
+    values: np.ndarray
+    chances: np.ndarray  # for each day a random number from 0 to 1, which is the same in every run
 
 
-@cache
-def _chances() -> np.ndarray:
-    return np.random.default_rng(0).random(2**16)
+class Summary(NamedTuple):
+    """What training needs of the observations. Cells come last."""
+
+    means: np.ndarray  # (year, cell)
+    quantiles: np.ndarray | None = None
+    dry_share: np.ndarray | None = None
 
 
-def _by_month(series: Dated, cells: slice) -> tuple[np.ndarray, np.ndarray, tuple[object, ...]]:
-    """A row for each month and cell, padded with NaN, so that calendars need not agree.
+class Wetting(NamedTuple):
+    """A model with too many dry days gets light rain on some of them (Themeßl et al. 2012)."""
 
-    With it come a chance for each value, and the index that undoes the layout. Chances hang on
-    the day alone: xsdba's own are drawn anew for each block, and would make two runs differ.
-    """
-    month, slot = series.months % 12, np.empty(series.months.size, int)
-    counts = np.bincount(month, minlength=12)
-    slot[np.argsort(month, kind="stable")] = np.concatenate(list(map(np.arange, counts)))
-    values = series.values[:, cells]
-    rows, chances = np.full((2, 12, values.shape[1], counts.max()), np.nan)
-    rows[month, :, slot] = values
-    chances[month, :, slot] = _chances()[series.days % _chances().size, None]
-    return (
-        rows.reshape(-1, counts.max()),
-        chances.reshape(-1, counts.max()),
-        (month, slice(None), slot),
-    )
+    share: np.ndarray  # of the dry days
+    most: np.ndarray  # mm d-1
 
 
-def _for_xsdba(rows: np.ndarray, length: int = 0) -> xr.DataArray:
-    rows = np.pad(rows, [(0, 0), (0, max(length - rows.shape[1], 0))], constant_values=np.nan)
-    time = np.arange(rows.shape[1]).astype("datetime64[D]").astype("datetime64[ns]")
-    return xr.DataArray(rows, {"time": time}, ("row", "time"), attrs={"units": "1"})
-
-
-@cache
-def _settings(method: type[EmpiricalQuantileMapping], kind: str) -> dict[str, object]:
-    """xsdba's `from_dataset` makes the class that these attributes name, whichever is asked."""
-    sample = _for_xsdba(np.array([[1.0, 2.0]]))
-    mapping = method.train(sample, sample, kind=kind, skip_input_checks=True)
-    return mapping.ds.attrs
-
-
-def _dry_share(rows: np.ndarray) -> np.ndarray:
-    return (rows < TRACE).sum(1) / np.maximum(np.isfinite(rows).sum(1), 1)
-
-
-def _untied(name: str, rows: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """Ranks need distinct values, and ratios positive ones (Cannon et al. 2015)."""
-    if name == "pr":
-        return np.where(rows < TRACE, 0.1 * TRACE * (1 + chances), rows + 1e-7 * chances)
-    return (np.maximum(rows, TRACE) if name in MULTIPLIED else rows) + 1e-7 * chances
-
-
-def _wetted(rows: np.ndarray, chances: np.ndarray, wetting: np.ndarray) -> np.ndarray:
-    """A model with too many dry days gets light rain on a share of them (Themeßl et al. 2012)."""
-    share, most = wetting[..., None]
-    rain = TRACE + (most - TRACE) * chances / np.maximum(share, 1e-9)
-    return np.where((rows < TRACE) & (chances < share), rain, rows)
-
-
-@dataclass(frozen=True)
-class _Batch:
-    cells: slice
-    rows: np.ndarray  # those that could be trained
-    trained: xr.Dataset  # xsdba's
-    wetting: np.ndarray  # for each row, the share of dry days that get rain, and the most they get
-
-
-class QuantileDeltas:
-    """xsdba's quantile delta mapping."""
-
-    def __init__(self, name: str, observed: Dated, modelled: Dated) -> None:
-        import xsdba
-
-        self.name, self.kind, self.batches = name, "*" if name in MULTIPLIED else "+", []
-        for cells in slices(even_lengths(modelled.values.shape[1], _BATCH)):
-            (ref, ref_chances, _), (hist, chances, _) = (
-                _by_month(s, cells) for s in (observed, modelled)
-            )
-            rows = np.flatnonzero(np.isfinite(ref).any(1) & np.isfinite(hist).any(1))
-            if not rows.size:
-                continue
-            ref = ref[rows]
-            hist = hist[rows]
-            chances = chances[rows]
-            wetting = np.zeros((2, rows.size))
-            if name == "pr":
-                dry, last = _dry_share(hist), np.isfinite(ref).sum(1) - 1
-                wetting[0] = np.maximum(dry - _dry_share(ref), 0) / np.maximum(dry, 1e-9)
-                most = np.sort(ref)[np.arange(rows.size), np.rint(dry * last).astype(int)]
-                wetting[1] = np.maximum(most, TRACE)
-                hist = _wetted(hist, chances, wetting)
-            length = max(ref.shape[1], hist.shape[1])
-            mapping = xsdba.QuantileDeltaMapping.train(
-                _for_xsdba(_untied(name, ref, ref_chances[rows]), length),
-                _for_xsdba(_untied(name, hist, chances), length),
-                nquantiles=QUANTILES,
-                kind=self.kind,
-                group="time",
-                skip_input_checks=True,
-            )
-            self.batches.append(_Batch(cells, rows, mapping.ds, wetting))
-
-    def apply(self, series: Dated, in_period: bool) -> None:
-        """In place. Within the period a value's rank is known from training, and is not sought."""
-        import xsdba
-
-        trained = np.zeros(series.values.shape[1], bool)
-        for batch in self.batches:
-            every, chances, layout = _by_month(series, batch.cells)
-            given, chances = every[batch.rows], chances[batch.rows]
-            wet = _wetted(given, chances, batch.wetting) if self.name == "pr" else given
-            rows, counts = _untied(self.name, wet, chances), np.isfinite(given).sum(1)
-            ranked, mapped = (counts > 1) & (not in_period), np.full_like(rows, np.nan)
-            for method, chosen in [
-                (xsdba.QuantileDeltaMapping, ranked),
-                (xsdba.EmpiricalQuantileMapping, ~ranked & (counts > 0)),
-            ]:
-                if chosen.any():
-                    own = batch.trained.isel(row=chosen)
-                    mapping = method.from_dataset(own.assign_attrs(_settings(method, self.kind)))
-                    result = mapping.adjust(
-                        _for_xsdba(rows[chosen]), interp="linear", skip_input_checks=True
-                    )
-                    mapped[chosen] = result.transpose("row", "time").values
-            if self.name == "pr":
-                mapped[mapped < TRACE] = 0
-            elif self.name in MULTIPLIED:
-                mapped *= given / rows  # so that polar night stays dark
-            every[:] = np.nan
-            every[batch.rows] = mapped
-            series.values[:, batch.cells] = every.reshape(12, -1, every.shape[1])[layout]  # type: ignore[index]
-            trained[batch.cells] = True
-        series.values[:, ~trained] = np.nan
-
-
-class MonthlyShift:
-    """The difference, or ratio, of each month's means."""
-
-    def __init__(self, name: str, observed: Dated, modelled: Dated) -> None:
-        ref, hist = (
-            np.stack([mean_of_known(s.values[s.months % 12 == month]) for month in range(12)])
-            for s in (observed, modelled)
-        )
-        self.multiplied = name in MULTIPLIED
-        if self.multiplied:  # where the model has nothing, there is nothing to scale
-            self.amounts = np.divide(ref, hist, out=1 + 0 * ref * hist, where=hist > 0)
-        else:
-            self.amounts = ref - hist
-
-    def apply(self, series: Dated, in_period: bool) -> None:
-        operation = np.multiply if self.multiplied else np.add
-        for values, month in zip(series.values, series.months, strict=True):
-            operation(values, self.amounts[month % 12], out=values)
-
-
+@compiled
 def mean_of_known(values: np.ndarray) -> np.ndarray:
-    """Over the first axis; NaN, without a warning, where nothing is known."""
-    counts = np.isfinite(values).sum(0)
-    return (np.nansum(values, 0, float) / np.where(counts, counts, np.nan)).astype(np.float32)
+    """Over the first axis; NaN where nothing is known."""
+    cells = values.shape[1]
+    total, count = np.zeros(cells), np.zeros(cells, np.float32)
+    for row in range(len(values)):
+        for cell in range(cells):
+            value = values[row, cell]
+            total[cell] += value if value == value else ZERO
+            count[cell] += ONE if value == value else ZERO
+    return (total / count).astype(np.float32)
+
+
+def _positive(name: str, days: Days, wetting: Wetting | None) -> np.ndarray:
+    """Ratios need values above zero, and dry days need an order (Cannon et al. 2015)."""
+    values, chances = days.values, days.chances[:, None]
+    if name != "pr":
+        return np.maximum(values, f32(TRACE)) if name in MULTIPLIED else values
+    dry = 0.1 * TRACE * (1 + chances)
+    if wetting and wetting.share.any():
+        light = TRACE + (wetting.most - TRACE) * chances / np.maximum(wetting.share, 1e-9)
+        dry = np.where(chances < wetting.share, light, dry)
+    return np.where(values < TRACE, dry, values)
+
+
+class Sample:
+    """One calendar month of some years. With `capacity`, it has room to keep so many days."""
+
+    def __init__(self, name: str, years: Iterable[Days], capacity: int) -> None:
+        self.name = name
+        self.years: list[Days] = []
+        means: list[np.ndarray] = []
+        filled = 0
+        for values, chances in years:
+            if not means:
+                self.values = np.empty((capacity, values.shape[1]), f32)
+            means.append(mean_of_known(values))
+            if capacity:
+                kept = self.values[filled : filled + len(values)]
+                kept[...] = values
+                self.years.append(Days(kept, chances))
+                filled += len(values)
+        self.means = np.stack(means)
+        self.values = self.values[:filled]
+
+    def keep_only(self, known: np.ndarray) -> None:
+        """Blanks each (year, cell) that is not `known`."""
+        surplus = np.isfinite(self.means) & ~known
+        self.means[surplus] = np.nan
+        for days, cells in zip(self.years, surplus, strict=False):
+            days.values[:, cells] = np.nan
+
+    def dry_share(self) -> np.ndarray:
+        dry = sum((days.values < TRACE).sum(0) for days in self.years)
+        known = sum(np.isfinite(days.values).sum(0) for days in self.years)
+        return (dry / np.maximum(known, 1)).astype(f32)
+
+    def quantiles(self, wetting: Wetting | None = None, least: int = 1) -> np.ndarray:
+        """To spare memory, this changes the sample's own values."""
+        if self.name in MULTIPLIED:
+            for days in self.years:
+                days.values[...] = _positive(self.name, days, wetting)
+        chances = np.concatenate([days.chances for days in self.years])
+        return quantile_table(self.values, _NUDGE * chances, least)
+
+    def summary(self) -> Summary:
+        if not self.years:
+            return Summary(self.means)
+        dry_share = self.dry_share() if self.name == "pr" else None
+        return Summary(self.means, self.quantiles().T, dry_share)
+
+
+class Correction(NamedTuple):
+    name: str
+    amounts: np.ndarray  # (cell,) or (cell, quantile), to add or to multiply by
+    knots: np.ndarray | None = None
+    wetting: Wetting | None = None
+
+    def ranking_in(self, years: Sample) -> "Correction":
+        """The same correction for values that are ranked among these years."""
+        assert self.knots is not None
+        knots = years.quantiles(self.wetting, _LEAST_RANKED)
+        too_few = np.isnan(knots[:, 0])
+        knots[too_few] = self.knots[too_few]
+        return self._replace(knots=knots)
+
+    def apply(self, days: Days) -> np.ndarray:
+        values, amounts = days.values, self.amounts
+        if self.knots is not None:
+            ranked = _positive(self.name, days, self.wetting)
+            amounts = look_up_amounts(ranked, _NUDGE * days.chances, self.knots, amounts)
+            values = ranked if self.name == "pr" else values  # polar night stays dark
+        if self.name not in MULTIPLIED:
+            return values + amounts
+        corrected = values * amounts
+        if self.name == "pr":
+            corrected = np.minimum(corrected, np.maximum(values, MOST_RAIN))
+            if self.knots is not None:
+                corrected[corrected < TRACE] = 0
+        return corrected
+
+
+def _bias(name: str, observed: np.ndarray, modelled: np.ndarray) -> np.ndarray:
+    if name not in MULTIPLIED:
+        return observed - modelled
+    # Where the model has nothing, there is nothing to scale. What is missing stays so.
+    ratio = np.divide(observed, modelled, out=1 + 0 * observed * modelled, where=modelled > 0)
+    return np.minimum(ratio, MOST_RATIO)
+
+
+def _wetting(dry_share: np.ndarray, observed_share: np.ndarray, observed: np.ndarray) -> Wetting:
+    """The rain given reaches up to the observed quantile at the model's share of dry days."""
+    levels = np.tile(LEVELS.astype(f32), (len(observed), 1))
+    most = look_up_amounts(dry_share[None], np.zeros(1, f32), levels, observed)[0]
+    share = np.maximum(dry_share - observed_share, 0) / np.maximum(dry_share, 1e-9)
+    return Wetting(np.nan_to_num(share), np.maximum(most, TRACE))
+
+
+def train(modelled: Sample, observed: Summary, period_years: int) -> Correction:
+    """From the same years on both sides: others would pass their weather off as bias."""
+    name = modelled.name
+    modelled.keep_only(np.isfinite(observed.means))
+    common = np.isfinite(modelled.means)
+    common &= common.sum(0) >= LEAST_SHARE * period_years
+    observed_mean = mean_of_known(np.where(common, observed.means, NAN))
+    if observed.quantiles is None:
+        return Correction(name, _bias(name, observed_mean, mean_of_known(modelled.means)))
+    # All members share the observed quantiles. Where this one lacks years at a cell, they are
+    # moved to the mean of the years that it has.
+    moved = _bias(name, observed_mean, mean_of_known(observed.means))[:, None]
+    operation = np.multiply if name in MULTIPLIED else np.add
+    wanted = operation(observed.quantiles.T, moved, order="C")
+    wetting = None
+    if observed.dry_share is not None:
+        wetting = _wetting(modelled.dry_share(), observed.dry_share, wanted)
+    knots = modelled.quantiles(wetting)
+    return Correction(name, _bias(name, wanted, knots), knots, wetting)

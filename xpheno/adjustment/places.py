@@ -1,29 +1,42 @@
-"""Which observations belong to which of the model's cells."""
+"""Where an adjusted run lies, how both sides get there, and at what height it then is."""
 
 import math
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.sparse import csr_array
 
-from xpheno._errors import InputError, some, warn
-from xpheno.cf import POINT, Grid, cells_holding, cells_with_data, match_sites, unit_vectors
-from xpheno.engine import Tile, part_of, shape_of
+from xpheno._errors import Argument, InputError, some, warn
+from xpheno.adjustment.regridding import APART, Weights, averaging, interpolating, matching
+from xpheno.cf import (
+    CELL_COORDS,
+    POINT,
+    Grid,
+    cell_coords,
+    cells_with_data,
+    elevation_names,
+    known_elevation,
+    match_sites,
+    with_elevation,
+    without_elevation,
+)
+from xpheno.climate import Climate
+from xpheno.kernels import f32
 
-_APART = "The observations and the model share no place. Check their latitudes and longitudes."
+
+@dataclass(frozen=True)
+class Target:
+    """The places of a result, with the weights that take each side to them."""
+
+    places: Grid
+    from_observed: csr_array
+    from_model: csr_array | None = None  # None if the places are the model's own
 
 
-def places_of(grid: Grid) -> Grid:
-    """Without dimensions such as members."""
-    return Grid(grid.dataset, grid.place_dims if grid.located else grid.dims)
-
-
-def is_plane(grid: Grid) -> bool:
-    return len(grid.dims) == 2 and math.prod(grid.shape) > 1
-
-
-def is_same(model: Grid, observed: Grid) -> bool:
+def _is_same(model: Grid, observed: Grid) -> bool:
     named_alike = all(
         (d in model.dataset.coords) == (d in observed.dataset.coords) for d in model.dims
     )
@@ -36,81 +49,124 @@ def is_same(model: Grid, observed: Grid) -> bool:
     )
 
 
-def at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
+def _without_places(model: Grid) -> xr.Dataset:
+    """The dataset without the coordinates and the grid mapping that say where its cells are."""
+    names: list[Hashable] = [name for name, _ in model.located.values()]
+    names += [n for n, v in model.dataset.coords.items() if set(v.dims) & set(model.dims)]
+    names = [name for name in names if name not in elevation_names(model.dataset)]
+    dataset = model.dataset.drop_vars([*names, model.mapping_name], errors="ignore").copy()
+    dataset.attrs = {k: v for k, v in dataset.attrs.items() if not k.startswith("geospatial_")}
+    for variable in dataset.variables.values():
+        variable.attrs.pop("grid_mapping", None)
+        variable.encoding.pop("grid_mapping", None)
+    return dataset
+
+
+def _own_coords(observed: Grid) -> xr.Dataset:
+    """The coordinates of the observations' places, without their elevation and cells."""
+    coords = without_elevation(xr.Dataset(coords=observed.coords()))
+    return coords.drop_vars(CELL_COORDS, errors="ignore")
+
+
+def _at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
     """The model's dataset at the stations that it covers, and the numbers of those."""
     count = math.prod(observed.shape)
     dim = observed.dims[0] if len(observed.dims) == 1 else None
     ids = observed.dataset[dim].values if dim in observed.dataset.coords else [""] * count
     sites = pd.DataFrame({"site": list(map(str, ids)), "lat": np.nan, "lon": np.nan})
     if len(observed.located) == 2:
-        sites["lat"], sites["lon"] = (
-            observed.spread(place).ravel() for place in (observed.latitude, observed.longitude)
-        )
+        sites["lat"] = observed.spread(observed.latitude).ravel()
+        sites["lon"] = observed.spread(observed.longitude).ravel()
     cells = cells_with_data(model, match_sites(model, sites).cells)
-    if not (kept := np.flatnonzero(cells >= 0)).size:
-        raise InputError(_APART)
+    kept = np.flatnonzero(cells >= 0)
+    if not kept.size:
+        raise InputError(APART)
     if kept.size < count:
         warn(f"The model does not cover the stations {some(sites['site'][cells < 0])}: left out.")
-    own: list[Hashable] = [name for name, _ in model.located.values()]
-    own += [n for n, v in model.dataset.coords.items() if set(v.dims) & set(model.dims)]
-    dataset = model.dataset.drop_vars([*own, model.mapping_name], errors="ignore").copy()
-    for variable in dataset.variables.values():
-        variable.attrs.pop("grid_mapping", None)
-        variable.encoding.pop("grid_mapping", None)
-    places = model.indexers(cells[kept], dim or POINT)
+    dataset = _without_places(model).drop_vars(CELL_COORDS, errors="ignore")
+    if model.dims:
+        dataset = dataset.isel(model.indexers(cells[kept], dim or POINT))
+    elif dim:
+        dataset = dataset.expand_dims({dim: kept.size}, -1)
+    dataset = dataset.assign_coords(cell_coords(model, cells[kept], sites.iloc[kept], dim or POINT))
+    stations = _own_coords(observed).drop_vars([observed.mapping_name], errors="ignore")
     if dim is None:  # a single station has no dimension
-        places = {name: at[0] for name, at in places.items()}
-    dataset = (
-        dataset.isel(places) if places or dim is None else dataset.expand_dims({dim: kept.size}, -1)
-    )
-    stations = xr.Dataset(coords=observed.coords()).drop_vars(
-        [observed.mapping_name], errors="ignore"
-    )
-    stations = stations.squeeze() if dim is None else stations.isel({dim: kept})
-    return dataset.assign_coords(stations.coords), kept
+        return dataset.isel({POINT: 0}, missing_dims="ignore").assign_coords(
+            stations.squeeze().coords
+        ), kept
+    return dataset.assign_coords(stations.isel({dim: kept}).coords), kept
 
 
-def _centres(grid: Grid) -> np.ndarray:
-    return unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+class Targets:
+    """Finds each run's target. Runs on one grid share their weights."""
 
+    def __init__(self, observed: Grid, onto: str) -> None:
+        self.observed, self.onto = observed, onto
+        self._known: list[tuple[Grid, Target]] = []
 
-def pairs_of(model: Grid, observed: Grid) -> np.ndarray:
-    """Flat cells of the model, each with the observed ones in it, or else the one around it."""
-    if is_same(model, observed):
-        numbers = np.arange(math.prod(observed.shape))
-        theirs = model.spread(xr.Variable(observed.dims, numbers.reshape(observed.shape)))
-        return np.stack([numbers, theirs.ravel()])
-    mine, theirs = _centres(model), _centres(observed)
-    points, others = mine.reshape(-1, 3), theirs.reshape(-1, 3)
-    holders = cells_holding(mine, others) if is_plane(model) else np.full(len(others), -1)
-    lone = np.setdiff1d(np.arange(len(points)), holders)
-    around = cells_holding(theirs, points[lone])
-    pairs = np.hstack([[holders, np.arange(len(others))], [lone, around]])
-    if (outside := int((around < 0).sum())) == len(points):
-        raise InputError(_APART)
-    if outside:
-        warn(
-            f"{outside} of the model's {len(points)} cells lie outside the observations, so their "
-            "adjusted fields are missing."
+    def of(self, climate: Climate) -> tuple[Climate, Target]:
+        """The target, and the climate to read: at the stations, if the observations are."""
+        model, observed = climate.grid(climate.available_fields()).places, self.observed
+        if not observed.is_plane and not _is_same(model, observed):
+            dataset, stations = _at_stations(model, observed)
+            climate = Climate(dataset)
+            places = climate.grid(climate.available_fields()).places
+            return climate, Target(places, matching(places, observed, stations))
+        for known, target in self._known:
+            if known.dims == model.dims and _is_same(model, known):
+                return climate, target
+        self._known.append((model, self._on_grids(model)))
+        return climate, self._known[-1][1]
+
+    def _on_grids(self, model: Grid) -> Target:
+        observed = self.observed
+        if _is_same(model, observed):
+            return Target(model, matching(model, observed))
+        if self.onto == "model":
+            return Target(model, averaging(model, observed))
+        if not model.is_plane:
+            raise InputError(
+                "Only a model on a grid can be interpolated to the observations' cells, and this "
+                "one is at points. Leave out " + Argument("onto", "observed")
+            )
+        return Target(observed, matching(observed, observed), interpolating(observed, model))
+
+    def at_observed_height(self, dataset: xr.Dataset, target: Target) -> xr.Dataset:
+        """Adjusted temperatures hold at the height of the observations.
+
+        If that is unknown, a model's own grid keeps its elevation, which is near enough to that of
+        the observations on it. Stations and finer cells are left without one.
+        """
+        height = known_elevation(self.observed)
+        is_own_grid = self.observed.is_plane and target.from_model is None
+        if height is None:
+            return dataset if is_own_grid else without_elevation(dataset)
+        heights = Weights.of(target.from_observed).apply(
+            self.observed.spread(height).reshape(1, -1)
         )
-    return pairs[:, (pairs >= 0).all(0)]
+        metres = xr.Variable(target.places.dims, heights.reshape(target.places.shape))
+        keeps_name = is_own_grid and elevation_names(dataset)
+        return with_elevation(dataset, metres, dataset if keeps_name else self.observed.dataset)
 
 
-def for_tile(pairs: np.ndarray, grid: Grid, tile: Tile, observed: Grid) -> tuple[Tile, np.ndarray]:
-    """The box of observations that a tile needs, and the pairs, counted within those two."""
-    places = places_of(grid)
-    numbers = xr.Variable(places.dims, np.arange(math.prod(places.shape)).reshape(places.shape))
-    own = part_of(grid.spread(numbers), tile).ravel()
-    near = pairs[:, np.isin(pairs[0], own)]
-    joined = (
-        pd.DataFrame({"place": own})
-        .reset_index()
-        .merge(pd.DataFrame({"place": near[0], "theirs": near[1]}))
-    )
-    mine, theirs = joined["index"].to_numpy(), joined["theirs"].to_numpy()
-    if not observed.dims or not theirs.size:
-        return tuple(slice(0, 1) for _ in observed.dims), np.stack([mine, theirs])
-    indices = np.unravel_index(theirs, observed.shape)
-    box = tuple(slice(int(at.min()), int(at.max()) + 1) for at in indices)
-    within = np.ravel_multi_index([at - at.min() for at in indices], shape_of(box))
-    return box, np.stack([mine, within])
+def interpolated(model: Grid, target: Target) -> xr.Dataset:
+    """A dataset's maps on the observations' grid, lazily, with its other variables as they are."""
+    weights, places = Weights.of(target.from_model), target.places
+
+    def interpolate(maps: np.ndarray) -> np.ndarray:
+        return weights.apply(maps[None]).reshape(*maps.shape[:-2], *places.shape)
+
+    dataset = _without_places(model)
+    placed = {k: v for k, v in dataset.variables.items() if set(v.dims) & set(model.dims)}
+    dataset = dataset.drop_vars(placed).assign_coords(_own_coords(places).coords)
+    for name, variable in placed.items():
+        maps = variable.set_dims(
+            {**variable.sizes, **dict(zip(model.dims, model.shape, strict=True))}
+        )
+        maps = maps.transpose(..., *model.dims).chunk(dict.fromkeys(model.dims, -1))
+        chunks = (*maps.data.chunks[:-2], *places.shape)
+        values = maps.data.map_blocks(
+            interpolate, chunks=chunks, meta=np.empty((0,) * maps.ndim, f32)
+        )
+        dataset[name] = (*maps.dims[:-2], *places.dims), values, variable.attrs
+    return dataset

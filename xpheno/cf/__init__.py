@@ -26,10 +26,21 @@ from xpheno.cf.calendar import (
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
 from xpheno.cf.coordinates import bounds_of, is_grid_mapping, is_position, plain_copy, small_values
-from xpheno.cf.grid import Grid, differing_coordinate, elevation_of, unit_vectors
+from xpheno.cf.grid import (
+    Grid,
+    differing_coordinate,
+    elevation_names,
+    elevation_of,
+    known_elevation,
+    unit_vectors,
+    with_elevation,
+    without_elevation,
+)
 from xpheno.cf.site_cells import (
+    CELL_COORDS,
     POINT,
     best_candidates,
+    cell_coords,
     cells_with_data,
     clock_dims,
     distance_km,

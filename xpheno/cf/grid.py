@@ -1,5 +1,6 @@
 """Where the cells are: geographic latitude and longitude, and the coordinates results keep."""
 
+import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -228,6 +229,15 @@ class Grid:
         located = {dim for _, variable in self.located.values() for dim in variable.dims}
         return tuple(dim for dim in self.dims if dim in located)
 
+    @property
+    def places(self) -> "Grid":
+        """The grid without dimensions such as members."""
+        return Grid(self.dataset, self.place_dims if self.located else self.dims)
+
+    @property
+    def is_plane(self) -> bool:
+        return len(self.dims) == 2 and math.prod(self.shape) > 1
+
     def spread(self, variable: xr.Variable) -> np.ndarray:
         """A variable's values on the whole grid, as a view."""
         sizes = dict(zip(self.dims, self.shape, strict=True))
@@ -295,21 +305,50 @@ def unit_vectors(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     return np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
 
 
+def elevation_names(dataset: xr.Dataset) -> list[Hashable]:
+    return [
+        name
+        for name, variable in dataset.variables.items()
+        if str(name).lower() in ("elevation", "orog", "altitude", "gldas_elevation")
+        or variable.attrs.get("standard_name") == "surface_altitude"
+    ]
+
+
+def known_elevation(grid: Grid) -> xr.Variable | None:
+    """The cells' elevation in metres, if the dataset has it."""
+    for name in elevation_names(grid.dataset):
+        variable = grid.dataset.variables[name]
+        units = str(variable.attrs.get("units", "m"))
+        if not (to_metres := conversion(units, "m")):
+            raise InputError(
+                f"{name!r} has the units {units!r}, which are not units of elevation. "
+                "If the label is wrong, use " + Attribute(name, "units", "m")
+            )
+        if (fixed := grid.on_grid(variable)) is not None:
+            metres = plain_copy(fixed) * to_metres[0]
+            return metres.where((metres >= -500) & (metres <= 9000))
+    return None
+
+
 def elevation_of(grid: Grid, purpose: str) -> xr.Variable:
     """The cells' elevation in metres. `purpose` names what needs it, should it be absent."""
-    for name, variable in grid.dataset.variables.items():
-        named = str(name).lower() in ("elevation", "orog", "altitude", "gldas_elevation")
-        if named or variable.attrs.get("standard_name") == "surface_altitude":
-            if not (to_metres := conversion(units := str(variable.attrs.get("units", "m")), "m")):
-                raise InputError(
-                    f"{name!r} has the units {units!r}, which are not units of elevation. "
-                    "If the label is wrong, use " + Attribute(name, "units", "m")
-                )
-            if (fixed := grid.on_grid(variable)) is not None:
-                metres = plain_copy(fixed) * to_metres[0]
-                return metres.where((metres >= -500) & (metres <= 9000))
-    raise MissingVariableError(
-        f"{purpose} needs the cells' elevation. Add it in metres: "
-        + FurtherInput("elevation")
-        + ", or open the model's `orog` file with the others."
-    )
+    if (elevation := known_elevation(grid)) is None:
+        raise MissingVariableError(
+            f"{purpose} needs the cells' elevation. Add it in metres: "
+            + FurtherInput("elevation")
+            + ", or open the model's `orog` file with the others."
+        )
+    return elevation
+
+
+def with_elevation(dataset: xr.Dataset, metres: xr.Variable, like: xr.Dataset) -> xr.Dataset:
+    """The dataset with this as its only elevation, under the name that it has in `like`."""
+    name = elevation_names(like)[0]
+    attrs = {"standard_name": "surface_altitude", "units": "m"}
+    elevation = {name: xr.Variable(metres.dims, metres.values, attrs)}
+    bare = without_elevation(dataset)
+    return bare.assign_coords(elevation) if name in like.coords else bare.assign(elevation)
+
+
+def without_elevation(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.drop_vars(elevation_names(dataset))

@@ -27,6 +27,11 @@ _MISPLACED_KM = 50.0
 _OVERHANG = 0.02  # of a cell: rounded coordinates may put a site just past the grid's edge
 _SAMPLE = 16  # time steps in which to look for data, before all are read
 POINT = "site to match"  # a dimension whose name no data use
+CELL_COORDS = {
+    "distance": {"long_name": "distance from the site to its cell's centre", "units": "km"},
+    "cell_lat": {"long_name": "latitude of the site's cell", "units": "degree"},
+    "cell_lon": {"long_name": "longitude of the site's cell", "units": "degree"},
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,23 @@ def distance_km(
     """Along the great circle."""
     chord = np.linalg.norm(unit_vectors(lat, lon) - unit_vectors(other_lat, other_lon), axis=-1)
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+
+
+def cell_coords(
+    grid: Grid, cells: np.ndarray, sites: pd.DataFrame, dim: Hashable
+) -> dict[Hashable, xr.Variable]:
+    """Where each site's cell lies. Data that are at sites already name the cells behind them."""
+    if len(grid.located) < 2:
+        return {}
+    held = grid.dataset.variables
+    centres = held.get("cell_lat", grid.latitude), held.get("cell_lon", grid.longitude)
+    lat, lon = (grid.spread(centre).flat[cells].astype(float) for centre in centres)
+    lon = (lon + 180) % 360 - 180
+    distance = distance_km(sites["lat"].to_numpy(float), sites["lon"].to_numpy(float), lat, lon)
+    return {
+        name: xr.Variable([dim], values, CELL_COORDS[name])
+        for name, values in zip(CELL_COORDS, (distance, lat, lon), strict=True)
+    }
 
 
 def _labels(grid: Grid) -> list[np.ndarray]:

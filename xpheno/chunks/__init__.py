@@ -13,11 +13,21 @@ from xpheno.chunks.chunking import (
     stored_chunks,
     stream_variable,
 )
-from xpheno.chunks.formulas import Formula, Unread, unread_chunk, whole_chunk
+from xpheno.chunks.formulas import (
+    Box,
+    Formula,
+    Known,
+    Unread,
+    read_deferred,
+    unread_chunk,
+    whole_chunk,
+)
 from xpheno.chunks.graph_parser import Formulas, is_read_by_day
 from xpheno.chunks.graphs import (
+    OWN_LAYER,
     Key,
     block_keys,
+    own_layers,
     referred_key,
     second_read,
     streams,

@@ -207,3 +207,14 @@ def unread_chunk(operations: Sequence[Operation], chunks: Sequence[np.ndarray]) 
 def whole_chunk(operations: Sequence[Operation], chunks: Sequence[np.ndarray]) -> np.ndarray:
     chunk = unread_chunk(operations, chunks)
     return chunk[(slice(None),) * len(chunk.shape)]
+
+
+def read_deferred(
+    make: Callable[..., Unread], operands: Sequence[object], *settings: object
+) -> np.ndarray:
+    """The task of a chunk that xpheno computes, with days first, and can compute in part.
+
+    Dask gets the whole chunk. A formula takes `make(operands, *settings)` in its place.
+    """
+    chunk = make(operands, *settings)
+    return chunk[(slice(None),) * len(chunk.shape)]

@@ -29,6 +29,7 @@ from xpheno.chunks.formulas import (
     Selected,
     Transposed,
     Unread,
+    read_deferred,
 )
 from xpheno.chunks.graphs import Key, Layer, alias_target, layer_of, referred_key, streams
 from xpheno.chunks.views import read_view
@@ -145,6 +146,8 @@ class _FormulaSearch:
             self.reads.add(key)
             self.can_grow = False
             return self.add(OfView, (), view)
+        if function is read_deferred:
+            return self.deferred(key, arguments, days)
         if kind == "astype" or id(function) in _ELEMENTWISE:
             _require(options.keys() <= _OPTIONS)
             _require(len(arguments) == (3 if function is np.where else len(arguments)))
@@ -173,6 +176,15 @@ class _FormulaSearch:
             return self.add(Selected, [joined], (*[slice(None)] * axis, order))
         _require(isinstance(second, list) and len(parts) in second)  # along a single axis
         return self.add(Concatenated, parts, second.index(len(parts)))
+
+    def deferred(self, key: Key, arguments: Sequence[Any], days: int | None) -> int:
+        make, operands, *settings = arguments
+        _require(days in (None, 0))
+        self.reads.add(key)
+        self.can_grow = False
+        first = len(self.given)
+        self.given += [operand.key for operand in operands.args]
+        return self.add(make, [~at for at in range(first, len(self.given))], *settings)
 
     def element(self, argument: object, key: Key, days: int | None, layer: Layer) -> int:
         """Operands line up with the result at their last axes."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 Key = tuple[str | int, ...]
 
 Layer = Mapping[Any, object]
+OWN_LAYER = "xpheno-"  # begins the name of a layer that holds the tasks behind xpheno's arrays
 
 
 def referred_key(argument: Any) -> Key | None:
@@ -36,7 +37,14 @@ def alias_target(task: Any) -> Key | None:
 
 def layer_of(array: "da.Array", key: Key, near: Layer) -> Layer:
     """The layer that holds a key. A task's helpers lie `near` it, under other names."""
-    return array.dask.layers.get(key[0] if isinstance(key, tuple) else key, near)
+    layers = array.dask.layers
+    if isinstance(key, tuple) or key in layers or key in near:
+        return layers.get(key[0] if isinstance(key, tuple) else key, near)
+    return next((layers[name] for name in own_layers(array) if key in layers[name]), near)
+
+
+def own_layers(array: "da.Array") -> list[str]:
+    return [name for name in array.dask.layers if name.startswith(OWN_LAYER)]
 
 
 def block_keys(collection: Any) -> list[Key]:

@@ -16,6 +16,14 @@ from xpheno.climate.cleaning import (
 from xpheno.climate.dataset import Climate
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.inspection import Inspection, inspect, report
+from xpheno.climate.lapse import (
+    NO_SITE_ELEVATION,
+    SITE_ELEVATION,
+    at_site_heights,
+    check_lapse_rate,
+    lapse_warming,
+    with_fitted_lapse_rate,
+)
 from xpheno.climate.opening import open_climate, open_files, open_scenarios
 from xpheno.climate.pathways import co2
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, TEMPERATURES

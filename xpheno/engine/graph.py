@@ -20,11 +20,13 @@ from dask.task_spec import Alias, DataNode, List, Task, TaskRef
 from xpheno._version import VERSION
 from xpheno.cf import Grid, on_grid
 from xpheno.chunks import (
+    OWN_LAYER,
     Formula,
     Formulas,
     Key,
     View,
     even_lengths,
+    own_layers,
     slices,
     unread_chunk,
     whole_chunk,
@@ -234,11 +236,13 @@ class Graph:
         if isinstance(chunk, Formula):
             return self.task("read", self._call(whole_chunk, chunk, of))
         self._upstream[of.array.name] = of.array
-        self._layers_used.add(str(chunk[0]))
+        self._layers_used.update(
+            [str(chunk[0])] if isinstance(chunk, tuple) else own_layers(of.array)
+        )
         return TaskRef(chunk)
 
     def _layers(self) -> tuple[str, HighLevelGraph]:
-        name = f"xpheno-{token(list(self.tasks), list(self._upstream))}"
+        name = OWN_LAYER + token(list(self.tasks), list(self._upstream))
         upstream = list(self._upstream.values())
         graph = HighLevelGraph.from_collections(name, dict(self.tasks), upstream)
         # Dask would fuse away a layer, such as a mask's, that only the next one seems to use.

@@ -24,6 +24,8 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 # Labels the tasks that take a large result from a chain of tasks.
 FROM_CHAIN = "from-chain"
+# Labels the long tasks that come before any result, which a progress bar counts too.
+PREPARING = "preparing"
 
 
 def progress(activity: str, unit: str) -> tqdm:
@@ -55,14 +57,16 @@ def run_tasks(
     tasks = dict(graph.cull(wanted))
     scheduler: Any = get_scheduler() or on_threads
     client = getattr(scheduler, "__self__", None)
-    with tqdm(desc=activity, total=len(wanted), unit=unit, disable=None, leave=False) as bar:
-        if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
+    if "distributed" in sys.modules and isinstance(client, sys.modules["distributed"].Client):
+        with tqdm(desc=activity, total=len(wanted), unit=unit, disable=None, leave=False) as bar:
             return _on_cluster(client, tasks, keys, bar)
-        with (
-            Callback(posttask=lambda key, *_: key in wanted and bar.update()),
-            links_first(FROM_CHAIN),
-        ):
-            return list(scheduler(tasks, list(keys)))
+    counted = wanted | {key for key in tasks if str(key).startswith(PREPARING)}
+    with (
+        tqdm(desc=activity, total=len(counted), unit=unit, disable=None, leave=False) as bar,
+        Callback(posttask=lambda key, *_: key in counted and bar.update()),
+        links_first(FROM_CHAIN),
+    ):
+        return list(scheduler(tasks, list(keys)))
 
 
 def _consumers_first(tasks: dict[Key, Any]) -> dict[Key, Any] | HighLevelGraph:

@@ -7,7 +7,7 @@ from xpheno.projection.assembly import MAPS_FORMAT_VERSION
 from xpheno.projection.daily import daily_dataset, daily_day_length, daily_drivers, with_drivers
 from xpheno.projection.drought import daily_kbdi, kbdi_days
 from xpheno.projection.job import Job
-from xpheno.projection.runs import checked_period
+from xpheno.projection.runs import Period, checked_period
 from xpheno.projection.yearly_maps import (
     RAW,
     STATUS_MISSING,
