@@ -232,7 +232,8 @@ class CalibrationMethods(Accessor):
             The first and last year behind anomalies. By default they are each site's observed
             years.
         lapse_rate : float, optional
-            Cooling in K per km, to correct temperatures from the cell's elevation to the site's.
+            Cooling in K per km, to correct temperatures from the cell's elevation to the site's. By
+            default each set has the rate that it was fitted with; 0 turns that off.
 
         Returns
         -------

@@ -27,6 +27,7 @@ class SiteMethods(Accessor):
         crs: object = None,
         encoding: str | None = None,
         sheet: str | int | None = None,
+        lapse_rate: float | None = None,
     ) -> xr.Dataset | xr.DataTree:
         """Maps, a climate or a tree of runs at field sites.
 
@@ -43,6 +44,9 @@ class SiteMethods(Accessor):
             Of a text file that is not Unicode.
         sheet : str or int, optional
             The sheet of a workbook.
+        lapse_rate : float, optional
+            Cooling in K per km, to correct a climate's temperatures from its cells' elevation to
+            that in the table. Without it, a set that was fitted with a rate applies its own.
 
         Returns
         -------
@@ -65,8 +69,8 @@ class SiteMethods(Accessor):
 
         sites = read_sites(table, TableOptions(crs, None, encoding, sheet))
         if isinstance(self._data, xr.DataTree):
-            return tree_at_sites(self._data, sites)
-        return at_sites(self._data, sites)
+            return tree_at_sites(self._data, sites, lapse_rate)
+        return at_sites(self._data, sites, lapse_rate)
 
     def mean_senescence(
         self, observations: pd.DataFrame, *, method: str = "regression"

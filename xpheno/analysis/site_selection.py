@@ -9,15 +9,17 @@ import xarray as xr
 from xpheno import cf
 from xpheno._errors import InputError, PhenoWarning, some, warn
 from xpheno.analysis.results import SHIFTS, YEARLY, Result, restored, unstacked
-from xpheno.climate import with_inherited
+from xpheno.climate import (
+    NO_SITE_ELEVATION,
+    SITE_ELEVATION,
+    Climate,
+    at_site_heights,
+    check_lapse_rate,
+    with_inherited,
+)
 
 _RESULTS = (*YEARLY, *SHIFTS, "mean")
 _LAYOUT = {"chunks", "chunksizes", "preferred_chunks", "shards", "coordinates", "grid_mapping"}
-_CELL = {
-    "distance": {"long_name": "distance from the site to its cell's centre", "units": "km"},
-    "cell_lat": {"long_name": "latitude of the site's cell", "units": "degree"},
-    "cell_lon": {"long_name": "longitude of the site's cell", "units": "degree"},
-}
 
 
 def places_of(data: xr.Dataset) -> cf.Grid:
@@ -45,18 +47,14 @@ def _selected(
     data: xr.Dataset, grid: cf.Grid, sites: pd.DataFrame, cells: np.ndarray
 ) -> xr.Dataset:
     """The cells as stations, which stand where the sites do, as they do in a calibration."""
-    coords = {"site": xr.Variable("site", sites["site"].to_numpy(object), {"long_name": "site"})}
-    place = {"lat": sites["lat"].to_numpy(float), "lon": sites["lon"].to_numpy(float)}
-    if len(grid.located) == 2:
-        lat, lon = (
-            grid.spread(v).flat[cells].astype(float) for v in (grid.latitude, grid.longitude)
-        )
-        lon = (lon + 180) % 360 - 180
-        cell = (cf.distance_km(place["lat"], place["lon"], lat, lon), lat, lon)
-        coords |= {k: xr.Variable("site", v, _CELL[k]) for k, v in zip(_CELL, cell, strict=True)}
+    coords = cf.cell_coords(grid, cells, sites, "site")
+    coords["site"] = xr.Variable("site", sites["site"].to_numpy(object), {"long_name": "site"})
+    if not is_result(data) and sites["elevation"].notna().any():
+        attrs = {"long_name": "elevation of the site", "units": "m"}
+        coords[SITE_ELEVATION] = xr.Variable("site", sites["elevation"].to_numpy(float), attrs)
     for name, which, units in [("lat", "latitude", "north"), ("lon", "longitude", "east")]:
         attrs = {"standard_name": which, "units": f"degrees_{units}"}
-        coords[name] = xr.Variable("site", place[name], attrs)
+        coords[name] = xr.Variable("site", sites[name].to_numpy(float), attrs)
 
     axes = [dim for dim in grid.dims if len(grid.dims) > 1 or dim == "site"]
     edges = [name for name in cf.bounds_of(data) if set(data[name].dims) & set(grid.dims)]
@@ -86,8 +84,22 @@ def _selected(
     return selected
 
 
-def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str, xr.Dataset]:
+def _lapsed(data: xr.Dataset, lapse_rate: float) -> xr.Dataset:
+    if is_result(data):
+        raise InputError(
+            "A lapse rate corrects weather, not dates. Take the climate at the sites, and project "
+            "that."
+        )
+    if SITE_ELEVATION not in data:
+        raise InputError(NO_SITE_ELEVATION)
+    return at_site_heights(Climate(data), lapse_rate)
+
+
+def _at_sites(
+    climates: dict[str, xr.Dataset], sites: pd.DataFrame, lapse_rate: float | None
+) -> dict[str, xr.Dataset]:
     """At the sites that all of them have."""
+    check_lapse_rate(lapse_rate)
     reasons, matched = np.full(len(sites), "", object), {}
     for name, data in climates.items():
         data = unstacked(data)
@@ -105,30 +117,37 @@ def _at_sites(climates: dict[str, xr.Dataset], sites: pd.DataFrame) -> dict[str,
     if note:
         warn(f"{np.sum(~kept)} of {len(sites)} sites are left out ({note}).")
     every = "; ".join(f"{reason}: {', '.join(names)}" for reason, names in lost)
-    return {
-        name: _selected(data, grid, sites[kept], cells[kept]).assign_attrs(
-            {"sites_left_out": every} if every else {}
-        )
-        for name, (data, grid, cells) in matched.items()
-    }
+    results = {}
+    for name, (data, grid, cells) in matched.items():
+        selected = _selected(data, grid, sites[kept], cells[kept])
+        if lapse_rate:
+            selected = _lapsed(selected, lapse_rate)
+        results[name] = selected.assign_attrs({"sites_left_out": every} if every else {})
+    return results
 
 
-def at_sites(data: xr.Dataset, sites: pd.DataFrame) -> xr.Dataset:
-    return _at_sites({"": data}, sites)[""]
+def at_sites(data: xr.Dataset, sites: pd.DataFrame, lapse_rate: float | None = None) -> xr.Dataset:
+    return _at_sites({"": data}, sites, lapse_rate)[""]
 
 
-def tree_at_sites(tree: xr.DataTree, sites: pd.DataFrame) -> xr.DataTree:
+def tree_at_sites(
+    tree: xr.DataTree, sites: pd.DataFrame, lapse_rate: float | None = None
+) -> xr.DataTree:
     """Each run is matched on its own, so the runs may be on different grids."""
     runs = {leaf.relative_to(tree): with_inherited(leaf) for leaf in tree.leaves if leaf.has_data}
     if not runs:
         raise InputError("The tree holds no data. Give one with runs at /scenario/member.")
-    runs = _at_sites(runs, sites)
+    runs = _at_sites(runs, sites, lapse_rate)
     first, *others = runs.values()
     if not all(
-        k in run and k in first and run[k].equals(first[k]) for run in others for k in _CELL
+        k in run and k in first and run[k].equals(first[k])
+        for run in others
+        for k in cf.CELL_COORDS
     ):
         # Maps take their coordinates from the first run, which would speak for all.
-        runs = {k: v.reset_coords([c for c in _CELL if c in v.coords]) for k, v in runs.items()}
+        runs = {
+            k: v.reset_coords([c for c in cf.CELL_COORDS if c in v.coords]) for k, v in runs.items()
+        }
     result = xr.DataTree.from_dict(runs, name=tree.name)
     result.attrs = tree.attrs | result.attrs
     return result

@@ -12,9 +12,8 @@ import xarray as xr
 
 from xpheno._errors import ArgumentName, InputError, MissingVariableError, warn
 from xpheno.analysis.results import YEARLY, Result
-from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED, STATUS_OK, checked_period
+from xpheno.projection import STATUS_MISSING, STATUS_NOT_REACHED, STATUS_OK, Period, checked_period
 
-Period = tuple[int, int]
 _SLACK = 1e-6  # so that 3 years of 30 are a tenth in float32
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from xpheno._html import html_table
 from xpheno.calibration.warming_response import with_daily_means
+from xpheno.cf import known_elevation
+from xpheno.models import lapse_rate_of
 from xpheno.projection import numbered
 
 if TYPE_CHECKING:
@@ -102,6 +104,20 @@ def _values_on_rows(parameters: Parameters, climate: Climate, data: SiteYears) -
     }
 
 
+def _fitted_lapse_rate(parameters: Parameters, climate: Climate, table: pd.DataFrame) -> float:
+    """The set's own rate, if the heights are there to apply it."""
+    rate = lapse_rate_of(parameters)
+    has_sites = "elevation" in table and table["elevation"].notna().any()
+    if not rate or (has_sites and known_elevation(climate.grid([])) is not None):
+        return rate
+    warn(
+        f"{parameters.name} was fitted with a lapse rate of {rate:g} K per km, which is not "
+        f"applied, "
+        f"as the {'climate has' if has_sites else 'observations have'} no elevation."
+    )
+    return 0
+
+
 def _problem(
     climate: Climate,
     table: pd.DataFrame,
@@ -113,6 +129,8 @@ def _problem(
     setting, given = setting_of(parameters, has_mean_date=True), len(table)
     if reference := reference if any(driver.is_anomaly for driver in setting.drivers) else None:
         table = _with_reference_rows(table, reference)
+    if lapse_rate is None:
+        lapse_rate = _fitted_lapse_rate(parameters, climate, table)
     options = Options(
         lapse_rate=lapse_rate,
         temperature=setting.temperature,

@@ -12,7 +12,7 @@ from xpheno._errors import InputError
 from xpheno.calibration.site_years import SiteYears
 from xpheno.cf import DAY, best_candidates, elevation_of, match_sites
 from xpheno.chunks import even_lengths, slices
-from xpheno.climate import KNOWN, TEMPERATURES, Climate
+from xpheno.climate import KNOWN, NO_SITE_ELEVATION, TEMPERATURES, Climate, lapse_warming
 from xpheno.drivers import INPUTS, Constants
 from xpheno.engine import Block, Graph, Tiling, call
 from xpheno.kernels import f32
@@ -112,9 +112,9 @@ def _warming(
     if not lapse_rate:
         return np.zeros(len(table), f32)
     if "elevation" not in table:
-        raise InputError("A lapse rate needs the sites' elevation. Add that column, in metres.")
+        raise InputError(NO_SITE_ELEVATION)
     heights = tiling.grid.spread(elevation_of(tiling.grid, "A lapse rate")).ravel()
-    return ((heights[cells] - table["elevation"].to_numpy(float)) * lapse_rate / 1000).astype(f32)
+    return lapse_warming(heights[cells], table["elevation"].to_numpy(float), lapse_rate).astype(f32)
 
 
 def _kbdi(

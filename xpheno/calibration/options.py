@@ -8,6 +8,7 @@ from typing import Any
 
 from xpheno._errors import Argument, ArgumentName, InputError, InputTypeError, require_choice, some
 from xpheno.calibration.search import Search
+from xpheno.climate import check_lapse_rate
 from xpheno.drivers import LEAVES, Constants, Outcome, or_default
 from xpheno.engine import Item, Shared, run_each
 from xpheno.models import ModelSpec, Setting
@@ -37,12 +38,7 @@ class Options:
         return cls(**given)
 
     def __post_init__(self) -> None:
-        rate = self.lapse_rate
-        if rate and not (isinstance(rate, int | float) and 0.1 <= rate <= 15):
-            raise InputError(
-                ArgumentName("lapse_rate")
-                + f" is the cooling in K per km, such as 6.5, not {rate!r}."
-            )
+        check_lapse_rate(self.lapse_rate)
         if self.temperature is not None:
             require_choice("temperature", self.temperature, ("tasmin", "tas"))
         require_choice("leaf", self.leaf, LEAVES)

@@ -88,7 +88,9 @@ def _project(parser: ArgumentParser) -> None:
         choices=["qdm", "shift"],
         help="quantile delta mapping (the default), or a shift of monthly means",
     )
-    options.places(parser, regions=False)
+    about = "the grid of the result: the model's (the default), or the observed weather's"
+    group.add_argument("--adjust-onto", choices=["model", "observed"], help=about)
+    options.lapse_rate(options.places(parser, regions=False))
     options.flag(
         options.results(parser, required=True),
         "--resume",

@@ -72,8 +72,14 @@ def project(arguments: Namespace) -> None:
     inputs, period = outputs.inputs, arguments.adjust_period or arguments.reference
     if arguments.adjust_to and not period:
         raise InputError("--adjust-to needs the years to train on: --adjust-period FIRST LAST.")
-    if not arguments.adjust_to and (arguments.adjust_period or arguments.adjust_method):
+    adjusting = {name: vars(arguments)[f"adjust_{name}"] for name in ("method", "onto")}
+    adjusting = {name: value for name, value in adjusting.items() if value}
+    if not arguments.adjust_to and (arguments.adjust_period or adjusting):
         raise InputError("Give the observed weather to adjust to: --adjust-to FILES.")
+    if arguments.lapse_rate and not arguments.sites:
+        raise InputError(
+            "--lapse-rate corrects to the elevation of sites. Give those: --sites TABLE."
+        )
     if arguments.resume and not outputs.of("zarr"):
         raise InputError("Only a .zarr output resumes. Leave out --resume.")
     sets = inputs.parameters(arguments.parameters)
@@ -86,15 +92,15 @@ def project(arguments: Namespace) -> None:
     inputs.paths += matching_paths(arguments.mean_senescence or "")
     outputs.check()
     with scheduler(arguments):
-        if sites is not None:
-            if observed is not None:  # each site's weather is then the one that a fit takes
+        if observed is not None:
+            # At sites only their own cells are adjusted, unless those are to be interpolated.
+            if sites is not None and arguments.adjust_onto != "observed":
                 observed = observed.pheno.at_sites(sites)
                 sites = sites[sites["site"].isin(observed["site"].values)]
-            climate = climate.pheno.at_sites(sites)
-        if observed is not None:
-            climate = climate.pheno.adjust(
-                observed, period, method=arguments.adjust_method or "qdm"
-            )
+                climate = climate.pheno.at_sites(sites)
+            climate = climate.pheno.adjust(observed, period, **adjusting)
+        if sites is not None:
+            climate = climate.pheno.at_sites(sites, lapse_rate=arguments.lapse_rate)
         if dates is not None:
             means = climate.pheno.mean_senescence(dates, method="observed")
             climate = climate.assign(mean_senescence=means.reset_coords(drop=True))

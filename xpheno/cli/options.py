@@ -150,7 +150,7 @@ def predictions(parser: ArgumentParser) -> None:
     parser.add_argument("--predictions", metavar="TABLE", help="save each predicted date")
 
 
-def places(parser: ArgumentParser, regions: bool) -> None:
+def places(parser: ArgumentParser, regions: bool) -> ArgumentParser:
     group = section(parser, "places")
     group.add_argument("--within", metavar="land|FILE", help="keep only land, or these polygons")
     either = group.add_mutually_exclusive_group()
@@ -160,6 +160,7 @@ def places(parser: ArgumentParser, regions: bool) -> None:
         group.add_argument("--label", metavar="COLUMN", help="the column that names the regions")
     group.add_argument("--crs", help="of the sites' coordinates, if they are projected")
     pairs(group, "--sites-table", "OPTION=VALUE", "encoding or sheet of --sites", "sheet=plots")
+    return group
 
 
 def results(parser: ArgumentParser, required: bool) -> ArgumentParser:

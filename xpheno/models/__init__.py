@@ -16,6 +16,7 @@ from xpheno.models.parameters import (
     Parameters,
     describe_value,
     document_of,
+    lapse_rate_of,
     parameters_of,
     sample_of,
     setting_of,

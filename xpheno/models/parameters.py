@@ -343,3 +343,8 @@ def sample_of(
     name = f"{whole.name} bootstrap {about['sample']}"
     provenance = sample_record(document_of(whole), about)
     return parameters_of(setting_of(whole), {**whole.values, **values}, name, provenance)
+
+
+def lapse_rate_of(parameters: Parameters) -> float:
+    """In K per km, as the set was fitted; 0 for none."""
+    return float(parameters.provenance.get("lapse_rate") or 0)

@@ -2,8 +2,9 @@
 
 import json
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import Argument, InputError, InputTypeError, Step, require_choice
-from xpheno.climate import Runs
+from xpheno.climate import Runs, with_fitted_lapse_rate
 from xpheno.drivers import SEASONAL_NAMES, Constants, Seasonal
 from xpheno.engine import Tiling, tile_values
 from xpheno.models import (
@@ -24,6 +25,7 @@ from xpheno.models import (
     describe_value,
     document_of,
     fits_of,
+    lapse_rate_of,
     setting_of,
     spec_of,
 )
@@ -132,33 +134,33 @@ def _springs(spring: Parameters | None, tiling: Tiling) -> Sequence[Setting | No
     return _for_tiles(spring, setting_of(spring), tiling) if spring else [None] * len(tiling.tiles)
 
 
-def date_maps(
+def _at_fitted_heights(runs: Runs, lapse_rate: float) -> Runs:
+    return Runs(runs.each(partial(with_fitted_lapse_rate, lapse_rate=lapse_rate)), runs.coords)
+
+
+def _projected(
     runs: Runs,
-    given: object,
-    event: str = "senescence",
-    reference: object = None,
-    spring: Parameters | None = None,
-    details: bool = False,
+    sets: Sequence[Parameters],
+    axes: Mapping[str, list[str]],
+    event: str,
+    reference: object,
+    spring: Parameters | None,
+    details: bool,
 ) -> xr.Dataset:
-    sets = parameter_sets(given, event)
-    job = Job(
-        tuple(_setting(parameters, runs) for parameters in sets), (), _spring_of(spring), details
-    )
-    if details and not any(setting.model.stressors for setting in job.settings):
-        raise InputError(
-            "Only DP3 and its family have details. Leave out " + Argument("details", True)
-        )
+    """The maps of sets that all get the same weather, from one read."""
+    settings = tuple(_setting(parameters, runs) for parameters in sets)
+    job = Job(settings, (), _spring_of(spring), details)
 
     def jobs_of(tiling: Tiling) -> list[Job]:
-        by_set = (_for_tiles(*pair, tiling) for pair in zip(sets, job.settings, strict=True))
+        by_set = (_for_tiles(*pair, tiling) for pair in zip(sets, settings, strict=True))
         by_tile = zip(*by_set, strict=True)
         return [
-            Job(settings, (), first, details)
-            for settings, first in zip(by_tile, _springs(spring, tiling), strict=True)
+            Job(of_tile, (), first, details)
+            for of_tile, first in zip(by_tile, _springs(spring, tiling), strict=True)
         ]
 
-    axes = {"model": numbered([p.name for p in sets])} if isinstance(given, list | tuple) else {}
-    date, attrs = attrgetter("dates.date"), {**_date_attrs(event), "ancillary_variables": "status"}
+    date = attrgetter("dates.date")
+    attrs = {**_date_attrs(event), "ancillary_variables": "status"}
     variables = {
         event: Variable(date, attrs, axes, as_dates),
         "status": Variable(date, _STATUS, axes, _as_status),
@@ -175,22 +177,61 @@ def date_maps(
         variables["cause"] = Variable(attrgetter("dates.cause"), _CAUSE, axes, _as_flags)
         share = {"long_name": "share of the stress summed by that stage", "units": "1"}
         variables["stress_share"] = Variable(
-            attrgetter("dates.stress_share"), share, axes | SHARE_AXES
+            attrgetter("dates.stress_share"), share, {**axes, **SHARE_AXES}
         )
     models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
-    maps = Projection(runs, job, jobs_of, models, reference, sets).dataset(Run.dates, variables)
-    if event == "senescence" and any(s.anchored and not s.has_mean_date for s in job.settings):
+    return Projection(runs, job, jobs_of, models, reference, sets).dataset(Run.dates, variables)
+
+
+def date_maps(
+    runs: Runs,
+    given: object,
+    event: str = "senescence",
+    reference: object = None,
+    spring: Parameters | None = None,
+    details: bool = False,
+) -> xr.Dataset:
+    sets = parameter_sets(given, event)
+    settings = [_setting(parameters, runs) for parameters in sets]
+    if details and not any(setting.model.stressors for setting in settings):
+        raise InputError(
+            "Only DP3 and its family have details. Leave out " + Argument("details", True)
+        )
+    is_list = isinstance(given, list | tuple)
+    labels = np.array(numbered([parameters.name for parameters in sets]), object)
+    rates = np.array(list(map(lapse_rate_of, sets)))
+    if rates.any() and next(iter(runs.climates.values())).grid([]).places.is_plane:
+        rates[:] = 0  # a grid's dates are for the heights of its cells
+    parts = []
+    for rate in np.unique(rates):
+        chosen = np.flatnonzero(rates == rate)
+        axes = {"model": labels[chosen].tolist()} if is_list else {}
+        weather = _at_fitted_heights(runs, rate)
+        parts.append(
+            _projected(
+                weather, [sets[at] for at in chosen], axes, event, reference, spring, details
+            )
+        )
+    maps = parts[0]
+    if parts[1:]:
+        maps = xr.concat(
+            parts, "model", data_vars="minimal", coords="minimal", compat="override", join="outer"
+        )
+        maps = maps.sel(model=labels)
+        maps["status"] = maps["status"].fillna(STATUS_MISSING).astype(np.int8)
+    models = ", ".join(dict.fromkeys(parameters.model for parameters in sets))
+    if event == "senescence" and any(s.anchored and not s.has_mean_date for s in settings):
         maps[event].attrs["long_name"] += f" ({RAW})"
         maps[event].attrs["comment"] = "An anchored set gives real dates only with mean_senescence."
-    if axes:
+    if is_list:
         fits = np.array(fits_of(list(map(document_of, sets))), object)
         maps.coords["fit"] = "model", fits, {"long_name": "the fit that a set belongs to"}
     records = [_record(parameters) for parameters in sets]
     return maps.assign_attrs(
         title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",
         model=models,
-        parameters=json.dumps(records if axes else records[0]),
-        references="; ".join(dict.fromkeys(setting.model.citation for setting in job.settings)),
+        parameters=json.dumps(records if is_list else records[0]),
+        references="; ".join(dict.fromkeys(setting.model.citation for setting in settings)),
         **({"spring_parameters": json.dumps(_record(spring))} if spring else {}),
     )
 
@@ -246,6 +287,7 @@ def threshold_driver_maps(
     runs: Runs, parameters: Parameters, reference: object, spring: Parameters | None
 ) -> xr.Dataset:
     """The seasonal drivers just as a set's threshold gets them."""
+    runs = _at_fitted_heights(runs, lapse_rate_of(parameters))
     whole = _setting(parameters, runs)
     job = Job(extra_drivers=whole.drivers, spring=_spring_of(spring))
 
