@@ -166,7 +166,7 @@ def test_records_of_one_site_work_throughout():
     sets = [*fit.parameters, *fit.bootstrap(3)]
     assert len({p.values["b2"] for p in sets[6:9]}) == 3
     assert (
-        np.unique(ds.pheno.senescence(sets, reference=(1981, 2010)).fit, return_counts=True)[
+        np.unique(fits_in(ds.pheno.senescence(sets, reference=(1981, 2010))), return_counts=True)[
             1
         ].tolist()
         == [4] * 6
@@ -278,7 +278,7 @@ def test_the_general_set_weighs_regions_alike_and_is_one_vote():
         entries.groupby([entries.series.str.partition("-")[0], "drift"]).size().tolist() == [6] * 6
     )
     maps = weather().pheno.senescence(sets, reference=(2001, 2004))
-    assert np.unique(maps.fit).size == 1 and len(json.loads(maps.parameters)) == 37
+    assert np.unique(fits_in(maps)).size == 1 and len(json.loads(maps.parameters)) == 37
 
 
 @pytest.mark.parametrize(
@@ -302,3 +302,7 @@ def test_japans_maples_against_the_figures_of_a_prototype():
             slopes, abs=0.1
         )
         assert fit.scores["drift"] == pytest.approx(2.2, abs=0.1)
+
+
+def fits_in(maps):
+    return list(json.loads(maps.fits).values())

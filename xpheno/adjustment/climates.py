@@ -112,21 +112,19 @@ class _Adjustment:
         self, climate: Climate, fields: Mapping[str, xr.Variable], target: Target
     ) -> xr.Dataset:
         """Other variables stay as they were opened, so that they too are read only as needed."""
-        daily = daily_dataset(climate)
-        every = climate.available_fields()
+        left = self._unadjusted(climate, list(fields))
+        every = [name for name in climate.available_fields() if name in (*fields, *left)]
+        daily = daily_dataset(climate, every)
         if target.from_model is not None:
             others = Grid(daily.drop_vars(every), climate.grid(every).place_dims)
             base = interpolated(others, target)
             return base.assign({k: (v.dims, v.data, daily[k].attrs) for k, v in fields.items()})
         spent = climate.sources_of(fields).keys()
         # A field may be made of one that is adjusted, as net radiation is.
-        left = self._unadjusted(climate, list(fields))
         remade = {name: daily[name] for name in left if spent & climate.sources_of([name]).keys()}
         for name, variable in fields.items():
             remade[name] = daily[name].copy(data=variable.transpose(*daily[name].dims).data)
-        base = climate.dataset.drop_vars(spent)
-        if not climate.keeps_time_axis:
-            base = daily.drop_vars([name for name in every if name not in (*left, *fields)])
+        base = climate.dataset.drop_vars(spent) if climate.keeps_time_axis else daily
         return base.assign({name: field.reset_coords(drop=True) for name, field in remade.items()})
 
     def _dataset(

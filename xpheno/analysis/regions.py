@@ -13,7 +13,7 @@ from scipy import sparse
 from xpheno._errors import InputError, InputTypeError, Step, some, warn
 from xpheno.analysis.cell_geometry import cell_areas
 from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
-from xpheno.analysis.results import DATES, OF_MODELS, SHIFTS, YEARLY, Result, restored, unstacked
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
 from xpheno.analysis.site_selection import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
 from xpheno.cf import RUN_DIMS, Grid, Season, bounds_of, on_grid, with_conventions
@@ -64,7 +64,7 @@ def _means(values: xr.DataArray, grid: Grid, weights: sparse.csc_array) -> xr.Da
         name: coord.variable
         for name, coord in values.coords.items()
         if (coord.ndim and set(coord.dims) <= set(dims))
-        or (not coord.ndim and name in (*RUN_DIMS, *OF_MODELS, "year"))
+        or (not coord.ndim and name in (*RUN_DIMS, "model_name", "year"))
     }
     total, weight = (xr.DataArray(sums[..., at], coords, dims) for at in (0, 1))
     return total / weight.where(weight > 0)

@@ -21,7 +21,6 @@ YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
 _NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
 _BOOTSTRAP = re.compile(r" bootstrap \d+(?=( \(\d+\))?$)")
-OF_MODELS = ("model_name", "fit")  # the coordinates that say which sets share a vote
 
 
 def unstacked(data: xr.Dataset) -> xr.Dataset:
@@ -43,8 +42,8 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
         if cf.is_grid_mapping(variable):
             if variable.ndim or name not in maps.coords:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
-        elif name not in maps.indexes and (name in OF_MODELS or cf.is_position(name, variable)):
-            kept_dim = "model" if name in OF_MODELS else None
+        elif name not in maps.indexes and (name == "model_name" or cf.is_position(name, variable)):
+            kept_dim = "model" if name == "model_name" else None
             repeated = {
                 d: 0 for d in (*cf.RUN_DIMS, "year") if d in variable.dims and d != kept_dim
             }
@@ -178,34 +177,43 @@ class Result:
     def votes(self) -> dict[str, np.ndarray]:
         """The places along `model` of each fit and its bootstrap sets, by the fit's label.
 
-        The user's `model_name` comes first, then the coordinate `fit`. Maps of 1.1.0 and maps that
-        were joined by hand have only their labels to go by.
+        The user's `model_name` comes first, then the attribute `fits`, which holds what the sets'
+        provenance says. Maps of 1.1.0 and maps that were joined by hand have only their labels.
         """
         if "model" not in self.array.dims:
             return {}
-        labels = [str(label) for label in self.dataset["model"].values]
+        labels = pd.Series([str(label) for label in self.dataset["model"].values], dtype=object)
         if "model" not in self.dataset.coords:
-            labels = [f"model {int(label) + 1}" for label in labels]
-        names = pd.Series(list(map(fit_of, labels)), dtype=object)
-        stored = self._stored_labels()
-        is_renamed = len(stored) == len(labels) and not set(stored) & set(labels)
-        fits = pd.Series(list(map(fit_of, stored)), dtype=object) if is_renamed else names
-        for name in OF_MODELS[::-1]:
-            if name in self.dataset.coords:
-                given = pd.Series(
-                    np.broadcast_to(self.dataset[name].values, len(labels)), dtype=object
-                )
-                is_stated = given.notna() & (given != "")
-                fits = given.where(is_stated, fits)
-                names = given.where(is_stated & (name == "model_name"), names)
+            labels = labels.map(lambda number: f"model {int(number) + 1}")
+        names = labels.map(fit_of)
+        stored = self._stored_fits()
+        if len(stored) == len(labels) and not labels.isin(list(stored)).any():  # renamed
+            labels = pd.Series(list(stored), dtype=object)
+        fits = labels.map(fit_of)
+        if labels.is_unique:
+            fits = labels.map(lambda label: stored.get(label, fit_of(label)))
+        else:  # a fit that comes again is another, and the samples after it are its own
+            fits += (labels == fits).groupby(fits).cumsum().clip(lower=1).astype(str)
+        if "model_name" in self.dataset.coords:
+            given = pd.Series(
+                np.broadcast_to(self.dataset["model_name"], len(labels)), dtype=object
+            )
+            is_stated = given.notna() & (given != "")
+            fits = given.where(is_stated, fits)
+            names = given.where(is_stated, names)
         places = [np.flatnonzero(fits == fit) for fit in fits.unique()]
         return dict(zip(numbered([names[at[0]] for at in places]), places, strict=True))
 
-    def _stored_labels(self) -> list[str]:
+    def _stored_fits(self) -> dict[str, str]:
+        """The fit of each label that the maps were made with."""
+        attrs = self.dataset.attrs
         try:
-            return [str(record["name"]) for record in json.loads(self.dataset.attrs["parameters"])]
+            if "fits" in attrs:
+                return dict(json.loads(attrs["fits"]))
+            labels = numbered([str(record["name"]) for record in json.loads(attrs["parameters"])])
         except (KeyError, TypeError, ValueError):
-            return []
+            return {}
+        return {label: fit_of(label) for label in labels}
 
     def described(
         self, values: xr.DataArray, long_name: str, units: str, **more: str

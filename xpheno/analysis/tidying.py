@@ -43,7 +43,7 @@ def tidy(result: xr.Dataset) -> pd.DataFrame:
     """Labels first, then other coordinates, then values. Rows without a value are kept."""
     result = restored(result)
     mappings = [name for name, variable in result.variables.items() if is_grid_mapping(variable)]
-    result = result.drop_vars([*mappings, "fit"], errors="ignore")
+    result = result.drop_vars(mappings, errors="ignore")
     used = {dim: None for array in result.data_vars.values() for dim in array.dims}
     rank = {**{dim: at - 3 for at, dim in enumerate(RUN_DIMS)}, "year": 1, "time": 1}
     dims = sorted((dim for dim in used if dim not in _WIDE), key=lambda d: rank.get(str(d), 0))

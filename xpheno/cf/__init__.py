@@ -25,7 +25,15 @@ from xpheno.cf.calendar import (
 )
 from xpheno.cf.cells import cells_holding
 from xpheno.cf.conventions import inputs_of, with_conventions, without_encoding
-from xpheno.cf.coordinates import bounds_of, is_grid_mapping, is_position, plain_copy, small_values
+from xpheno.cf.coordinates import (
+    bounds_of,
+    is_grid_mapping,
+    is_position,
+    plain_copy,
+    respelled_axes,
+    small_values,
+    with_dims_renamed,
+)
 from xpheno.cf.grid import (
     Grid,
     differing_coordinate,
@@ -38,6 +46,7 @@ from xpheno.cf.grid import (
 )
 from xpheno.cf.site_cells import (
     CELL_COORDS,
+    ONLY_SITE,
     POINT,
     best_candidates,
     cell_coords,

@@ -3,6 +3,7 @@
 Moments are whole seconds, and days whole days, since 1970-01-01 of the data's own calendar.
 """
 
+import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, TypeVar
@@ -126,7 +127,8 @@ def seconds_of(stamps: np.ndarray) -> tuple[Calendar, np.ndarray]:
 @lru_cache(maxsize=256)
 def _origin_and_step(units: str, calendar: str) -> tuple[int, int]:
     try:
-        first_two = cftime.num2date([0, 1], units.strip(), calendar)
+        dashed = re.sub(r"(?<=since )(\d{4})(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", units.strip())
+        first_two = cftime.num2date([0, 1], dashed, calendar)
     except ValueError as error:
         raise InputError(
             f"The time units {units!r} cannot be read ({error}). xpheno needs daily or "

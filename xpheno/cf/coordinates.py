@@ -1,7 +1,7 @@
 """Single coordinates: reading them, telling what they are, and comparing them."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -95,3 +95,38 @@ def is_position(name: Hashable, variable: xr.Variable) -> bool:
 
 def is_grid_mapping(variable: xr.Variable) -> bool:
     return not variable.attrs.keys().isdisjoint({"grid_mapping_name", "crs_wkt", "spatial_ref"})
+
+
+def respelled_axes(first: xr.Dataset, other: xr.Dataset) -> dict[Hashable, Hashable]:
+    """The other's axes of latitude and longitude that are the first's, under other names."""
+    renames = {}
+    for which in NAMES:
+        ours, theirs = (
+            [
+                k
+                for k, v in dataset.variables.items()
+                if v.dims == (k,) and is_geographic(k, v, which)
+            ]
+            for dataset in (first, other)
+        )
+        for name in theirs if ours else ():
+            if name != ours[0] and same_coordinates(first[ours[0]].values, other[name].values):
+                renames[name] = ours[0]
+    return renames
+
+
+def with_dims_renamed(dataset: xr.Dataset, renames: Mapping[Hashable, Hashable]) -> xr.Dataset:
+    """Like `rename`, but the dataset may have the new names already. Nothing is read."""
+    variables = {}
+    for name, variable in dataset.variables.items():
+        if renames.get(name) not in dataset.variables:
+            variable = variable.to_base_variable().copy(deep=False)
+            variable.dims = tuple(renames.get(dim, dim) for dim in variable.dims)
+            if sides := variable.encoding.get("preferred_chunks"):
+                variable.encoding["preferred_chunks"] = {
+                    renames.get(d, d): n for d, n in sides.items()
+                }
+            variables[renames.get(name, name)] = variable
+    renamed = xr.Dataset(variables, attrs=dataset.attrs)
+    renamed.encoding = dataset.encoding
+    return renamed.set_coords([name for name in dataset.coords if name in variables])

@@ -27,6 +27,7 @@ _MISPLACED_KM = 50.0
 _OVERHANG = 0.02  # of a cell: rounded coordinates may put a site just past the grid's edge
 _SAMPLE = 16  # time steps in which to look for data, before all are read
 POINT = "site to match"  # a dimension whose name no data use
+ONLY_SITE = "site"  # the name of the one site of a table that names none
 CELL_COORDS = {
     "distance": {"long_name": "distance from the site to its cell's centre", "units": "km"},
     "cell_lat": {"long_name": "latitude of the site's cell", "units": "degree"},
@@ -141,7 +142,8 @@ def match_sites(grid: Grid, sites: pd.DataFrame) -> Matches:
     stations, by_index = np.full(len(sites), -1), False
     if has_stations:
         stations, by_index = _by_id(grid, sites["site"])
-    elif not grid.dims and len(sites) == 1 and not located.any():
+    is_alone = len(sites) == math.prod(grid.shape) == 1 and not located.any()
+    if is_alone and (not grid.dims or sites["site"].iloc[0] == ONLY_SITE):
         stations[:] = 0
     named = stations >= 0
     if (named & ~located).any():

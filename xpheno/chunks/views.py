@@ -58,8 +58,8 @@ class OpenedVariable:
     def values(self, series: FileSeries, key: tuple[slice, ...]) -> np.ndarray:
         where = self.file or "the dataset"
         try:
-            part = read_directly(self.variable).isel(dict(zip(self.dims, key, strict=True)))
-            part = part.compute()
+            box = dict(zip(self.dims, key, strict=True))
+            part = read_directly(self.variable).isel(box, missing_dims="ignore").compute()
         except MemoryError:
             raise
         except Exception as error:  # each codec has errors of its own
@@ -68,6 +68,9 @@ class OpenedVariable:
             # zarr gives the fill value for a chunk that is gone, and new values for a new one.
             if self.file and self.file.variable:
                 self.file.require_unchanged()
+        part = part.set_dims(
+            tuple(dict.fromkeys([*self.dims, *part.dims]))
+        )  # a file of one day may lack time
         values = part.transpose(..., *self.dims).values
         first, *others = values if values.ndim > len(key) else [values]
         units = self.variable.attrs.get("units")

@@ -72,6 +72,10 @@ def _as_field(data: Data, field: str, variable: str) -> Data:
     return _edited(data, variable, name)
 
 
+def _meanings(pairs: list[tuple[str, str]]) -> dict[str, str | None]:
+    return {title: None if meaning.lower() == "none" else meaning for title, meaning in pairs}
+
+
 def _table_options(pairs: list[tuple[str, str]], known: Sequence[str]) -> dict[str, Any]:
     options: dict[str, Any] = dict(pairs)
     for name in options:
@@ -90,7 +94,11 @@ class Inputs:
     def _open(self, paths: list[str], is_table: bool = False, runs: bool = False) -> Data:
         units = dict(self.arguments.units) if is_table else None
         options = _table_options(self.arguments.weather_table, list(vars(TableOptions())))
-        data = open_files(paths, None, None if runs else False, units, TableOptions(**options))
+        named = self.arguments.weather_column
+        columns = _meanings(named) if named and _are_tables(paths) else None
+        data = open_files(
+            paths, None, None if runs else False, units, TableOptions(**options), columns
+        )
         self.paths += data.encoding["xpheno_inputs"]
         return data
 
@@ -150,7 +158,7 @@ class Inputs:
         table = read_observations(
             sources,
             stations=stations or None,
-            columns={k: None if v.lower() == "none" else v for k, v in given["column"]},
+            columns=_meanings(given["column"]),
             **{name: given[name] for name in (*_READING, *_FLAGS) if given[name] is not None},
         )
         matches = [path for source in (*sources, *stations) for path in matching_paths(source)]

@@ -34,7 +34,9 @@ def _pair(flag: str, name: object, value: object) -> str:
 def _option(argument: Argument, given: Namespace) -> str:
     name = {"columns": "column", "onto": "adjust_onto"}.get(argument.name, argument.name)
     value = argument.value
-    if argument.function in _TABLE_OPTIONS and (argument.function, name) != ("at_sites", "crs"):
+    if (argument.function, name) == ("open_climate", "column"):
+        name = "weather_column"
+    elif argument.function in _TABLE_OPTIONS and (argument.function, name) != ("at_sites", "crs"):
         return _pair(_TABLE_OPTIONS[argument.function], name, "VALUE" if value is None else value)
     flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
     if name not in given and name in _COMMAND_OF:

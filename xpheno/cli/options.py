@@ -11,7 +11,9 @@ PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period
 
 def _pair(example: str, text: str) -> tuple[str, str]:
     # A column's title may hold an equals sign, and so may a path.
-    name, _, value = text.rpartition("=") if example.endswith("doy") else text.partition("=")
+    name, _, value = (
+        text.rpartition("=") if example.endswith(("doy", "tasmin")) else text.partition("=")
+    )
     if not name or not value:
         raise ArgumentTypeError(f"takes NAME=VALUE, such as {example}, not {text!r}")
     return name, value
@@ -100,6 +102,8 @@ def climate(parser: ArgumentParser) -> None:
     pairs(group, "--field", "FIELD=VARIABLE", "which variable a field is", "tas=temp")
     about = "crs, dayfirst, encoding or sheet of tables of weather"
     pairs(group, "--weather-table", "OPTION=VALUE", about, "dayfirst=true")
+    about = "what a column of such a table holds, or none to ignore it"
+    pairs(group, "--weather-column", "NAME=MEANING", about, "Tlow=tasmin")
     pairs(group, "--attribute", "VARIABLE:NAME=TEXT", "correct one", "orog:units=m")
 
 

@@ -1,6 +1,7 @@
 """A dataset as the models see it: named fields on one grid and one calendar."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial, reduce
 from itertools import islice
 
@@ -8,20 +9,22 @@ import numpy as np
 import xarray as xr
 
 from xpheno import cf
-from xpheno._errors import Code, InputError, Message, MissingVariableError, some, warn
+from xpheno._errors import Argument, Code, InputError, Message, MissingVariableError, some, warn
+from xpheno.chunks import streams
 from xpheno.climate.auxiliary import CLOCK_DIMS, auxiliary_source
 from xpheno.climate.cleaning import check_units, clean, without_fills
 from xpheno.climate.fields import Decoding, Field, Source, Term
 from xpheno.climate.identify_variables import PRODUCT_NAME
 from xpheno.climate.layout import plain_layout
-from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS
+from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN, PRODUCTS, TEMPERATURES
 from xpheno.climate.quantities import ANY
 from xpheno.climate.running_totals import RUNNING
 from xpheno.climate.sampling import samples
 from xpheno.climate.weather import Weather
-from xpheno.files import RUN_ATTRS
+from xpheno.files import RUN_ATTRS, UNREAD_COLUMNS
 
 DEFAULT_SOIL_DEPTH = 2.0
+_MANY_DAYS = 0.1  # as a share; gridded products cross on a few
 
 
 class Climate:
@@ -74,9 +77,51 @@ class Climate:
                 f"{purpose} needs {', '.join(absent)}, which the dataset lacks "
                 f"(it has {some(self.variables, 12) or 'no weather'})."
                 + Message(*(f"\n  {name}: " + self.how_to_supply(name) + "." for name in absent))
+                + self._unread_columns
             )
+        self.warn_if_crossed(names)
         for caution in (caution for name in names for caution in self.cautions(name)):
             self._warn_once(caution)
+
+    @property
+    def _unread_columns(self) -> str:
+        if not (titles := self.dataset.attrs.get(UNREAD_COLUMNS)):
+            return ""
+        naming = Argument("columns", {"its name": "tasmin"}, "open_climate")
+        return f"\n  Columns that were passed over: {titles}. Name one with " + naming + "."
+
+    @cached_property
+    def crossed_extremes(self) -> list[str]:
+        """Says so if tasmin lies above tasmax on many of a few sampled days."""
+        if not (self.has("tasmin") and self.has("tasmax")):
+            return []
+        sources = self.sources_of(["tasmin", "tasmax"])
+        layouts = {(s.variable.dims, s.variable.chunks) for s in sources.values()}
+        if len(sources) != 2 or len(layouts) > 1:  # their samples would be of other cells
+            return []
+        low, high = map(self.sample, sources)
+        share = (low > high).sum() / max(np.isfinite(low + high).sum(), 1)
+        if share < _MANY_DAYS:
+            return []
+        return [
+            f"tasmin exceeds tasmax on {share:.0%} of the sampled days. Are "
+            f"{' and '.join(sources)} "
+            "swapped, or are their units or days different?"
+        ]
+
+    def warn_if_crossed(self, names: Sequence[str]) -> None:
+        """Files are sampled only if both extremes are to be read, and dask is never started."""
+        with suppress(InputError):  # a field that cannot be read is reported when it is needed
+            if not set(names) & set(TEMPERATURES) or not (
+                self.has("tasmin") and self.has("tasmax")
+            ):
+                return
+            sources = self.sources_of(["tasmin", "tasmax"])
+            are_read = sources.keys() <= self.sources_of(names).keys()
+            variables = [source.variable for source in sources.values()]
+            if all(v.chunks is None or (are_read and streams(v.data)) for v in variables):
+                for message in self.crossed_extremes:
+                    self._warn_once(message)
 
     def _warn_once(self, message: str) -> None:
         if message not in self._said:
@@ -113,7 +158,7 @@ class Climate:
             stored = without_fills(stored, source.decoding)
             check_units(stored, source.decoding)
             pieces.append(clean(stored, source.decoding).ravel())
-        return np.concatenate(pieces)
+        return np.concatenate(pieces or [np.empty(0)])
 
     def origin(self, name: str) -> str:
         """Which variables a field is made from, and what speaks for them."""
@@ -274,11 +319,14 @@ class Climate:
         absent = [name for name in DAILY_FIELDS if name not in names]
         if not names:
             reasons = ["\n  " + text + "." for n in absent for text in self.weather.passed_over(n)]
-            raise MissingVariableError(
-                f"None of {some(self.variables, 12) or 'its variables'} is a field that "
-                f"xpheno knows. Rename them to one of {', '.join(DAILY_FIELDS)}."
-                + Message(*reasons)
+            problem = (
+                f"None of {some(self.variables, 12) or 'its variables'} is a field that xpheno "
+                f"knows. "
+                f"Rename them to one of {', '.join(DAILY_FIELDS)}."
             )
+            if reasons:
+                problem = "No variable is taken for weather."
+            raise MissingVariableError(problem + Message(*reasons) + self._unread_columns)
         for name in absent:
             for text in self.weather.passed_over(name, PRODUCT_NAME):
                 self._warn_once(text + ".")

@@ -1,15 +1,17 @@
-"""Tells what a variable is: something must speak for a field, and nothing against it.
+"""Tells what a variable is, from all of its evidence.
 
-A name or a standard name gives a `Claim` to a field. The variable's other attributes are then
-searched for contradictions (it is another statistic) and for doubts (it is of soil, say, or of a
-pressure level). Either becomes the claim's objection, which is told to the user with its remedy.
+A name or a standard name gives a `Claim` to a field. Mistakes that makers are known to make are put
+right first. The variable's attributes are then searched for contradictions (it is another
+statistic) and for doubts (it is of soil, say, or of a pressure level). Either becomes the claim's
+objection, which is told to the user with its remedy. It is only a caution if it comes from one
+attribute, against a name and a long_name that agree.
 """
 
 import os
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
@@ -18,7 +20,8 @@ from xpheno._errors import InputError, Message, TakeAsField
 from xpheno.climate.products import KNOWN, PRODUCTS, TEMPERATURES, UNKNOWN, Product, product_of
 from xpheno.climate.quantities import PRECIPITATION, TEMPERATURE, WATER
 
-OWN_NAME, PRODUCT_NAME, ATTRIBUTES = range(3)  # what speaks for a field, the strongest first
+# What speaks for a field, the strongest first.
+OWN_NAME, PRODUCT_NAME, SECOND_NAME, ATTRIBUTES = range(4)
 _EXTREMES = {"minimum": "tasmin", "maximum": "tasmax"}
 _HIGHEST_SCREEN = 10  # m; near-surface variables that xarray has merged may carry the wind's
 
@@ -71,6 +74,9 @@ _SHORT_EXTREME = re.compile(r"(?i)(t?m[nx]|t[nx]{1,2}|low|high)(?![a-z])")
 _LEVELS = {"plev", "lev", "level", "pressure_level", "isobaricInhPa", "hybrid", "depth", "sdepth"}
 # A word of the data store's name for each kind of ERA5 variable.
 _STORE_WORDS = {TEMPERATURE: "2m_temperature", PRECIPITATION: "precipitation"}
+# Words by which a long_name agrees that a variable is of a quantity, or a statistic of the day.
+_SAYS_QUANTITY = {TEMPERATURE: r"air temp|temp.* 2 ?m|2 ?m.* temp", PRECIPITATION: "precip"}
+_SAYS_STATISTIC = {"minimum": r"\bmin", "maximum": r"\bmax", "mean": "daily|mean|average"}
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,11 @@ class Claim:
 
 
 def file_evidence(name: Hashable, variable: xr.DataArray) -> dict[str, str]:
-    """What only a file's name or history says of a variable, as the variable's own attributes."""
+    """What only a variable's file or maker tells of it, as attributes that replace its own."""
+    attrs = variable.encoding.get("file_attrs", {}) | variable.attrs
+    for mistake in (mistake for product in PRODUCTS for mistake in product.mistakes):
+        if all(re.match(text, str(attrs.get(key)), re.I) for key, text in mistake.when.items()):
+            return dict(mistake.instead)
     product, spelled = product_of(str(name))
     file = os.path.basename(str(variable.encoding.get("source", "")))
     if file.startswith(f"{name}_ens_spread"):  # E-OBS
@@ -150,8 +160,11 @@ def _support(name: str, variable: xr.DataArray) -> Claim | None:
     if name in KNOWN:
         return Claim(name, name, OWN_NAME, "xpheno's own name")
     if field := product.names.get(spelled):
-        return Claim(name, field, PRODUCT_NAME, f"its name in {product.name}", product)
-    if spelled in product.names:
+        is_second = spelled in product.second_names.get(field, "").split()
+        if not is_second or KNOWN[field].quantity.takes(variable.attrs.get("units")):
+            strength = SECOND_NAME if is_second else PRODUCT_NAME
+            return Claim(name, field, strength, f"its name in {product.name}", product)
+    elif spelled in product.names:
         return None  # a part of a field, such as one soil layer
     labels = [str(variable.attrs.get(key)) for key in ("standard_name", "long_name")]
     for product in PRODUCTS:
@@ -256,13 +269,9 @@ def _doubts(claim: Claim, variable: xr.DataArray, texts: dict[str, str]) -> Iter
             yield "its name may be that of a minimum or maximum"
 
 
-def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
-    """None if nothing suggests that the variable is a field."""
-    name = str(name)
-    claim = _support(name, variable)
-    if claim is None:
-        return None
-    field, why = claim.field, claim.why
+def _judged(claim: Claim, variable: xr.DataArray) -> Claim:
+    """The claim with what speaks against it."""
+    name, field, why = claim.variable, claim.field, claim.why
     texts = _descriptions(name, variable, claim.strength)
     # ERA5's t2m and a bare air_temperature can be any of the three temperatures.
     if field == "tas" and (claim.strength == ATTRIBUTES or product_of(name.lower())[0].step):
@@ -274,6 +283,37 @@ def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
     caution = doubt if claim.strength == OWN_NAME else ""
     objection = objection or ("" if caution else doubt)
     return Claim(name, field, claim.strength, why, claim.product, objection, remedy, caution)
+
+
+def _outvoted_attributes(claim: Claim, variable: xr.DataArray) -> Iterator[str]:
+    """Those on whose matter the long_name agrees with the name.
+
+    cdo and xclim keep the name and long_name of what they reduce, and then only cell_methods tell
+    the truth. So it takes a long_name that states the statistic to outvote those.
+    """
+    known, long_name = KNOWN[claim.field], str(variable.attrs.get("long_name")).lower()
+    if re.search(_SAYS_QUANTITY.get(known.quantity, "radiation"), long_name.replace("_", " ")):
+        yield "standard_name"
+    if known.quantity is TEMPERATURE and re.search(_SAYS_STATISTIC[known.reduction], long_name):
+        yield "GRIB_stepType"
+        if statistic_of(variable) in _EXTREMES and "over" not in variable.attrs["cell_methods"]:
+            yield "cell_methods"
+
+
+def claim_of(name: Hashable, variable: xr.DataArray) -> Claim | None:
+    """None if nothing suggests that the variable is a field."""
+    suggested = _support(str(name), variable)
+    if suggested is None:
+        return None
+    claim = _judged(suggested, variable)
+    if claim.objection and claim.strength != ATTRIBUTES:
+        for odd in _outvoted_attributes(claim, variable):
+            without = variable.copy(deep=False)
+            without.attrs = {key: value for key, value in variable.attrs.items() if key != odd}
+            rest = _judged(suggested, without)
+            if not (rest.objection or rest.caution):
+                return replace(rest, caution=claim.objection)
+    return claim
 
 
 def _is_snapshot(variable: xr.DataArray) -> bool:

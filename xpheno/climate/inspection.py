@@ -3,13 +3,14 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from xpheno._errors import Argument, PhenoError, message_of, some
+from xpheno._errors import Argument, InputError, PhenoError, message_of, some
 from xpheno.cf import DAY, Grid, frequency
 from xpheno.climate.dataset import Climate
 from xpheno.climate.products import AUXILIARY, DAILY_FIELDS, KNOWN
@@ -62,6 +63,9 @@ def _series(climate: Climate, name: str) -> dict[str, object]:
     row: dict[str, object] = {"step": frequency(DAY // source.rows(np.zeros(1, int)).shape[1])}
     passed_over = [reason + "." for reason in climate.weather.passed_over(name)]
     notes = [climate.fields[name].note, *dict.fromkeys([*passed_over, *climate.cautions(name)])]
+    if name == "tasmin":
+        with suppress(InputError):  # which is reported under tasmax
+            notes += climate.crossed_extremes
     if days.size:
         gaps = np.flatnonzero(np.diff(days) > 1)
         spans = [dict.fromkeys(map(text, (days[at] + 1, days[at + 1] - 1))) for at in gaps]

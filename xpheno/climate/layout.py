@@ -170,6 +170,12 @@ def _plain_dates(index: pd.Index) -> pd.DatetimeIndex | None:
 
 def plain_layout(dataset: xr.Dataset) -> xr.Dataset:
     dataset = _one_version(_along_valid_time(_with_file_evidence(_decoded(dataset))))
+    # Merging two spellings of one grid keeps both. No variable then lies along the two.
+    renames = cf.respelled_axes(dataset, dataset)
+    if renames and not any(
+        {*pair} <= {*v.dims} for pair in renames.items() for v in dataset.values()
+    ):
+        dataset = cf.with_dims_renamed(dataset, renames)
     for dim in set(dataset.dims) & set(dataset.indexes):
         index = dataset.indexes[dim]
         if index.nlevels > 1:  # a stacked grid, whose index no file can hold

@@ -6,12 +6,21 @@ from functools import cache
 import numpy as np
 import xarray as xr
 
-from xpheno._errors import ArgumentName, Attribute, InputError, InputTypeError, some
+from xpheno._errors import (
+    ArgumentName,
+    Attribute,
+    InputError,
+    InputTypeError,
+    TakeAsField,
+    require_choice,
+    some,
+)
 from xpheno.climate.identify_variables import file_evidence, meaning
-from xpheno.climate.products import AUXILIARY
+from xpheno.climate.products import AUXILIARY, KNOWN
 from xpheno.climate.running_totals import RUNNING
 from xpheno.files import (
     Paths,
+    Vocabulary,
     expand,
     holds_several_runs,
     join_files,
@@ -20,7 +29,7 @@ from xpheno.files import (
     read_stations,
 )
 from xpheno.paths import InputFile, StorageOptions
-from xpheno.tables import TableOptions, key
+from xpheno.tables import COMMON_NAMES, TableOptions, key
 
 # ERA5's mean rates, as the old data store and the new one call them.
 _RENAMED = {
@@ -47,6 +56,12 @@ _COLUMNS = {
     ("precip", "precipitation", "precipitationsum", "totalprecip", "prec", "rain", "rainfall"), "pr"
 )
 _COLUMNS["shortwaveradiationsum"] = "rsds"  # Open-Meteo's
+_COLUMNS |= {"prectot": "pr", "dailyrain": "pr"}  # NASA POWER's until 2021, and SILO's
+_ATTRS = {
+    name: {"standard_name": known.standard_name, "cell_methods": f"time: {known.reduction}"}
+    for name, known in KNOWN.items()
+}
+_MEANINGS = (*COMMON_NAMES, *KNOWN, *AUXILIARY)
 
 
 def _evidence(name: str, variable: xr.DataArray) -> dict[str, str]:
@@ -75,11 +90,14 @@ def open_files(
     as_tree: bool | None,
     units: Mapping[str, str] | None = None,
     table_options: TableOptions | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> xr.Dataset | xr.DataTree:
     """With `as_tree` None, a tree if the files hold several experiments or members."""
-    for argument, value in (("storage_options", options), ("units", units)):
+    for argument, value in (("storage_options", options), ("units", units), ("columns", columns)):
         if value is not None and not isinstance(value, Mapping):
             raise InputTypeError(f"{argument}= must be a dict, not a {type(value).__name__}.")
+    for meaning_of_column in filter(None, (columns or {}).values()):
+        require_choice("meaning in columns", meaning_of_column, _MEANINGS)
     files = expand(paths, options)
     tables = [file for file in files if file.format == "table"]
     if tables and (as_tree or len(tables) < len(files)):
@@ -88,8 +106,16 @@ def open_files(
             "Open the tables by themselves, as one climate."
         )
     if tables:
+        vocabulary, table_options = Vocabulary(_column, _ATTRS), table_options or TableOptions()
         return _marked(
-            read_stations(tables, _column, units or {}, table_options or TableOptions()), files
+            read_stations(tables, vocabulary, units or {}, columns or {}, table_options), files
+        )
+    if columns:
+        variable, field = next(iter(columns.items()))
+        raise InputError(
+            ArgumentName("columns")
+            + " is for tables. For other files, use "
+            + TakeAsField(variable, str(field))
         )
     if units:
         fix = Attribute(next(iter(units)), "units", next(iter(units.values())))
@@ -121,6 +147,7 @@ def open_climate(
     dayfirst: bool | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    columns: Mapping[str, str | None] | None = None,
 ) -> xr.Dataset:
     """Open climate files as one lazy dataset, chunked by season.
 
@@ -143,6 +170,9 @@ def open_climate(
         For tables: that of text which is not Unicode.
     sheet : str or int, optional
         For tables: the sheet of a workbook.
+    columns : dict, optional
+        For tables: the meaning of columns that are not recognised, as {"their name": "tasmin"}.
+        A meaning is a field, "date", "site", "lat" and the like. None ignores a column.
 
     Returns
     -------
@@ -161,7 +191,7 @@ def open_climate(
     ['zurich']
     """
     dataset = open_files(
-        paths, storage_options, False, units, TableOptions(crs, dayfirst, encoding, sheet)
+        paths, storage_options, False, units, TableOptions(crs, dayfirst, encoding, sheet), columns
     )
     assert isinstance(dataset, xr.Dataset)
     return dataset

@@ -133,11 +133,21 @@ AUXILIARY = {
 
 
 @dataclass(frozen=True)
+class Mistake:
+    """A wrong attribute that a maker writes. It is told by patterns that attributes begin with."""
+
+    when: Mapping[str, str]  # the variable's attributes, or else its file's
+    instead: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class Product:
     """How a maker writes its files. Variables are listed with spaces between them."""
 
     name: str
     variables: Mapping[str, str] = field(default_factory=dict)  # of each field
+    # Names that count only with fitting units, and give way to any of the `variables`.
+    second_names: Mapping[str, str] = field(default_factory=dict)
     # Fields that are weighted sums of variables.
     sums: Mapping[str, tuple[Quantity, Mapping[str, float]]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)  # a long_name that tells the field
@@ -148,16 +158,20 @@ class Product:
     step: int | None = None
     instants: str = ""
     needs_every_step: bool = False  # as it comes in one file a step, and files go missing
+    mistakes: tuple[Mistake, ...] = ()
 
     @property
     def names(self) -> dict[str, str | None]:
         """Each variable with its field; None for a part of one."""
         parts = [name for _, weights in self.sums.values() for name in weights]
-        whole = {name: f for f, names in self.variables.items() for name in names.split()}
+        listed = [*self.variables.items(), *self.second_names.items()]
+        whole = {name: f for f, names in listed for name in names.split()}
         return {**dict.fromkeys([*parts, *self.daylight.split()]), **whole}
 
 
 UNKNOWN = Product("")
+_NEX_MEAN = {"cell_methods": "area: mean time: mean"}
+_NEX_TAS = {"cell_methods": "area: mean time: maximum", "long_name": "Daily Near-Surface Air Temp"}
 PRODUCTS = (
     Product("CMIP, CORDEX or ISIMIP", {name: f"{name} {name}Adjust" for name in KNOWN}),
     Product("E-OBS", {"tasmin": "tn", "tasmax": "tx", "tas": "tg", "pr": "rr", "rsds": "qq"}),
@@ -181,9 +195,15 @@ PRODUCTS = (
             "rlds": "strd msdwlwrf avg_sdlwrf",
         },
         # Volume fractions, weighted by the millimetres of each layer that lie above 2 m.
-        {"mrso": (WATER_FRACTION, {"swvl1": 70, "swvl2": 210, "swvl3": 720, "swvl4": 1000})},
+        sums={"mrso": (WATER_FRACTION, {"swvl1": 70, "swvl2": 210, "swvl3": 720, "swvl4": 1000})},
         step=HOUR,
         instants="t2m 2t swvl1 swvl2 swvl3 swvl4",
+        mistakes=(
+            Mistake(
+                {"GRIB_stepType": "max", "long_name": "Minimum temperature at 2 metres"},
+                {"GRIB_stepType": "min"},
+            ),
+        ),
     ),
     Product(
         "GLDAS",
@@ -195,7 +215,7 @@ PRODUCTS = (
             "rls": "Lwnet_tavg",
             "rlds": "LWdown_f_tavg",
         },
-        {
+        sums={
             "pr": (PRECIPITATION, {"Rainf_tavg": 1, "Snowf_tavg": 1}),
             "mrso": (
                 WATER,
@@ -245,6 +265,47 @@ PRODUCTS = (
             "rlds": "ALLSKY_SFC_LW_DWN",
             "rlus": "ALLSKY_SFC_LW_UP",
         },
+        second_names={"pr": "PRECTOT"},
+    ),
+    Product(
+        "MERRA-2",
+        second_names={
+            "tasmin": "T2MMIN",
+            "tasmax": "T2MMAX",
+            "tas": "T2MMEAN",
+            "rsds": "SWGDN",
+            "rss": "SWGNT",
+            "rls": "LWGNT",
+        },
+    ),
+    Product(
+        "SILO",
+        second_names={
+            "tasmin": "min_temp",
+            "tasmax": "max_temp",
+            "pr": "daily_rain",
+            "rsds": "radiation",
+        },
+    ),
+    Product("CPC or Livneh", second_names={"pr": "precip Prec"}),
+    Product(
+        "NEX-GDDP",
+        mistakes=(
+            Mistake(_NEX_TAS | {"comment": "derived from downscaled tasmax"}, _NEX_MEAN),
+            Mistake(_NEX_TAS | {"activity": "NEX-GDDP"}, _NEX_MEAN),
+        ),
+    ),
+    Product(
+        "SPARTACUS or INCA",
+        mistakes=(
+            Mistake(
+                {
+                    "standard_name": "surface_temperature",
+                    "long_name": r"(daily \w+ of )?air temperature$",
+                },
+                {"standard_name": "air_temperature"},
+            ),
+        ),
     ),
 )
 _BY_NAME = {name: (product, name) for product in PRODUCTS for name in product.names}

@@ -39,6 +39,9 @@ class Quantity:
         scaling = conversion(units, "mm" if self is PRECIPITATION else "W m-2 d")
         return scaling[0] if scaling else None
 
+    def takes(self, units: object) -> bool:
+        return bool(self.scale_of_amount(units) or conversion(str(units), self.units))
+
     @property
     def of_whole_days(self) -> "Quantity":
         """Rates within a day run higher than a day's mean."""

@@ -37,31 +37,46 @@ def step_of(variable: xr.DataArray, axis: TimeAxis) -> int:
     return axis.step if axis.is_sub_daily else DAY
 
 
+def _hours_of_extreme(variable: xr.DataArray) -> int:
+    """Over how many hours a minimum or maximum is taken, by its name; 24 if that does not say."""
+    text = f"{variable.name} {variable.attrs.get('long_name')}".lower()
+    pattern = (
+        r"\bm[nx]2t(\d+)|(?:last|previous|past) (\d+) ?h|(\d+)[- ]?h(?:our|r)?(?:ly)? m(?:in|ax)"
+    )
+    hours = re.search(pattern, text)
+    return int(hours[hours.lastindex or 0]) if hours and "daily" not in text else 24
+
+
 def doubting_instants(claim: Claim, variable: xr.DataArray, axis: TimeAxis) -> Claim:
     """One instant a day is no daily value. But daily values often keep their steps' attributes."""
     known = KNOWN[claim.field]
     statistic = statistic_of(variable)
     (product, name) = _origin(variable)
-    if (
-        step_of(variable, axis) < DAY
-        or statistic not in (None, "point")
-        or (axis.period_length or 0) >= MOST_OF_A_DAY
+    if step_of(variable, axis) < DAY or (axis.period_length or 0) >= MOST_OF_A_DAY:
+        return claim
+    is_extreme = known.reduction != "mean"
+    is_short = is_extreme and _hours_of_extreme(variable) * HOUR < MOST_OF_A_DAY
+    if not is_short and (
+        statistic not in (None, "point")
         or claim.field == "mrso"  # which hardly changes in a day
         or known.quantity.scale_of_amount(variable.attrs.get("units"))
-        or (known.reduction != "mean" and product.names.get(name) != claim.field)
-        or (known.reduction != "mean" and (claim.strength == OWN_NAME or not product.step))
+        or (is_extreme and product.names.get(name) != claim.field)
+        or (is_extreme and (claim.strength == OWN_NAME or not product.step))
     ):
         return claim
     kind = variable.attrs.get("GRIB_stepType")
-    stated = statistic == "point" or kind == "instant" or bool(product.step and kind)
+    stated = is_short or statistic == "point" or kind == "instant" or bool(product.step and kind)
     clock = int(np.median(axis.seconds % DAY))
-    if not (stated or (product.step and clock)):
+    is_granule = product.needs_every_step and name in product.instants.split()
+    if not (stated or is_granule or (product.step and clock)):
         return claim
     when = f"once a day, at {clock // HOUR:02}:{clock % HOUR // 60:02}"
     problem = (
         f"it is an instant or a short step by its {'attributes' if stated else 'name'}, {when}"
     )
     remedy = Message(Attribute(claim.variable, "cell_methods", f"time: {known.reduction}"))
+    if is_short:  # cell_methods cannot overrule a long_name
+        remedy = Message(claim.remedy)
     # Resampling stamps its results at midnight.
     if stated and clock and axis.dataset.attrs.get("frequency") != "day":
         return replace(claim, objection=problem, remedy=remedy)

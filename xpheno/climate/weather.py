@@ -196,7 +196,8 @@ class Weather:
             )
         step, period = step_of(self.dataset[name], axis), axis.period_length or DAY
         # Resampling leaves the bounds of a day's first step at midnight.
-        short = period <= 6 * HOUR and axis.seconds[0] % DAY and not (claim and claim.caution)
+        is_own = axis.seconds[0] % DAY or (claim and claim.product.needs_every_step)
+        short = period <= 6 * HOUR and is_own and not (claim and claim.caution)
         if step == DAY and (short or period >= 2 * DAY):
             cautions.append(
                 f"{name!r} is taken for daily values, though its time bounds span "

@@ -9,4 +9,5 @@ from xpheno.files.headers import read_headers
 from xpheno.files.joining import join_files
 from xpheno.files.run_names import HISTORY, RUN_ATTRS
 from xpheno.files.scenarios import holds_several_runs, join_runs
-from xpheno.files.stations import read_stations
+from xpheno.files.station_tables import Vocabulary
+from xpheno.files.stations import UNREAD_COLUMNS, read_stations

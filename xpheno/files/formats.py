@@ -8,7 +8,7 @@ from xpheno._errors import NoSuchFileError, UnreadableFileError, damaged, unread
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf", ".nc3")
 GRIB = (".grib", ".grib1", ".grib2", ".grb", ".grb2")
-TABLE = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.gz")
+TABLE = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".csv.gz", ".dly")
 
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 _COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")

@@ -87,10 +87,14 @@ class Header:
         return not self.meanings.get(name, True) and any(self.meanings.values())
 
     def stored(self, name: str, dims: tuple[str, ...]) -> NetCDFVariable | OpenedVariable:
-        if self.template.is_plain_netcdf:
+        template = self.template
+        spellings = {common: str(own) for own, common in template.renames.items()}
+        dims = tuple(spellings.get(dim, dim) for dim in dims)
+        if template.is_plain_netcdf:
             return NetCDFVariable(self.file, name, dims)
-        inside = f"{self.template.group}/{name}".lstrip("/")
-        return opened_variable(self.file, inside, self.template.opened.variables[name], dims)
+        opened = template.opened if template.single_step is None else template.single_step
+        inside = f"{template.group}/{name}".lstrip("/")
+        return opened_variable(self.file, inside, opened.variables[name], dims)
 
 
 def _with_times(
@@ -183,6 +187,18 @@ def _described(
     return template, meanings
 
 
+def _with_one_spelling(headers: list[Header]) -> list[Header]:
+    """Files of one grid may call its axes `lat` or `latitude`. All get the first file's names."""
+    respelled = {}
+    for template in dict.fromkeys(header.template for header in headers):
+        if renames := cf.respelled_axes(headers[0].template.opened, template.opened):
+            respelled[template] = replace(template, renames=renames)
+    return [
+        replace(h, template=respelled[h.template]) if h.template in respelled else h
+        for h in headers
+    ]
+
+
 def read_headers(
     files: Iterable[InputFile], meaning: Meaning, evidence: ImpliedAttrs
 ) -> list[Header]:
@@ -222,10 +238,10 @@ def read_headers(
         names = filter(None, (template.time, template.bounds))
         return _with_times(untimed, *((variables[n].values, variables[n].attrs) for n in names))
 
-    headers = []
+    headers: list[Header] = []
     for file in files:
         if file.format == "netcdf" and (quick := like_an_earlier_file(file)):
             headers.append(quick)
         else:
-            headers += [of_a_new_kind(file, template) for template in templates_of(file)]
-    return headers
+            headers += [of_a_new_kind(file, template) for template in templates_of(file, meaning)]
+    return _with_one_spelling(headers)

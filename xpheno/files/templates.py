@@ -2,8 +2,9 @@
 
 import os
 import warnings
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import xarray as xr
@@ -17,7 +18,7 @@ from xpheno._errors import (
     some,
     unreadable,
 )
-from xpheno.cf import bounds_of, holds_dates, is_grid_mapping, is_position
+from xpheno.cf import bounds_of, holds_dates, is_grid_mapping, is_position, with_dims_renamed
 from xpheno.chunks import hdf5
 from xpheno.paths import InputFile, is_url, scratch, token
 
@@ -36,6 +37,8 @@ class Template:
     file: InputFile
     opened: xr.Dataset
     group: str = ""
+    renames: Mapping[Hashable, Hashable] = field(default_factory=dict)  # to other files' axes
+    single_step: xr.Dataset | None = None  # the file as it is, if its time is a scalar
 
     @cached_property
     def time(self) -> str | None:
@@ -57,7 +60,7 @@ class Template:
     @cached_property
     def dataset(self) -> xr.Dataset:
         """Without what only the container needs."""
-        dataset = self.opened
+        dataset = with_dims_renamed(self.opened, self.renames) if self.renames else self.opened
         if _VERSIONS in dataset.dims:
             dataset = dataset.isel({_VERSIONS: 0}, drop=True)
         if self.time == "valid_time":
@@ -76,7 +79,8 @@ class Template:
     @cached_property
     def is_plain_netcdf(self) -> bool:
         """Whether our own reader can take its values."""
-        return self.file.format == "netcdf" and not self.group and _VERSIONS not in self.opened.dims
+        is_plain = not self.group and self.single_step is None and _VERSIONS not in self.opened.dims
+        return self.file.format == "netcdf" and is_plain
 
     @cached_property
     def timed_variables(self) -> list[str]:
@@ -237,7 +241,29 @@ def _grib_templates(file: InputFile) -> list[Template]:
     ]
 
 
-def templates_of(file: InputFile) -> list[Template]:
+def _with_time_dimension(
+    template: Template, is_field: Callable[[str, xr.DataArray], object]
+) -> Template:
+    """For a file of one day, whose time is a scalar. Orography often has such a time too."""
+    opened = template.opened
+    stamps = [str(k) for k, v in opened.variables.items() if not v.ndim and is_dated(v)]
+    fields = [name for name, variable in opened.items() if is_field(str(name), variable)]
+    if not (stamps and fields):
+        return template
+    time = min(stamps, key=lambda name: (name != "valid_time", name != "time"))
+    bounds = {opened[time].attrs.get("bounds")} & opened.variables.keys()
+    lazy = opened.set_coords(time)
+    timed = {name: lazy.variables[name].chunk() for name in (*fields, *bounds)}
+    expanded = {name: v.set_dims((time, *v.dims)) for name, v in timed.items()}
+    stamp = xr.Variable([time], [lazy[time].item()], lazy[time].attrs)
+    expanded_dataset = lazy.drop_vars([time, *timed]).assign({time: stamp, **expanded})
+    expanded_dataset.set_close(opened.close)
+    return Template(template.file, expanded_dataset, single_step=opened)
+
+
+def templates_of(
+    file: InputFile, is_field: Callable[[str, xr.DataArray], object]
+) -> list[Template]:
     if file.format == "grib":
         return _grib_templates(file)
     try:
@@ -246,6 +272,8 @@ def templates_of(file: InputFile) -> list[Template]:
             template = Template(file, root)
             if file.format == "netcdf":
                 _require_whole_classic_file(file, root)
+            if not template.time:
+                template = _with_time_dimension(template, is_field)
             if not template.timed_variables and _has_groups(file):
                 template = _in_a_group(file) or template
             for name, variable in template.dataset.variables.items():

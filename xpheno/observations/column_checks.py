@@ -41,6 +41,7 @@ _NOT_YET_CELL = re.compile(
 )
 _CANOPY_CELL = re.compile(r"green|yellow|orange|red|brown|bare|turning|grun|gelb|braun|kahl")
 _PHASE_TITLE = re.compile(r"phase|bbch|stadium")
+_STAGE_TITLE = re.compile(r"greendown|dormancy|maturity|midsenesc|(end|complete|full)(of)?senesc")
 _NOTE_TITLE = re.compile(r"note|remark|comment|bemerk")
 _STATUS_TITLE = re.compile(
     r"status|state$|observed|observation$|^obs$|seen|visible|presen|occur|reached|result|answer"
@@ -72,6 +73,8 @@ def borne_out(table: Table, lists: Sequence[Table], request: Request) -> Table:
     """The table without the roles that its values disprove. Raises where they leave a doubt."""
     table = _without_false_friends(table, request)
     _require_sites(table, lists, request)
+    _require_one_site(table, request)
+    _require_half_way_date(table, request)
     if not {"doy", "date", "day"} & set(table.columns):
         return table
     for role in ("colouring", "fall", "leaf_out", "ls100"):
@@ -110,6 +113,8 @@ def _without_false_friends(table: Table, request: Request) -> Table:
     ):
         demoted = {table.titles[r]: table.columns[r] for r in ("kind", "origin") if r in table}
         table = replace(table.assign(kind=None, origin=None), others=table.others | demoted)
+    if "kind" not in table:  # a count is ours only beside it
+        table = table.assign(count=None)
     dated = {"doy", "day", "colouring", "fall", "ls100"} & set(table.columns)
     geodetic = re.compile(r"(wgs|nad|etrs)\d+|")
     if guessed("date", "datum") and dated and all(map(geodetic.fullmatch, _keys(table, "date"))):
@@ -148,6 +153,36 @@ def _require_sites(table: Table, lists: Sequence[Table], request: Request) -> No
             + ", or confirm it with "
             + table.schema.naming(title, "site")
         )
+
+
+def _require_one_site(table: Table, request: Request) -> None:
+    """In a table without sites, an unused column that tells a year's rows apart may name them."""
+    if "site" in table or "lat" in table or "x" in table:
+        return
+    for title in table.others:
+        labels = _labels(table, title)
+        repeats = len(set(labels)) < len(labels) and not any(
+            map(_OTHER_MATTER.fullmatch, _words(title))
+        )
+        if repeats and not request.names(title) and _varies(table, title, request):
+            _stop(table, title, "may name the sites, for which the table has no column", "site")
+
+
+def _require_half_way_date(table: Table, request: Request) -> None:
+    """Satellite products call the start of the decline Senescence, some 70 days before 50 %."""
+    used = table.titles.get("doy", "")
+    if "senescence" in key(used) and not request.names(used):
+        stages = [t for t in table.others if _STAGE_TITLE.search(key(t)) and not request.names(t)]
+        if stages:
+            half = next(
+                (title for title in stages if re.search("mid.*(down|sen)", key(title))), used
+            )
+            raise InputError(
+                f"{table.name} has {used!r} beside {some(map(repr, stages))}, so it may be the "
+                f"start "
+                "of the decline and not the date of 50 %. Name the date that you want, as with "
+                + table.schema.naming(half, "doy")
+            )
 
 
 def _require_dates(table: Table, role: str, lists: Sequence[Table], request: Request) -> None:

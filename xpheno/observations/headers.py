@@ -37,6 +37,7 @@ _NAMES |= {
     "plant": ["plantid"],
     "kind": ["kind"],
     "origin": ["origin"],
+    "count": ["count"],
 }
 _UNITS = {**PLACE_UNITS, **dict.fromkeys(_DATE_ROLES, "doy date day days d dayofyear")}
 _BY_NETWORK, _BY_USER = -1, -2  # ranks
@@ -78,7 +79,7 @@ class ObservationSchema(Schema):
         if named & {"doy", "date"}:  # the user's choice settles it among all autumn columns
             for role in {"doy", "date", "colouring", "fall"} - named:
                 claims.pop(role, None)
-        for role in {"tree", "kind", "origin"} & set(claims):  # not worth a refusal
+        for role in {"tree", "kind", "origin", "count"} & set(claims):  # not worth a refusal
             del claims[role][1:]
         return claims
 
@@ -104,4 +105,6 @@ def _lacking(roles: Collection[str]) -> str | None:
         return "doy"
     if "lat" in roles or "lon" in roles or not lacking_place(roles):
         return lacking_place(roles)
-    return None if "site" in roles else "site"
+    # A table of one site has none, but must show in some way that it is no mere note.
+    is_table = len(set(roles) & {*_DATE_ROLES, "day", "year", "species", "tree", "phase"}) > 1
+    return None if "site" in roles or is_table else "site"

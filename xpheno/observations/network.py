@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from xpheno.cf import ONLY_SITE
 from xpheno.paths import File
 from xpheno.tables import Table, TableOptions, key, places, site_names, values
 
@@ -44,6 +45,7 @@ class Network:
     tree      the individual
     reason    why the row gives no date, from `records.REASONS`
     doubtful  1 for a date that is kept with a warning
+    unfinished  in a table of visits: 1 if the date is only that of a tree's last visit, else 0
     """
 
     name: str
@@ -80,6 +82,10 @@ def located(
     """Each row's site, and its lat, lon and elevation from the table or else the lists."""
     place = places.own_places(table, request.crs)
     site = site_names(table, place)
+    if "site" not in table and not places.has_coordinates(table):
+        site[:] = ONLY_SITE
+        if len(lists) == 1 and len(lists[0]) == 1:
+            site[:] = values.labels(lists[0], "site")[0]
     if lists:
         place = np.where(np.isnan(place), places.listed_places(site, lists, request.crs), place)
     return site, place

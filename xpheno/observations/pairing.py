@@ -1,45 +1,70 @@
 """Gives each date its season, and joins the dates of a site, season and species into one row."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from xpheno._errors import InputError
 from xpheno.cf import Season
 from xpheno.observations.records import AUTUMN, LEAF_OUT, LS100, Records
+from xpheno.observations.trees import median_days
 from xpheno.tables import dates, values
 
 _WIDEST_SPREAD = 100  # days between trees; dates further apart are of different phases
 
 
-def pair(
-    records: Records, season: np.ndarray, needs_autumn: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each site, season and species, in the source's order: the first row of each slot (NaN
-    if none), the season year, and each slot's date. Unused dates are dropped from the records."""
+class SiteDates(NamedTuple):
+    """A row for each site, season and species, in the source's order; a column for each slot."""
+
+    first_row: np.ndarray  # NaN if there is none
+    year: np.ndarray
+    day: np.ndarray
+    trees: np.ndarray  # how many rows lie behind the date
+
+
+def pair(records: Records, season: np.ndarray, needs_autumn: bool) -> SiteDates:
+    """Joins the rows of each site, season and species. Unused dates leave the records."""
     series = values.groups(records.site, records.species)[0]
+    is_unfinished = records.unfinished == 1
+    last_visits = np.where(is_unfinished[:, None], records.day, np.nan)
+    records.drop(is_unfinished, "change not seen")
     _keep_one_leaf_out_phase(records, series)
     keys = series[:, None] * 10_000 + np.nan_to_num(season).astype(np.int64)
     codes, distinct = pd.factorize(keys.ravel())
     group, count = codes.reshape(keys.shape), len(distinct)
     lat = records.place[:, :1]
-    position = season_day(records.day, season, lat < 0)
+    given = np.fmin(records.day, last_visits)
+    position = season_day(given, season, lat < 0)
     for slot in (AUTUMN, LEAF_OUT, LS100):
         _settle_duplicates(records, slot, group[:, slot], position[:, slot])
 
-    def means(of: np.ndarray) -> np.ndarray:
+    def counts() -> np.ndarray:
         rows, slots = np.nonzero(~np.isnan(records.day))
-        cell = group[rows, slots] * 3 + slots
-        number = np.bincount(cell, minlength=3 * count)
-        total = np.bincount(cell, of[rows, slots], minlength=3 * count)
-        return (total / np.where(number, number, np.nan)).reshape(count, 3)
+        return np.bincount(group[rows, slots] * 3 + slots, minlength=3 * count).reshape(count, 3)
+
+    def centres(of: np.ndarray) -> np.ndarray:
+        """The mean of each group's dates, or if they come from visits, their median."""
+        rows, slots = np.nonzero(~np.isnan(records.day) | ~np.isnan(last_visits))
+        cell, days = group[rows, slots] * 3 + slots, of[rows, slots]
+        total = np.bincount(cell, np.where(is_unfinished[rows], 0, days), minlength=3 * count)
+        number = counts().ravel()
+        centre = total / np.where(number, number, np.nan)
+        visited = np.isin(cell, cell[~np.isnan(records.unfinished[rows])]) & (number[cell] > 0)
+        medians = median_days(cell[visited], days[visited], is_unfinished[rows][visited])
+        centre[medians.index] = medians
+        return centre.reshape(count, 3)
 
     def drop(groups: np.ndarray, reason: str, *slots: int) -> None:
         for slot in slots:
             records.drop(groups[group[:, slot]], reason, slot)
 
+    if is_unfinished.any():
+        for slot, unknown in enumerate(np.isnan(centres(position)).T):
+            drop(unknown, "season unfinished", slot)
     # With no latitude, a leaf-out in October may well be a southern one.
     position[np.isnan(lat[:, 0]), LEAF_OUT] = np.nan
-    autumn, leaf_out, ls100 = means(position).T
+    autumn, leaf_out, ls100 = centres(position).T
     drop(autumn <= leaf_out, "autumn not after leaf-out", AUTUMN, LEAF_OUT, LS100)
     drop(leaf_out > EIGHT_MONTHS, "leaf-out in autumn", LEAF_OUT)
     drop(ls100 < autumn, "ls100 before ls50", LS100)
@@ -49,10 +74,10 @@ def pair(
     # Southern trees may straddle New Year, so their days before it are counted back from it.
     year = distinct % 10_000
     south = np.flatnonzero((lat[:, 0] < 0) & records.averaged)
-    counted = records.day.copy()
+    counted = given
     back = Season.is_after_june(counted[south], dates.is_leap(season[south]))
     counted[south] -= back * (365 + dates.is_leap(season[south] - 1))
-    day = means(counted)
+    day = centres(counted)
     day += (day < 1) * (365 + dates.is_leap(year - 1))[:, None]
 
     rows, slots = np.nonzero(~np.isnan(records.day))
@@ -61,7 +86,7 @@ def pair(
     earliest = np.fmin.reduce(first, axis=1)
     kept = np.flatnonzero(~np.isnan(earliest))
     kept = kept[np.argsort(earliest[kept], kind="stable")]
-    return first[kept], year[kept], day[kept]
+    return SiteDates(first[kept], year[kept], day[kept], counts()[kept])
 
 
 def _largest(of: np.ndarray, group: np.ndarray, day: np.ndarray) -> np.ndarray:
@@ -96,6 +121,13 @@ def _settle_duplicates(
     records.drop(spread(day, tree) > 0, "conflicting dates", slot)
     records.drop(row > -_largest(-row, tree, day), "repeat", slot)
     if records.averaged.any():
+        median = (
+            pd.Series(np.where(np.isnan(day), np.nan, position)).groupby(group).transform("median")
+        )
+        is_far = (position - median).abs().where(~np.isnan(day)).gt(_WIDEST_SPREAD / 2)
+        share_far = is_far.where(~np.isnan(day)).astype(float).groupby(group).transform("mean")
+        is_odd = is_far & (share_far < 0.5) & (spread(position, group) > _WIDEST_SPREAD)
+        records.drop(is_odd.to_numpy() & records.averaged, "far from other trees", slot)
         unlike = spread(values.groups(records.kind, records.averaged)[0], group) > 0
         records.drop(unlike | (spread(position, group) > _WIDEST_SPREAD), "conflicting dates", slot)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from xpheno._errors import InputError
 from xpheno.observations.network import Request, located
+from xpheno.observations.networks.plain import PLAIN
 from xpheno.observations.records import SLOTS, Records
 from xpheno.observations.selection import Series
 from xpheno.observations.sources import Delivery
@@ -61,6 +62,10 @@ def records_of(
         origin=values.labels(table, "origin"),
         quality=values.numbers(table, "quality"),
         doubtful=values.numbers(table, "doubtful") == 1,
+        unfinished=values.numbers(table, "unfinished"),
+        count=values.numbers(table, "count")
+        if delivery.network is PLAIN
+        else np.full(count, np.nan),
         rank=np.nan_to_num(values.numbers(table, "rank")),
         reason=np.zeros(count, dtype=np.int8),
     )
@@ -111,7 +116,9 @@ def _fill_dates(
         for series in chosen:
             selected |= series.rows
             if series.role not in parsed:
-                parsed[series.role] = dates.days(table, series.role, request.dayfirst, south)
+                parsed[series.role] = dates.days(
+                    table, series.role, request.dayfirst, south, name != "leaf_out"
+                )
             rows = series.rows & ~np.isnan(parsed[series.role][:, 0])
             records.day[rows, slot], records.date_year[rows, slot] = parsed[series.role][rows].T
             if name == next(iter(slots)) and "origin" not in table:

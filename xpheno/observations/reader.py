@@ -60,7 +60,7 @@ def read_observations(
         The name or position, from 0, of the sheet in a workbook with several tables.
     average : bool
         Whether several dates at a site are of different trees, whose mean is wanted. The trees
-        of USA-NPN and NEON, and PhenoCam's regions, are always averaged.
+        of USA-NPN and NEON always give their median, and those of Harvard Forest their mean.
     max_gap : float
         The most days between the visits before and after a date, for USA-NPN and NEON.
     onset : bool
@@ -72,7 +72,8 @@ def read_observations(
     -------
     pandas.DataFrame
         site, lat, lon, year and doy, then leaf_out, ls100, species, elevation and country where
-        the source has them, then kind ("onset", "50 %", ...) and origin of each doy. Dates are
+        the source has them, then count (of trees), kind ("onset", "50 %", ...) and origin of each
+        doy. Dates are
         calendar days of year. South of the equator, year Y is the season from 1 July of Y − 1 to
         30 June of Y. ``attrs["columns"]`` says which column became what. ``attrs["dropped"]``
         counts the source's unused rows by reason, and a `PhenoWarning` explains them.
@@ -193,7 +194,9 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
     parsing.merge_spellings(records)
     live = records.in_use
     records.place[live] = places.complete_sites(records.site[live], records.place[live])
-    rows, year, day = pair(records, assign_seasons(records), needs_autumn=complete and not spring)
+    rows, year, day, count = pair(
+        records, assign_seasons(records), needs_autumn=complete and not spring
+    )
     dropped = report.account(records, tables)
 
     row = np.fmin.reduce(rows, axis=1).astype(int)
@@ -215,6 +218,9 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
     if request.provenance or any(
         one.network.provenance or "kind" in one.table.titles for one in deliveries
     ):
+        if records.averaged.any() or not np.isnan(records.count).all():
+            counts = np.where(records.averaged[row], count[:, main], records.count[row])
+            result["count"] = counts if np.isnan(counts).any() else counts.astype(int)
         dated_row = np.where(np.isnan(rows[:, main]), row, rows[:, main]).astype(int)
         for name, labels in [
             ("kind", records.kind[dated_row]),

@@ -30,6 +30,8 @@ REASONS = {
     "visits too far apart": "more than "
     + ArgumentName("max_gap")
     + " days lie between those before and after the date",
+    "season unfinished": "the visits end before half of the site's trees have reached the phase",
+    "far from other trees": "it lies more than 50 days from the median of its site",
     "coloured twice": "the tree passed 50 % again over four weeks later",
     "out of season": "a first yes of leaves after midsummer, or of autumn before it",
     "superseded": "the network has the same observation in a better form",
@@ -64,6 +66,8 @@ class Records:
     origin: np.ndarray
     quality: np.ndarray
     doubtful: np.ndarray
+    count: np.ndarray  # of the trees or pixels behind a date that was read before
+    unfinished: np.ndarray  # 1 if the date is of a tree's last visit, 0 for other visits, else NaN
     rank: np.ndarray
     reason: np.ndarray
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from xpheno.observations.network import Request, located
 from xpheno.observations.phases import HALF, NOT_AUTUMN, ONSET
@@ -17,21 +18,32 @@ _PHASES = {
     **dict.fromkeys(["coloredleaves", "coloredneedles"], ("colouring", 0)),
     **dict.fromkeys(["fallingleaves", "fallingneedles"], ("fall", 0)),
 }
+# Until 2010, a "yes" to these phases said that half of the canopy had reached them.
+_OF_HALF = re.compile(r"50of(?:leaves|needles)(colored|fallen)")
 _STATUS = {"yes": 1, "no": 0, "1": 1, "0": 0}
 _UNSURE = ("", "-1", "uncertain", "missed")
 # Days into the season. Before the first, a "yes" may be of last year's leaves.
 _WINTER, _SOLSTICE, _LAST_LEAF_OUT = 60, 172, 200
 _ONE_AUTUMN = 28  # days within which a second rise through 50 % is an observer's scatter
+_AUTUMN_ENDS = 320  # a tree that is visited until then has been seen through its season
+_LITTLE = 25  # %; from less, a canopy does not pass 50 % and return within two visits
 
 
-def with_phases(table: Table) -> Table:
-    """The table with the meaning of each phase's onset."""
+def with_phases(table: Table, onsets: bool = True) -> Table:
+    """The table with the meaning and the kind of each phase's first "yes"."""
+    phase = values.labels(table, "phase")
+    names = {name: key(name.partition("(")[0]) for name in set(phase)}
+    onsets_of = {_PHASES[name][0] for name in names.values() if name in _PHASES} if onsets else ()
 
-    def describe(name: str) -> tuple[str, int]:
-        return _PHASES.get(key(name.partition("(")[0]), (NOT_AUTUMN, 0))
+    def describe(name: str) -> tuple[str, int, str]:
+        if half := _OF_HALF.fullmatch(names[name]):
+            meaning = "colouring" if half[1] == "colored" else "fall"
+            # Beside onsets of the same phase, these dates are taken only by their own code.
+            return NOT_AUTUMN if meaning in onsets_of else meaning, 0, HALF
+        return *_PHASES.get(names[name], (NOT_AUTUMN, 0)), ONSET
 
-    meaning, rank = values.mapped(values.labels(table, "phase"), describe).reshape(-1, 2).T
-    return table.assign(meaning=meaning, rank=rank.astype(int))
+    meaning, rank, kind = values.mapped(phase, describe).reshape(-1, 3).T
+    return table.assign(meaning=meaning, rank=rank.astype(int), kind=kind)
 
 
 def from_first_yes(table: Table, lists: Sequence[Table], request: Request) -> Table:
@@ -48,65 +60,110 @@ def from_first_yes(table: Table, lists: Sequence[Table], request: Request) -> Ta
     reason[first[np.isnan(gap[first])]] = "change not seen"
     reason[first[gap[first] > request.max_gap]] = "visits too far apart"
     reason[np.isnat(when)] = "no date"
-    return _dated(table, when, reason, ONSET)
+    return _dated(table, when, reason, np.zeros(len(table)))
+
+
+class _Visits:
+    """One visit for each series and day, in order. Observers on the same day are averaged."""
+
+    def __init__(self, share: np.ndarray, position: np.ndarray, series: np.ndarray) -> None:
+        seen = np.flatnonzero(~np.isnan(share) & (position > 0))
+        _, first, visit = np.unique(
+            series[seen] * 400 + position[seen], return_index=True, return_inverse=True
+        )
+        self.row = seen[first]
+        self.share = np.bincount(visit, share[seen]) / np.bincount(visit)
+        self.series, self.day = series[self.row], position[self.row]
+        self.high = self.share >= 50
+        self.rises = self.high & (self.shifted(-1) < 50)
+
+    def shifted(self, by: int) -> np.ndarray:
+        """The share so many visits later; NaN beyond the ends of the series."""
+        at = np.clip(np.arange(self.row.size) + by, 0, max(self.row.size - 1, 0))
+        is_own = (self.series[at] == self.series) & (at == np.arange(at.size) + by)
+        return np.where(is_own, self.share[at], np.nan)
+
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        """For each visit, the largest of the values in its series."""
+        return pd.Series(values).groupby(self.series).transform("max").to_numpy()
+
+    def strays(self, has_classes: np.ndarray) -> np.ndarray:
+        """The rows of single visits that those around them contradict."""
+        before, after = self.shifted(-1), self.shifted(1)
+        jumps = self.high & (np.maximum(before, after) < _LITTLE)
+        jumps |= ~self.high & (np.minimum(before, after) > 100 - _LITTLE)
+        rises_later = self.largest(self.day * self.rises) > self.day
+        too_early = self.rises & (np.maximum(after, self.shifted(2)) < 50) & rises_later
+        return self.row[(jumps & has_classes[self.row]) | too_early]
+
+
+def _unfinished(visits: _Visits, meaning: np.ndarray, shedding: np.ndarray) -> np.ndarray:
+    """The last visits of trees whose date was still to come."""
+    peak = visits.largest(visits.share * _in_season(meaning, visits.day, visits.rises))
+    is_fading = (peak >= _LITTLE) & (visits.share < peak)  # it sheds before it reaches 50 %
+    is_waiting = np.where(shedding, visits.high, (peak < 50) & ~is_fading)
+    season_end = np.where(meaning == "leaf_out", _SOLSTICE, _AUTUMN_ENDS)
+    in_season = (visits.day < season_end) & ((meaning == "leaf_out") | (visits.day > _SOLSTICE))
+    return np.flatnonzero(np.isnan(visits.shifted(1)) & is_waiting & in_season)
 
 
 def from_status(table: Table, lists: Sequence[Table], request: Request) -> Table:
-    """The table with a date in the one row of each series at which 50 % or the onset is seen."""
-    table = with_phases(table.assign(doy=None) if "date" in table else table)
+    """The table with a date in the one row of each series at which 50 % or the onset is seen.
+
+    A series is one tree's visits for one phase and season. Stray visits are passed over. The date
+    lies between the last visit below 50 % and the first above, or for a canopy that sheds, the
+    other way round. A series that ends too soon gives its last visit, marked `unfinished`.
+    """
+    table = with_phases(table.assign(doy=None) if "date" in table else table, request.onset)
     when, position, series = _seasons(table, lists, request)
     meaning, share = values.labels(table, "meaning"), 100 * values.numbers(table, "status", _status)
+    has_classes = (values.labels(table, "kind") == ONSET) & (not request.onset)
     if not request.onset:
-        share = np.where(share > 0, values.numbers(table, "intensity", _percent), share)
-        table, meaning = _with_fall_from_canopy(table, meaning, position)
-
-    # One visit for each series and day, in order; observers on the same day are averaged.
-    seen = np.flatnonzero(~np.isnan(share) & ~np.isnat(when))
-    _, first, visit = np.unique(
-        series[seen] * 400 + position[seen], return_index=True, return_inverse=True
+        share = np.where(
+            has_classes & (share > 0), values.numbers(table, "intensity", _percent), share
+        )
+        table, meaning = _with_fall_from_canopy(
+            table.assign(kind=HALF), meaning, position, has_classes
+        )
+    visits = _Visits(share, position, series)
+    is_stray = np.isin(
+        series * 400 + position, (series * 400 + position)[visits.strays(has_classes)]
     )
-    row, share = seen[first], np.bincount(visit, share[seen]) / np.bincount(visit)
-    series_of_visit, day, high = series[row], position[row], share >= 50
-    follows = np.diff(series_of_visit, prepend=-1) == 0
-    rises, falls = follows & high & ~np.roll(high, 1), follows & ~high & np.roll(high, 1)
+    visits = _Visits(np.where(is_stray, np.nan, share), position, series)
+    row, day, high = visits.row, visits.day, visits.high
 
-    shedding = (meaning[row] == "fall") & (not request.onset)
-    reached = np.flatnonzero(high & ~shedding & _in_season(meaning[row], day, rises))
-    up = reached[np.unique(series_of_visit[reached], return_index=True)[1]]
-    up = up[rises[up]]
-    last_high = np.full(len(table), -1)
-    np.maximum.at(last_high, series_of_visit[high], np.flatnonzero(high))
-    down = np.flatnonzero(
-        shedding & falls & (last_high[series_of_visit] == np.arange(len(row)) - 1)
-    )
-    at = np.concatenate([up, down])
+    shedding = (meaning[row] == "fall") & has_classes[row]
+    reached = np.flatnonzero(high & ~shedding & _in_season(meaning[row], day, visits.rises))
+    up = reached[np.unique(visits.series[reached], return_index=True)[1]]
+    up = up[visits.rises[up]]
+    follows_last_high = (visits.shifted(-1) >= 50) & (day > visits.largest(day * high))
+    at = np.concatenate([up, np.flatnonzero(shedding & follows_last_high)])
     gap = day[at] - day[at - 1]
-    if not request.onset:
-        back = gap * (share[at] - 50) / (share[at] - share[at - 1])
-        when[row[at]] -= np.ceil(back - 0.5).astype("timedelta64[D]")
+    back = gap * (visits.share[at] - 50) / (visits.share[at] - visits.share[at - 1])
+    back[values.labels(table, "kind")[row[at]] == ONSET] = 0
+    when[row[at]] -= np.ceil(back - 0.5).astype("timedelta64[D]")
 
     reason = np.full(len(table), "other visit", dtype=object)
     wanted, one = values.groups(series, meaning)
-    reason[one[~np.isin(wanted[one], wanted[row[at]])]] = "change not seen"
+    last = row[_unfinished(visits, meaning[row], shedding)]
+    reason[one[~np.isin(wanted[one], wanted[np.append(row[at], last)])]] = "change not seen"
+    reason[last] = ""
     reason[row[at]] = np.where(gap > request.max_gap, "visits too far apart", "").astype(object)
-    if not request.onset:
-        last_rise = np.zeros(len(table), dtype=int)
-        np.maximum.at(last_rise, series_of_visit[rises], day[rises])
-        again = (meaning[row[up]] == "colouring") & (
-            last_rise[series_of_visit[up]] > day[up] + _ONE_AUTUMN
-        )
-        reason[row[up[again]]] = "coloured twice"
+    rises_again = visits.largest(day * visits.rises)[up] > day[up] + _ONE_AUTUMN
+    reason[row[up[rises_again & (meaning[row[up]] == "colouring") & has_classes[row[up]]]]] = (
+        "coloured twice"
+    )
     reason[np.isnat(when)] = "no date"
-    return _dated(table, when, reason, ONSET if request.onset else HALF)
+    return _dated(table, when, reason, np.isin(np.arange(len(table)), last).astype(float))
 
 
 def _with_fall_from_canopy(
-    table: Table, meaning: np.ndarray, position: np.ndarray
+    table: Table, meaning: np.ndarray, position: np.ndarray, has_classes: np.ndarray
 ) -> tuple[Table, np.ndarray]:
     """Buds and falling leaves are given no share, but the canopy's sinks as its leaves fall."""
     canopy = (meaning == "leaf_out") & (values.numbers(table, "rank") == 0)
     if canopy.any():
-        meaning = np.where(canopy | (meaning == "colouring"), meaning, NOT_AUTUMN)
+        meaning = np.where(canopy | (meaning == "colouring") | ~has_classes, meaning, NOT_AUTUMN)
     late = canopy & (position > _LAST_LEAF_OUT)
     meaning[late] = "fall"
     phase, alias = values.labels(table, "phase"), values.labels(table, "alias")
@@ -133,10 +190,12 @@ def _in_season(meaning: np.ndarray, position: np.ndarray, after_no: np.ndarray) 
     return np.where(meaning == "leaf_out", spring, (meaning == NOT_AUTUMN) | (position > _SOLSTICE))
 
 
-def _dated(table: Table, when: np.ndarray, reason: np.ndarray, kind: str) -> Table:
+def _dated(table: Table, when: np.ndarray, reason: np.ndarray, unfinished: np.ndarray) -> Table:
     reason[values.labels(table, "phase") == ""] = "no phase"
     dated = table.assign(
-        date=np.where(reason == "", when, np.datetime64("NaT", "D")), reason=reason, kind=kind
+        date=np.where(reason == "", when, np.datetime64("NaT", "D")),
+        reason=reason,
+        unfinished=unfinished,
     )
     # They keep their titles, as the dates came from them.
     for role in ("doy", "day", "month"):

@@ -150,9 +150,11 @@ def daily_day_length(climate: Climate) -> xr.DataArray:
     return on_time_axis(climate, [], grid, hours, "day_length", ATTRS["day_length"])
 
 
-def daily_dataset(climate: Climate) -> xr.Dataset:
-    """The daily fields, with the dataset's other model inputs carried along."""
-    names = climate.available_fields()
+def daily_dataset(climate: Climate, names: Sequence[str] = ()) -> xr.Dataset:
+    """The daily fields, by default all, with the dataset's other model inputs carried along."""
+    if not names:
+        names = climate.available_fields()
+        climate.warn_if_crossed(names)
     shared = [n for n in names if n in TEMPERATURES] if climate.axis.is_sub_daily else []
     groups = [shared] * bool(shared) + [[name] for name in names if name not in shared]
     fields = {

@@ -224,8 +224,8 @@ def date_maps(
         maps[event].attrs["long_name"] += f" ({RAW})"
         maps[event].attrs["comment"] = "An anchored set gives real dates only with mean_senescence."
     if is_list:
-        fits = np.array(fits_of(list(map(document_of, sets))), object)
-        maps.coords["fit"] = "model", fits, {"long_name": "the fit that a set belongs to"}
+        fits = fits_of(list(map(document_of, sets)))
+        maps.attrs["fits"] = json.dumps(dict(zip(labels, fits, strict=True)))
     records = [_record(parameters) for parameters in sets]
     return maps.assign_attrs(
         title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",

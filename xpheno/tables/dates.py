@@ -19,6 +19,7 @@ from xpheno.tables.values import CellError
 _ORIGINS = np.array(["1970-01-01", "1899-12-30", "1904-01-01"], dtype="datetime64[D]")
 _SINCE_1970 = re.compile(r"(since|from|seit|depuis)(1jan|1january|0101)?1970|19700101|mcd12q2")
 _MODIS_FILL = 32767
+_LAST_DAY = 425  # of a season that runs on into February
 
 
 def is_leap(year: np.ndarray) -> np.ndarray:
@@ -42,7 +43,11 @@ def years(table: Table) -> np.ndarray:
 
 
 def days(
-    table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool = False
+    table: Table,
+    role: str,
+    dayfirst: bool | None,
+    from_july: np.ndarray | bool = False,
+    is_autumn: bool = False,
 ) -> np.ndarray:
     """(day of year, calendar year) for each row; the year is NaN where a bare day is given.
 
@@ -50,14 +55,14 @@ def days(
     Rows `from_july` have a year that starts on 1 July before, which bears on dates without one.
     """
     if role != "doy":
-        return _column(table, role, dayfirst, from_july)
+        return _column(table, role, dayfirst, from_july, is_autumn)
     present = [other for other in ("date", "doy") if other in table]
     if "day" in table and ("month" in table or not present):
         present.insert(0, "day")
     readings = [
         _from_month_and_day(table)
         if other == "day" and "month" in table
-        else _column(table, other, dayfirst, from_july)
+        else _column(table, other, dayfirst, from_july, is_autumn)
         for other in present
     ]
     best = readings[0]
@@ -89,12 +94,13 @@ def calendar_dates(table: Table, dayfirst: bool | None = None) -> np.ndarray:
 
 
 def _column(
-    table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool
+    table: Table, role: str, dayfirst: bool | None, from_july: np.ndarray | bool, is_autumn: bool
 ) -> np.ndarray:
     """(day of year, year) from one column of bare days, dates, or counts of days."""
     if table.columns[role].dtype.kind in "iuf":
         day = values.numbers(table, role)
-        if not (day >= 1000).any() and (role == "doy" or not _may_be_day_and_month(day)):
+        is_plain = not (day > _LAST_DAY).any() and "mmdd" not in key(table.titles.get(role))
+        if is_plain and (role == "doy" or not _may_be_day_and_month(day)):
             return np.column_stack([day, np.full(len(day), np.nan)])
     texts = _texts(table, [role])
     if any(date_cells.YEAR_LAST.fullmatch(text) for text in texts):
@@ -111,6 +117,14 @@ def _column(
             np.isnan(year) & (day % 1 > 0),
             "may be a day and a month, or a number. Write it like 21.10. with both points.",
         )
+    is_mmdd = np.isnan(year).all() and _is_mmdd(table, role, day, dayfirst)
+    if is_mmdd:
+        for number in np.unique(day[day > 0]).astype(int).tolist():
+            parts = divmod(number, 100)
+            read[(day == number) & np.isnan(year)] = day_and_year(
+                None, *(parts[::-1] if dayfirst else parts)
+            )
+        day[day == 0] = np.nan  # Japan's mark for a year without a date
     counted = np.isnan(year) & (day >= 1000)
     if counted.any():
         read[counted] = _counted_days(table, role, np.where(counted, day, np.nan), day)[counted]
@@ -123,6 +137,8 @@ def _column(
             last = values.numbers(table, role, lambda cell: _last_digits(str(cell)))
             if (last == given % 100)[yearless].all():
                 table.refuse(role, yearless, "may be a month and a year. Write it like 19 Oct.")
+        if is_mmdd and is_autumn:  # a date in January belongs to the autumn before
+            given = given + ((day <= 60) & ~np.asarray(from_july))
         common = (
             yearless & ~is_leap(given - (from_july & Season.is_after_june(day))) & ~np.isnan(given)
         )
@@ -130,6 +146,32 @@ def _column(
         day[common & (day > 60)] -= 1
         year[yearless] = np.where(from_july, np.nan, given)[yearless]
     return read
+
+
+def _is_mmdd(table: Table, role: str, numbers: np.ndarray, dayfirst: bool | None) -> bool:
+    """Whether the numbers are months and days, like 1115. With `dayfirst` they are like 1511."""
+    numbers = numbers[numbers > 0]
+    is_said = "mmdd" in key(table.titles.get(role))
+    is_padded = any(re.fullmatch(r"0\d{3}", text) for text in _texts(table, [role]))
+    if not numbers.size or not (is_said or is_padded or np.median(numbers) > _LAST_DAY):
+        return False
+
+    def are_dates(months: np.ndarray, days: np.ndarray) -> bool:
+        lengths = np.array([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 0])
+        return bool(((days >= 1) & (days <= lengths[np.minimum(months, 13)])).all())
+
+    first, second = np.divmod(numbers.astype(int), 100)
+    if (numbers % 1).any() or not are_dates(*((second, first) if dayfirst else (first, second))):
+        return False
+    if dayfirst is None and not is_said and are_dates(second, first) and (first != second).any():
+        either = (
+            table.schema.option("dayfirst", True) + " or " + table.schema.option("dayfirst", False)
+        )
+        raise InputError(
+            f"{table.name}: the dates like {numbers[0]:.0f} could have the day or the month first. "
+            "Say which with " + either
+        )
+    return not _SINCE_1970.search(key(table.titles.get(role)))
 
 
 def _last_digits(text: str) -> float:

@@ -104,7 +104,7 @@ class Schema:
 
     def naming(self, title: str, role: str | None) -> Message:
         """How a user gives a role to a column."""
-        if self.reader != "read_observations":
+        if self.reader == "at_sites":
             return Message(f"the header {role!r}")
         return Message(self.option("columns", {title: role}))
 

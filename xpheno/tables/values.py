@@ -128,6 +128,9 @@ def degrees(table: Table, role: str) -> np.ndarray:
     def parse(cell: object) -> float:
         if not isinstance(cell, str):
             return number(cell)
+        if parts := re.fullmatch(r"([+-]?)(\d+):([0-5]\d):([0-5]\d)", tidy(cell)):  # as ECA&D's
+            angle = int(parts[2]) + int(parts[3]) / 60 + int(parts[4]) / 3600
+            return -angle if parts[1] == "-" else angle
         if marked := pattern.fullmatch(tidy(cell)):
             return number(marked[1]) * (-1 if marked[2] in "SW" else 1)
         try:

@@ -4,6 +4,7 @@ from collections.abc import Set
 
 from xpheno.observations.network import Network
 from xpheno.observations.networks.dwd import DWD
+from xpheno.observations.networks.harvard import HARVARD
 from xpheno.observations.networks.meteoswiss import METEOSWISS
 from xpheno.observations.networks.neon import NEON
 from xpheno.observations.networks.pep725 import PEP725
@@ -11,7 +12,7 @@ from xpheno.observations.networks.phenocam import PHENOCAM
 from xpheno.observations.networks.plain import PLAIN
 from xpheno.observations.networks.usanpn import USA_NPN
 
-NETWORKS = (DWD, PEP725, METEOSWISS, USA_NPN, NEON, PHENOCAM)
+NETWORKS = (DWD, PEP725, METEOSWISS, USA_NPN, NEON, PHENOCAM, HARVARD)
 
 
 def network_of(keys: Set[str], named: Set[str], stations: bool) -> Network:

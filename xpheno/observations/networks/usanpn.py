@@ -10,6 +10,8 @@ from xpheno.tables import Table, key, values
 
 # For an export that has the ids alone.
 _PHASES = {
+    "181": ">=50% of leaves colored",
+    "183": ">=50% of leaves fallen",
     "371": "Breaking leaf buds",
     "471": "Falling leaves",
     "483": "Leaves",
