@@ -15,6 +15,7 @@ def main():
     import pipelines
     import release
     import routes
+    import satellite
     import tables
 
     parts = [kernels.models, kernels.drivers, kernels.vectors]
@@ -28,6 +29,7 @@ def main():
     ]
     parts += [routes.routes, routes.zarr_input, release.kernels_beside_release, release.own_model]
     parts += [release.fits_beside_release, tables.observations, adjusting.adjustment, bands.bands]
+    parts += [satellite.satellite_dates]
     named = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(named)}; all by default")

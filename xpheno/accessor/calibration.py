@@ -309,6 +309,59 @@ class CalibrationMethods(Accessor):
             self._data, observations, validation, stressors, Options.of(**options)
         )
 
+    def satellite_dates(
+        self,
+        source: object,
+        *,
+        layer: str | None = None,
+        mask: object = None,
+        classes: Sequence[int] | None = None,
+        min_count: int | None = None,
+    ) -> pd.DataFrame:
+        """Satellite dates on this climate's cells, as a table of observations.
+
+        A cell's date is the median of its pixels. Pixels of poor quality, with two cycles in a year
+        or outside the mask are left out. The raster is read a block at a time, whatever its size.
+
+        Parameters
+        ----------
+        source : path, list of paths, xarray.Dataset or xarray.DataArray
+            MCD12Q2 from AppEEARS, as NetCDF or a folder of GeoTIFFs; VNP22Q2 or HR-VPP under their
+            own names; or a DataArray of days of the year, by `year` or `time`.
+        layer : str, optional
+            By default the middle of the decline, such as "MidGreendown". For a DataArray of spring
+            dates, give "leaf_out".
+        mask : xarray.DataArray, geopandas.GeoDataFrame or path, optional
+            Where the forest is: a map of true and false on any grid, a raster of land cover, or
+            polygons. Without one there is a warning.
+        classes : list of int, optional
+            The classes of land cover to keep. `mask=(raster, classes)` is the same.
+        min_count : int, optional
+            The fewest pixels for a date. By default 10, or a tenth of a cell's if that is fewer.
+
+        Returns
+        -------
+        pandas.DataFrame
+            site, lat, lon, year, doy, leaf_out if the source has it, count (of pixels), kind and
+            origin. ``attrs["dropped"]`` counts the pixel-years that were left out, by reason.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> cells = {"time": pd.date_range("2001", periods=2), "lat": [46, 47], "lon": [7, 8]}
+        >>> ds = xr.Dataset({"tas": (list(cells), np.zeros((2, 2, 2)), {"units": "degC"})}, cells)
+        >>> pixels = {"year": [2001], "lat": [46.1, 46.2], "lon": [7.1, 7.2]}
+        >>> dates = xr.DataArray([[[280, 284], [290, 220]]], pixels)
+        >>> ds.pheno.satellite_dates(dates, mask=dates[0] > 250)[["year", "doy", "count"]]
+           year    doy  count
+        0  2001  284.0      3
+        """
+        from xpheno.climate import Climate
+        from xpheno.satellite import satellite_dates
+
+        grid = Climate(self._data).grid([]).places
+        return satellite_dates(grid, source, layer, mask, classes, min_count)
+
     def site_climate(
         self,
         observations: pd.DataFrame,

@@ -8,9 +8,9 @@ from xpheno.analysis.calibrated_range import extrapolation
 from xpheno.analysis.cell_geometry import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.analysis.ensembles import ensemble
 from xpheno.analysis.error_analysis import analyze_errors
-from xpheno.analysis.polygons import read_regions
+from xpheno.analysis.polygons import pieces_in_degrees, read_regions
 from xpheno.analysis.regions import regional_mean, within
-from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, unstacked
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, fit_of, unstacked
 from xpheno.analysis.site_selection import at_sites, tree_at_sites
 from xpheno.analysis.summaries import (
     Masking,

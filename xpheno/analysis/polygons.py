@@ -100,7 +100,7 @@ def _pieces(shape: Geometry, side: float) -> Iterator[Geometry]:
             yield from _pieces(part.intersection(shapely.box(*half)), side)
 
 
-def _in_degrees(regions: GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
+def pieces_in_degrees(regions: GeoDataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Pieces in longitude and latitude, none of which jumps, and the region of each."""
     import pyproj
     import shapely
@@ -139,7 +139,7 @@ def cell_shares(grid: Grid, regions: GeoDataFrame) -> tuple[sparse.csr_array, np
     """
     import shapely
 
-    pieces, owner = _in_degrees(regions)
+    pieces, owner = pieces_in_degrees(regions)
     corners = cell_corners(grid)
     outline = _centres(grid)[:, None] if corners is None else corners
     low, high = outline.min(axis=1), outline.max(axis=1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ import pandas as pd
 from xpheno._html import html_table
 from xpheno.calibration.warming_response import with_daily_means
 from xpheno.cf import known_elevation
-from xpheno.models import lapse_rate_of
+from xpheno.models import lapse_rate_of, within_sites
 from xpheno.projection import numbered
 
 if TYPE_CHECKING:
@@ -177,6 +178,52 @@ def _notes(
     return notes
 
 
+def _by_site(
+    data: SiteYears, rows: np.ndarray, observed: np.ndarray, predicted: Predictions
+) -> pd.DataFrame:
+    """The correlation is of the dates without their offsets, which leave out each row's own."""
+    errors, places = (predicted.days[0] - observed)[rows], data.places[rows]
+    real, modelled = (
+        within_sites(d[rows], places)
+        for d in (observed, predicted.days[0] - np.nan_to_num(predicted.offsets[0]))
+    )
+    terms = {
+        "bias": errors,
+        "rmse": errors**2,
+        "both": real * modelled,
+        "real": real**2,
+        "modelled": modelled**2,
+    }
+    table = data.table[rows].assign(
+        **terms, offset=predicted.offsets[0, rows], cell=data.cells[rows]
+    )
+    sites = table.groupby("site", sort=False)
+    means = (
+        sites[["lat", "lon", "offset", *terms]]
+        .mean()
+        .assign(n=sites.size(), cell=sites["cell"].first())
+    )
+    spreads = np.sqrt(means["real"] * means["modelled"])
+    means["correlation"] = means["both"] / spreads.where((spreads > 1e-9) & (means["n"] > 2))
+    means["rmse"] **= 0.5
+    return means[["lat", "lon", "n", "bias", "rmse", "correlation", "offset", "cell"]]
+
+
+def _maps(climate: Climate, data: SiteYears, sites: pd.DataFrame) -> xr.Dataset:
+    """The scores of the cells on their grid, cut to those that have any."""
+    grid = climate.grid(with_kbdi_inputs(data.fields))
+    cells = sites.groupby("cell").mean().reindex(range(math.prod(grid.shape)))
+    maps = {
+        name: (grid.dims, cells[name].to_numpy().reshape(grid.shape)) for name in cells.columns[3:]
+    }
+    indices = np.unravel_index(sites["cell"], grid.shape)
+    box = {
+        dim: slice(max(at.min() - 1, 0), at.max() + 2)
+        for dim, at in zip(grid.dims, indices, strict=True)
+    }
+    return xr.Dataset(maps, grid.coords()).isel(box).squeeze()
+
+
 def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) -> Evaluation:
     data, rows, observed = problem.data, problem.usable, problem.observed[0]
     dates = problem.predict(values, rows)
@@ -198,12 +245,17 @@ def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) ->
         columns = [name, f"{name}_low", f"{name}_high"]
         estimates[columns] = np.transpose(response(data, rows, temperatures, days))
         anomalies[name] = yearly_means(data, rows, days - group_means(days, rows, data.places))
+    sites = _by_site(data, rows, observed, predicted)
     return Evaluation(
         pd.DataFrame([scores], pd.Index([label], name="model"))[_SCORES],
         predicted.table(problem, dates, rows).assign(model=label),
         pd.concat({label: estimates.assign(units=list(MEASURES.values()))}, names=["model"]),
         pd.concat({label: pd.DataFrame(anomalies)}, names=["model"]),
         _notes(label, scores, estimates, problem.spring),
+        pd.concat({label: sites.drop(columns="cell")}, names=["model"]),
+        {label: _maps(climate, data, sites)}
+        if data.are_cells and climate.grid([]).places.is_plane
+        else {},
     )
 
 
@@ -228,6 +280,8 @@ def evaluate(
         pd.concat([result.response for result in results]),
         pd.concat([result._yearly for result in results]),
         [note for result in results for note in result._notes],
+        pd.concat([result.sites for result in results]),
+        {label: maps for result in results for label, maps in result._maps.items()},
     )
 
 
@@ -240,6 +294,8 @@ class Evaluation:
     _response: pd.DataFrame
     _yearly: pd.DataFrame  # the mean anomaly, observed and modelled, of years with enough sites
     _notes: list[str]  # why figures are absent
+    _sites: pd.DataFrame
+    _maps: dict[str, xr.Dataset]  # of the sites' scores by set, if the sites are cells
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -252,12 +308,17 @@ class Evaluation:
         return self._predictions.copy()
 
     @property
+    def sites(self) -> pd.DataFrame:
+        """One row a set and site or cell: its bias, error, correlation and any anchoring offset."""
+        return self._sites.copy()
+
+    @property
     def response(self) -> pd.DataFrame:
         """Observed beside modelled days per kelvin and per decade, with 95 % intervals."""
         return self._response.copy()
 
     def plot(self) -> Figure:
-        """Draw the yearly anomalies over time, and the sensitivities side by side.
+        """Draw the yearly anomalies, the sensitivities and, for satellite dates, maps of scores.
 
         Returns
         -------
@@ -277,7 +338,9 @@ class Evaluation:
         """
         from xpheno.plot import plot_evaluation
 
-        return plot_evaluation(self._predictions, self._response, self._yearly, self._notes)
+        return plot_evaluation(
+            self._predictions, self._response, self._yearly, self._notes, self._maps
+        )
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         response = self.response.dropna(subset="observed")

@@ -117,7 +117,12 @@ class _Evolution:
         self.choices = [at for at, n in enumerate(self.names) if n in space.model.choices]
         self.dims = len(self.names) - len(self.choices)
         if (rows := cost.observed.shape[-1]) > _SCOUTING_ROWS:
-            self.cost = cost.of_rows(np.sort(random.choice(rows, _SCOUTING_ROWS, replace=False)))
+            sample = random.choice(rows, _SCOUTING_ROWS, replace=False)
+            if cost.anchors[0] >= 0 and rows > 2 * _SCOUTING_ROWS:
+                # An anchored fit learns from the years of each site, so it takes whole sites.
+                turns = random.random(cost.anchors.max() + 1)[cost.anchors]
+                sample = np.argsort(turns, kind="stable")[:_SCOUTING_ROWS]
+            self.cost = cost.of_rows(np.sort(sample))
 
     def _rmse(self, points: np.ndarray) -> np.ndarray:
         flat = points.reshape(-1, len(self.names))

@@ -7,11 +7,30 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from xpheno.cf import Calendar, Season
+from xpheno.cf import Calendar, Season, unit_vectors
 from xpheno.drivers import Outcome, tan_latitude
 from xpheno.engine import Block, Hemisphere, joined
+from xpheno.observations import BY_CELL
 
 _BATCH = 4096  # rows copied at a time
+
+
+def spatial_blocks(points: np.ndarray) -> np.ndarray:
+    """Neighbouring cells share their errors, so they go together, in 8 to 32 compact blocks.
+
+    Each block in turn is halved across its longest extent, while that leaves nine cells or more.
+    """
+    blocks = [np.arange(len(points))]
+    while len(blocks) < (32 if len(points) >= 18 * len(blocks) else 8):
+        halves = []
+        for cells in blocks:
+            longest = np.ptp(points[cells], axis=0).argmax() if cells.size else 0
+            halves += np.array_split(cells[np.argsort(points[cells, longest], kind="stable")], 2)
+        blocks = halves
+    numbers = np.empty(len(points), int)
+    for number, cells in enumerate(filter(len, blocks)):
+        numbers[cells] = number
+    return numbers
 
 
 @dataclass(frozen=True)
@@ -51,9 +70,19 @@ class SiteYears:
         return pd.factorize(names, use_na_sentinel=False)[0]
 
     @cached_property
+    def are_cells(self) -> bool:
+        """Whether the sites are the cells of a grid of satellite dates."""
+        origins = self.table["origin"].dropna().unique() if "origin" in self.table else ()
+        return any(origin.endswith(BY_CELL) for origin in origins)
+
+    @cached_property
     def sites(self) -> np.ndarray:
-        """A number for each site, in the order of their names."""
-        return pd.factorize(self.table["site"], sort=True)[0]
+        """A number for each unit that folds and samples take whole: a site, or a block of cells."""
+        numbers = pd.factorize(self.table["site"], sort=True)[0]
+        if not self.are_cells:
+            return numbers
+        places = self.table[["lat", "lon"]].groupby(numbers).first().fillna(0)
+        return spatial_blocks(unit_vectors(places["lat"], places["lon"]))[numbers]
 
     def by_season(self) -> Iterator[tuple[Season, np.ndarray]]:
         code = 2 * self.years + self.south

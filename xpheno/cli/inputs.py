@@ -21,6 +21,7 @@ from xpheno.files import expand
 from xpheno.models import Parameters, files_of, shipped_sets
 from xpheno.observations import data_files, read_observations
 from xpheno.paths import matching_paths
+from xpheno.satellite import raster_files
 from xpheno.tables import TableOptions, read_sites
 
 if TYPE_CHECKING:
@@ -34,6 +35,10 @@ _DECODING = re.compile(
     "units|accumulated|grid_mapping|coordinates|scale_factor|add_offset|missing_value|valid_.*|_.*"
 )
 _SMALL_BYTES = 2**26  # of maps that are quicker to summarise in memory
+
+
+def _with_sidecars(path: str) -> list[str]:
+    return [path, *(os.path.splitext(path)[0] + end for end in _SHAPEFILE)] if path else []
 
 
 def _are_tables(paths: list[str] | None) -> bool:
@@ -155,6 +160,21 @@ class Inputs:
     def observations(self) -> pd.DataFrame:
         given = vars(self.arguments)
         sources, stations = given["observations"], given["stations"] or []
+        of_pixels = {name: given[name] for name in ("mask", "classes", "min_count") if given[name]}
+        if rasters := raster_files(sources):
+            if not given["files"]:
+                raise InputError(
+                    "Satellite dates are reduced to a climate's cells. Give its FILES."
+                )
+            self.paths += [*map(str, rasters), *_with_sidecars(given["mask"] or "")]
+            climate = self.climate()
+            climate = (
+                climate.leaves[0].to_dataset() if isinstance(climate, xr.DataTree) else climate
+            )
+            return climate.pheno.satellite_dates(rasters, layer=given["layer"], **of_pixels)
+        if of_pixels:
+            raise InputError("--mask, --classes and --min-count are for rasters, not for tables.")
+        given = given | {"phase": given["phase"] or given["layer"]}
         table = read_observations(
             sources,
             stations=stations or None,
@@ -186,7 +206,7 @@ class Inputs:
 
     def polygons(self, path: str, label: str | None = None) -> GeoDataFrame:
         """Rows that share a label are one region."""
-        self.paths += [path, *(os.path.splitext(path)[0] + suffix for suffix in _SHAPEFILE)]
+        self.paths += _with_sidecars(path)
         regions = read_regions(path, label)
         if regions.index.is_unique:
             return regions

@@ -126,6 +126,11 @@ def observations(parser: ArgumentParser, required: bool = True) -> None:
     )
     flag(group, "--onset", "date visits by the first yes, not by 50 %%")
     flag(group, "--provenance", "keep each date's kind and origin")
+    group = section(parser, "satellite dates as observations")
+    group.add_argument("--layer", help="MidGreendown by default")
+    group.add_argument("--mask", metavar="FILE", help="the forest: a raster, or polygons")
+    group.add_argument("--classes", nargs="+", type=int, metavar="N", help="of the mask, to keep")
+    group.add_argument("--min-count", type=int, metavar="N", help="the fewest pixels for a date")
 
 
 def lapse_rate(parser: ArgumentParser) -> None:

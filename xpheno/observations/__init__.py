@@ -4,4 +4,16 @@ It knows neither weather nor models.
 """
 
 from xpheno.observations.downloads import data_files
+from xpheno.observations.phases import meaning_of
 from xpheno.observations.reader import checked_table, read_observations
+from xpheno.observations.satellites import (
+    BY_CELL,
+    MODIS,
+    SINUSOIDAL,
+    Band,
+    Satellite,
+    band_of,
+    chosen_layers,
+    since_1970,
+)
+from xpheno.observations.satellites import Layer

@@ -1,5 +1,6 @@
 """Which column of observations holds what, from its title and its table's network."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -7,11 +8,12 @@ from xpheno.observations import phases
 from xpheno.observations.network import Network
 from xpheno.observations.networks import network_of
 from xpheno.observations.networks.plain import PLAIN
+from xpheno.observations.networks.satellite_points import SATELLITE_POINTS
 from xpheno.tables import COMMON_NAMES, PLACE_UNITS, Schema, key, lacking_place, ranked
 
 _DATE_ROLES = ("doy", "date", "colouring", "fall", "leaf_out", "ls100")
 _TEXT_ROLES = ("site", "species", "genus", "country", "phase", "tree", "kind", "origin")
-_TEXT_ROLES_OF_NETWORKS = ("alias", "synonym", "status", "intensity", "greenness")
+_TEXT_ROLES_OF_NETWORKS = ("alias", "synonym", "status", "intensity", "greenness", "band")
 
 # For each role, groups of names from the surest to the vaguest. The surest present is used.
 _NAMES = {
@@ -63,10 +65,12 @@ class ObservationSchema(Schema):
         return network_of({key(str(title)) for title in header}, self.chosen.keys(), self.stations)
 
     def keeps_others(self, header: Sequence[str]) -> bool:
-        return not self.stations and self.network(header) is PLAIN
+        return not self.stations and self.network(header) in (PLAIN, SATELLITE_POINTS)
 
     def claims(self, header: Sequence[object]) -> dict[str, list[int]]:
-        of_network = self.network(header).columns
+        network = self.network(header)
+        marked = [key(title) for title in header if re.fullmatch(network.marks, key(title))]
+        of_network = {**network.columns, **dict.fromkeys(marked[:1], "stamp")}
 
         def role_of(title: str) -> tuple[str, int] | None:
             for names, rank in [(self.chosen, _BY_USER), (of_network, _BY_NETWORK)]:
@@ -78,7 +82,10 @@ class ObservationSchema(Schema):
         named = {role for role, at in claims.items() if key(str(header[at[0]])) in self.chosen}
         if named & {"doy", "date"}:  # the user's choice settles it among all autumn columns
             for role in {"doy", "date", "colouring", "fall"} - named:
-                claims.pop(role, None)
+                if not (
+                    role == "date" and network is SATELLITE_POINTS
+                ):  # which is the product's year
+                    claims.pop(role, None)
         for role in {"tree", "kind", "origin", "count"} & set(claims):  # not worth a refusal
             del claims[role][1:]
         return claims

@@ -52,6 +52,7 @@ class Network:
     read: Callable[[Table, Sequence[Table], Request], Table]
     layouts: Sequence[str] = ()  # each holds the columns that mark a table of observations
     columns: Mapping[str, str | None] = field(default_factory=dict)  # roles beyond the usual
+    marks: str = "(?!)"  # a pattern for a column that marks one by itself; it gets the role "stamp"
     data_files: str = "(?!)"  # a pattern for names in a folder or archive
     list_layouts: Sequence[str] = ()  # the same for station lists
     list_files: str = "(?!)"

@@ -25,6 +25,8 @@ REASONS = {
     "no date": "the date is empty",
     "unknown station": "the station list has no coordinates for it",
     "flagged as wrong": "DWD's quality byte is 7 or 8",
+    "poor quality": "the satellite product says so",
+    "two cycles": "the pixel greened twice in that year, as crops do",
     "change not seen": "no visit before or none after it; 50 % also needs intensity classes, "
     "which " + Argument("onset", True) + " does not",
     "visits too far apart": "more than "

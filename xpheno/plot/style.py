@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Sequence
 from functools import partial
+from string import ascii_lowercase
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,6 +49,13 @@ def open_frame(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
+
+
+def letter_panels(panels: Sequence[Axes]) -> None:
+    """(a), (b) and so on, for a caption to refer to."""
+    for number, axes in enumerate(panels if len(panels) > 1 else ()):
+        letters = ascii_lowercase[number % 26] * (number // 26 + 1)
+        axes.set_title(f"({letters})", loc="left", fontsize=9, fontweight="bold")
 
 
 def literal(text: object) -> str:

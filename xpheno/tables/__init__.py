@@ -6,6 +6,7 @@ headers and how people write places and dates, but not what a table is about.
 
 from xpheno.tables.dates import is_leap
 from xpheno.tables.delimited import decode
+from xpheno.tables.places import names_of
 from xpheno.tables.reading import TableOptions, TableSource, read_table
 from xpheno.tables.schema import (
     COMMON_NAMES,

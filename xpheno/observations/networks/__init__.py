@@ -1,5 +1,6 @@
 """One record for each network, in a file of its own. A new one is added to `NETWORKS`."""
 
+import re
 from collections.abc import Set
 
 from xpheno.observations.network import Network
@@ -10,9 +11,10 @@ from xpheno.observations.networks.neon import NEON
 from xpheno.observations.networks.pep725 import PEP725
 from xpheno.observations.networks.phenocam import PHENOCAM
 from xpheno.observations.networks.plain import PLAIN
+from xpheno.observations.networks.satellite_points import SATELLITE_POINTS
 from xpheno.observations.networks.usanpn import USA_NPN
 
-NETWORKS = (DWD, PEP725, METEOSWISS, USA_NPN, NEON, PHENOCAM, HARVARD)
+NETWORKS = (DWD, PEP725, METEOSWISS, USA_NPN, NEON, PHENOCAM, HARVARD, SATELLITE_POINTS)
 
 
 def network_of(keys: Set[str], named: Set[str], stations: bool) -> Network:
@@ -23,6 +25,7 @@ def network_of(keys: Set[str], named: Set[str], stations: bool) -> Network:
     for network in NETWORKS:
         free = keys if stations else keys - (named & network.columns.keys())
         layouts = network.list_layouts if stations else network.layouts
-        if any(free >= set(layout.split()) for layout in layouts):
+        is_marked = not stations and any(re.fullmatch(network.marks, title) for title in keys)
+        if is_marked or any(free >= set(layout.split()) for layout in layouts):
             return network
     return PLAIN
