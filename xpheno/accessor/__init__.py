@@ -1,4 +1,8 @@
-""""""
+"""The `.pheno` accessor: a thin face that imports what it needs when it is called.
+
+In the examples, `ds` is daily weather at three sites for 2001–2004, `obs` their observed dates,
+`p` a set of parameters, `maps` its dates, and `runs` a tree of scenarios.
+"""
 
 import xarray as xr
 

@@ -1,4 +1,4 @@
-""""""
+"""What all the accessor's methods rest on, and `adjust`, which Datasets and trees share."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-""""""
+"""The map of the mean date of senescence: as observed, or by regression on the sites' places."""
 
 import math
 from typing import TypeVar

@@ -1,7 +1,4 @@
-"""How well dates are predicted (Meier et al.
-
-2025, Eqs. S41–S47), and the means learnt on the way.
-"""
+"""How well dates are predicted, by Eqs. S41–S47 of Meier et al. (2025)."""
 
 import math
 

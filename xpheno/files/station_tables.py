@@ -165,7 +165,7 @@ def _stated_unit(table: tables.Table, role: str, numbers: np.ndarray) -> str:
     # NASA POWER lists each column above the header, with its unit last.
     noted = (re.fullmatch(rf"\W*{re.escape(name)}\s.*\((.+)\)\W*", note) for note in table.notes)
     in_notes = next((match[1] for match in noted if match), "")
-    return in_title or table.units.get(role, "").strip("()[] ") or of_service or in_notes
+    return in_title or table.units.get(role, "").strip("()[]- ") or of_service or in_notes
 
 
 def _without_failed(table: tables.Table, role: str, numbers: np.ndarray) -> np.ndarray:

@@ -57,15 +57,15 @@ def _knmi_places(notes: Sequence[str]) -> pd.DataFrame:
 
 def _open_meteo_places(notes: Sequence[str]) -> pd.DataFrame:
     """Only a download of several places numbers them."""
-    pattern = rf"^(?:(\d+)[,;])?{_NUMBER}[,;]{_NUMBER}[,;]{_NUMBER}[,;]-?\d+[,;][A-Za-z]"
-    return _listed(pattern, "\n".join(notes))
+    pattern = rf"^(?:(\d+),)?{_NUMBER},{_NUMBER},{_NUMBER},-?\d+,[A-Za-z]"
+    return _listed(pattern, re.sub(r" *[,;\t] *", ",", "\n".join(notes).replace('"', "")))
 
 
 UNKNOWN_SERVICE = Service("", "")
 SERVICES = (
     Service(
         "DWD",
-        r"stationsid messdatum\b",
+        r"\bmessdatum\b",
         {"tas": "tmk", "tasmin": "tnk", "tasmax": "txk", "pr": "rsk rs"},
         _PLAIN,
         provisional=r"_akt\b|recent",
@@ -73,7 +73,7 @@ SERVICES = (
     Service("DWD's stations", r"geogrbreite", {"lat": "geogrbreite", "lon": "geogrlaenge"}),
     Service(
         "ECA&D",
-        r"souid date|staid staname",
+        r"\b(souid|staname)\b",
         {"site": "staid", "elevation": "hght hgth", "tas": "tg", "tasmin": "tn", "tasmax": "tx"}
         | {"pr": "rr", "rsds": "qq"},
         _PLAIN | _TENTHS,
@@ -83,7 +83,7 @@ SERVICES = (
     ),
     Service(
         "KNMI",
-        r"stn yyyymmdd",
+        r"stn .*yyyymmdd|yyyymmdd .*stn",
         {"site": "stn", "date": "yyyymmdd", "tas": "tg", "tasmin": "tn", "tasmax": "tx"}
         | {"pr": "rh rd", "rsds": "q"},
         _TENTHS | {"rsds": "J cm-2"},

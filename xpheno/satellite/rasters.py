@@ -59,6 +59,9 @@ class Raster:
         return bands
 
 
+_PRODUCT = re.compile(r"(?!\.).*(MCD12Q2|VNP22Q2|VPP_)")
+
+
 def _as_numbers(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "M":  # xarray has decoded them
         values = (values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
@@ -68,16 +71,16 @@ def _as_numbers(values: np.ndarray) -> np.ndarray:
 
 
 def raster_files(source: object) -> list[Path]:
-    """The NetCDF files, or else the GeoTIFFs, that paths, patterns and folders stand for."""
+    """The NetCDF files, or else the GeoTIFFs, that paths, patterns and folders stand for.
+
+    A folder may also hold a climate or a mask, so there a file's name must tell its product.
+    """
     entries: Any = source if isinstance(source, list | tuple) else [source]
     if not all(isinstance(entry, str | os.PathLike) for entry in entries):
         raise InputTypeError(f"Give satellite dates as files or a DataArray, not {source!r:.60}.")
     paths = [path for entry in entries for path in existing_paths(entry)]
-    files = [
-        file
-        for path in paths
-        for file in (sorted(path.rglob("[!.]*")) if path.is_dir() else [path])
-    ]
+    files = [path for path in paths if not path.is_dir()]
+    files += sorted(f for path in paths for f in path.rglob("*") if _PRODUCT.match(f.name))
     netcdf, tiffs = ([f for f in files if f.suffix.lower() in kind] for kind in (_NETCDF, _TIFF))
     return netcdf or tiffs
 

@@ -104,7 +104,7 @@ class Schema:
 
     def naming(self, title: str, role: str | None) -> Message:
         """How a user gives a role to a column."""
-        if self.reader == "at_sites":
+        if self.reader not in ("read_observations", "open_climate"):
             return Message(f"the header {role!r}")
         return Message(self.option("columns", {title: role}))
 

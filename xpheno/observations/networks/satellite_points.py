@@ -97,6 +97,7 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
                 year=year,
                 phase=layer.name,
                 meaning=meaning if is_usual or key(layer.name) in wanted else NOT_AUTUMN,
+                alias="colouring" * (meaning == "doy" and (is_usual or key(layer.name) in wanted)),
                 kind=layer.kind,
                 origin=f"{product.name}: {layer.name}",
                 reason=reason.astype(object),
