@@ -57,10 +57,11 @@ def words_of(line):
 
 
 def is_extended_by(old, new):
-    """Flags and keyword arguments with defaults may be added; nothing else may change."""
+    """Flags, keyword arguments with defaults, and defaults may be added; nothing may change."""
     (name, before), (other, after) = words_of(old), words_of(new)
     if name != other or name.startswith(("model ", "set ")):
         return old == new
+    after = [word.partition("=")[0] if word.partition("=")[0] in before else word for word in after]
     free = after[after.index("*") :] if "*" in after else after * name.startswith("xpheno ")
     positional = after[: len(after) - len(free)]
     return (
@@ -85,6 +86,7 @@ def test_the_public_surface_is_pinned_and_has_only_grown():
         "f(a, c=2, b=1)": False,
         "f(a, b=1, *, c)": False,
         "f(a, b=2)": False,
+        "f(a=0, b=1)": True,
         "f(a, *, b=1)": False,
     }.items(),
 )

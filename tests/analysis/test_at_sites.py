@@ -1,9 +1,11 @@
+import geopandas
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
 import xarray as xr
 from made_maps import maps_of, random_maps
+from shapely import box
 from synthetic import TPMP, rotated, weather
 
 import xpheno
@@ -125,3 +127,11 @@ def test_tidy_tables():
     assert len(tidy(maps.sel(member="b").pheno.trend().pheno.regional_mean())) == 1
     days = tidy(weather(years=(2001, 2001), calendar="360_day"))
     assert days.time[59] == "2001-02-30" and days.site[360] == "s1"
+
+
+def test_a_site_that_within_pushed_from_its_cell_is_named():
+    maps = random_maps(lat=[46.0, 47, 48], lon=[7.0, 8, 9])
+    sites = pd.DataFrame({"site": ["in", "out"], "lat": 47, "lon": [7, 8]})
+    west = maps.pheno.within(geopandas.GeoDataFrame(geometry=[box(6, 45, 7.5, 49)], crs=4326))
+    with pytest.warns(xpheno.PhenoWarning, match="sites out lie outside the area"):
+        west.pheno.at_sites(sites)

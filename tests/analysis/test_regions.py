@@ -5,7 +5,7 @@ import pyproj
 import pytest
 import xarray as xr
 from made_maps import maps_of, random_maps
-from synthetic import POLE, never_computing
+from synthetic import POLE, never_computing, weather
 
 import xpheno
 from xpheno.analysis.polygons import read_regions
@@ -138,3 +138,13 @@ def test_within_land():
     maps = random_maps(1, lat=[47.5, 48], lon=[272, 272.5, 340, 340.5, 2, 2.5])
     on_land = maps.pheno.within("land").senescence.notnull().all(["year", "lat"])
     assert on_land.values.tolist() == [False] * 4 + [True] * 2  # Lake Superior, Atlantic, France
+
+
+def test_drivers_are_averaged_by_area_and_drawn():
+    grid = weather([30, 60], (2001, 2003), lon=[8, 9])
+    drivers = grid.pheno.seasonal_drivers("autumn_temperature").load()
+    (name,) = drivers.data_vars
+    means = drivers.pheno.regional_mean()
+    expected = drivers[name].weighted(np.cos(np.radians(grid.lat))).mean(["lat", "lon"])
+    np.testing.assert_allclose(means[name].squeeze(), expected, rtol=1e-4)
+    assert drivers.pheno.plot().axes and means.pheno.plot().axes

@@ -111,12 +111,15 @@ class ResultMethods(SiteMethods):
     def change(
         self,
         baseline: tuple[int, int],
-        future: tuple[int, int],
+        future: tuple[int, int] | Sequence[tuple[int, int]] | None = None,
         *,
         min_valid: float = 0.8,
         max_not_reached: float = 0.1,
+        level: float | Sequence[float] | None = None,
+        levels: pd.DataFrame | str | PathLike[str] | None = None,
+        window: int | None = None,
     ) -> xr.Dataset:
-        """The change in the mean date between two periods.
+        """The change in the mean date from a baseline: to a period, a warming level, or each year.
 
         Years without a date are the warmest, so a cell with too many of them is masked.
 
@@ -124,17 +127,25 @@ class ResultMethods(SiteMethods):
         ----------
         baseline : (int, int)
             The first and last year of the earlier period.
-        future : (int, int)
-            The first and last year of the later period.
+        future : (int, int) or list of them, optional
+            The first and last year of the later period. A list gives the dimension `period`.
         min_valid : float
             The least share of a period's years that must have a date.
         max_not_reached : float
             The largest share of its years with input in which the date may fail to be reached.
+        level : float or list of float, optional
+            In place of `future`: global warming in K, for which each run takes its own 20 years.
+            A list gives the dimension `level`. Runs without such years are named in a warning.
+        levels : path or pandas.DataFrame, optional
+            The table of those years, by Hauser et al. (doi:10.5281/zenodo.3591806).
+        window : int, optional
+            In place of `future`: a change for each year, as a running mean of so many years.
 
         Returns
         -------
         xarray.Dataset
             `change` in days, positive for later, and each period's share of years not reached.
+            Its `standard_error` is that of natural variability; a series has none.
 
         Examples
         --------
@@ -147,7 +158,9 @@ class ResultMethods(SiteMethods):
         """
         from xpheno.analysis import Masking, change
 
-        return change(self._data, baseline, future, Masking(min_valid, max_not_reached))
+        return change(
+            self._data, baseline, future, Masking(min_valid, max_not_reached), level, levels, window
+        )
 
     def trend(
         self,
@@ -170,7 +183,7 @@ class ResultMethods(SiteMethods):
         Returns
         -------
         xarray.Dataset
-            `trend` in days per decade, and the share of years `not_reached`.
+            `trend` in days per decade, its `standard_error`, and the share of years `not_reached`.
 
         Examples
         --------
@@ -226,6 +239,7 @@ class ResultMethods(SiteMethods):
         xarray.Dataset
             `mean`, `quantiles`, the `agreement` on the sign, and `variance_share` by source.
             `not_reached` is the share of runs that are left out as they never reach the date.
+            `robustness` is 1 where a change is robust, 2 where it is conflicting, and else 0.
 
         Examples
         --------

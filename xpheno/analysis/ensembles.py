@@ -16,6 +16,10 @@ from xpheno.analysis.summaries import Masking, checked_share, mean_of_known
 from xpheno.cf import RUN_DIMS
 
 Groups = Sequence[np.ndarray]  # the places along `model` that share a vote; none if no two do
+# The IPCC's rule (2021, Cross-Chapter Box Atlas.1): a run's change emerges at so many standard
+# errors, and a cell's is robust if so many runs emerge and so many agree on the sign.
+_EMERGES, _ENOUGH_EMERGE, AGREEMENT = 1.645, 0.66, 0.8
+ROBUSTNESS = ("no_clear_change", "robust", "conflicting")
 
 
 def _weighted_quantiles(
@@ -59,7 +63,9 @@ def _weights(present: xr.DataArray, groups: Groups) -> xr.DataArray:
     return (present / sharing.clip(min=1)).transpose(*present.dims)
 
 
-def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
+def _variance_shares(
+    values: xr.DataArray, errors: xr.DataArray | None, groups: Groups
+) -> xr.DataArray:
     """Main effects of a balanced analysis of variance, and the rest as interaction.
 
     The variance among the sets of each fit is the parameters' share. A source with fewer than two
@@ -81,6 +87,16 @@ def _variance_shares(values: xr.DataArray, groups: Groups) -> xr.DataArray:
     if groups:
         parts["parameters"] = mean_of_known(within.where(values.notnull()), factors)
         total = total + parts["parameters"]
+    if errors is not None and "member" in factors:
+        # Each member has its own weather. Scenarios share the half of it that lies in the baseline.
+        members = values.notnull().any([dim for dim in factors if dim != "member"]).sum("member")
+        noise = mean_of_known(errors.astype(float) ** 2, factors) * (1 - 1 / members.clip(min=1))
+        shared = (1 + 1 / values.sizes.get("scenario", 1)) / 2
+        of_members = parts["member"].clip(max=shared * noise)
+        of_rest = rest.clip(max=(1 - shared) * noise).fillna(0)
+        parts["member"] = parts["member"] - of_members.fillna(0)
+        parts["natural_variability"] = of_members + of_rest
+        rest = rest - of_rest
     parts["interaction"] = rest
     shares = xr.concat(list(parts.values()), "source", coords="minimal", compat="override")
     sources = ("source", np.array(list(parts), object), {"long_name": "source of the variance"})
@@ -160,6 +176,8 @@ def ensemble(
     valid = share_of(values.notnull(), cast)
     kept = values.where(valid >= checked_share(ArgumentName("min_valid"), min_valid) - 1e-6)
     weights = _weights(kept.notnull(), groups)
+    errors = result.dataset.get("standard_error")
+    errors = None if errors is None else errors.where(kept.notnull())
 
     about = result.array.attrs.get("long_name", result.name)
     units, kind = result.array.attrs.get("units", "1"), {"ensemble_of": result.name}
@@ -176,7 +194,7 @@ def ensemble(
             "1",
         ),
         "variance_share": result.described(
-            _variance_shares(kept, groups), "share of the variance", "1"
+            _variance_shares(kept, errors, groups), "share of the variance", "1"
         ),
     }
     if not over and (left_out := ", ".join(_members_left_out(result))):
@@ -189,4 +207,16 @@ def ensemble(
         variables["agreement"] = result.described(
             agreement.max("sign", skipna=False), "share of runs with the commonest sign", "1"
         )
-    return result.summary(variables, f"ensemble({', '.join(pooled)})", **kind)
+    if errors is not None:
+        emerging = share_of(abs(kept) > _EMERGES * errors, _weights(errors.notnull(), groups))
+        conflicts = variables["agreement"] < AGREEMENT - 1e-6
+        robustness = ((emerging >= _ENOUGH_EMERGE) * (1 + conflicts)).where(emerging.notnull())
+        flags = {
+            "flag_values": np.arange(3, dtype="float32"),
+            "flag_meanings": " ".join(ROBUSTNESS),
+        }
+        variables["robustness"] = result.described(robustness, "robustness", "1").assign_attrs(
+            flags
+        )
+    labels = json.dumps({dim: result.runs(dim) for dim in pooled})
+    return result.summary(variables, f"ensemble({', '.join(pooled)})", pooled=labels, **kind)

@@ -13,7 +13,15 @@ from scipy import sparse
 from xpheno._errors import InputError, InputTypeError, Step, some, warn
 from xpheno.analysis.cell_geometry import cell_areas
 from xpheno.analysis.polygons import cell_shares, land_shares, read_regions
-from xpheno.analysis.results import DATES, SHIFTS, YEARLY, Result, restored, unstacked
+from xpheno.analysis.results import (
+    DATES,
+    SHIFTS,
+    YEARLY,
+    Result,
+    other_quantities,
+    restored,
+    unstacked,
+)
 from xpheno.analysis.site_selection import is_result, places_of
 from xpheno.analysis.summaries import Masking, checked_share
 from xpheno.cf import RUN_DIMS, Grid, Season, bounds_of, on_grid, with_conventions
@@ -64,7 +72,7 @@ def _means(values: xr.DataArray, grid: Grid, weights: sparse.csc_array) -> xr.Da
         name: coord.variable
         for name, coord in values.coords.items()
         if (coord.ndim and set(coord.dims) <= set(dims))
-        or (not coord.ndim and name in (*RUN_DIMS, "model_name", "year"))
+        or (not coord.ndim and name in (*RUN_DIMS, "model_name", "year", "level", "period"))
     }
     total, weight = (xr.DataArray(sums[..., at], coords, dims) for at in (0, 1))
     return total / weight.where(weight > 0)
@@ -122,7 +130,7 @@ def _region_shares(
 def regional_mean(
     maps: xr.Dataset, mask: xr.DataArray | None, masking: Masking, regions: object = None
 ) -> xr.Dataset:
-    result = Result(unstacked(maps), (*YEARLY, *SHIFTS), "regional_mean")
+    result = Result(unstacked(maps), (*YEARLY, *SHIFTS, *other_quantities(maps)), "regional_mean")
     if "region" in result.grid.place_dims:
         raise InputError("These are regional means already. Take the mean of the maps instead.")
     if "region" in result.array.dims:  # masked with a stack of masks, as regionmask makes them
@@ -170,6 +178,14 @@ def regional_mean(
         for name in result.shares:
             share = result.dataset[name]
             variables[name] = result.described(mean(share), share.attrs.get("long_name", name), "1")
+    for name in (
+        n for n in (*other_quantities(maps), "standard_error") if n in maps and n != result.name
+    ):
+        other = result.dataset[name]
+        # Cells share most of their weather, but not all, so their mean error is a little too large.
+        about = other.attrs.get("long_name", name) + ", at most" * (name == "standard_error")
+        means = mean(other.broadcast_like(latitude)).where(masking.allows(valid, lost))
+        variables[name] = result.described(means, about, other.attrs.get("units", "1"))
     variables["valid"] = result.described(valid, "share of the area that has a value", "1")
     if covered is not None:
         variables["covered"] = result.described(

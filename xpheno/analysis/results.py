@@ -6,7 +6,9 @@ the order of dimensions, on types, or on a variable still being there.
 
 import json
 import re
+from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +16,31 @@ import xarray as xr
 
 from xpheno import cf
 from xpheno._errors import Code, InputError, MissingVariableError, Step, some, warn
-from xpheno.projection import RAW, STATUS_NOT_REACHED, numbered
+from xpheno.drivers import SEASONAL_NAMES
+from xpheno.projection import DAILY_ATTRS, RAW, STATUS_NOT_REACHED, numbered
 
 DATES = ("senescence", "leaf_out")
 YEARLY = ("senescence", "season_length", "leaf_out")
 SHIFTS = ("change", "trend")
-_NOT_SPACE = ("scenario", "model", "year", "stage", "stressor", "quantile", "source")
+DRIVERS = (*SEASONAL_NAMES, *DAILY_ATTRS)
+_NOT_SPACE = (
+    "scenario",
+    "model",
+    "year",
+    "stage",
+    "stressor",
+    "quantile",
+    "source",
+    "level",
+    "period",
+)
 _BOOTSTRAP = re.compile(r" bootstrap \d+(?=( \(\d+\))?$)")
+
+
+def other_quantities(data: xr.Dataset) -> tuple[str, ...]:
+    """The drivers that a dataset holds, and how far they lie beyond a calibration."""
+    names = map(str, data.data_vars)
+    return tuple(n for n in names if n in (*DRIVERS, "extrapolation") or n.endswith("_beyond"))
 
 
 def unstacked(data: xr.Dataset) -> xr.Dataset:
@@ -93,6 +113,30 @@ class Result:
     def caveat(self) -> str:
         """What raw anchored dates say of themselves, to go after a label."""
         return f" ({RAW})" * (RAW in self.array.attrs.get("long_name", ""))
+
+    def runs(self, dim: str) -> list[str]:
+        """The labels of the scenarios, members or sets that are behind the values."""
+        if dim in self.array.coords or dim in self.array.dims:
+            return list(map(str, np.ravel(self.array[dim])))
+        pooled = json.loads(self.dataset.attrs.get("pooled", "{}"))
+        return pooled.get(dim) or (
+            [record["name"] for record in self._records] if dim == "model" else []
+        )
+
+    @cached_property
+    def _records(self) -> list[dict[str, Any]]:
+        with suppress(KeyError, TypeError, ValueError):
+            records = json.loads(self.dataset.attrs["parameters"])
+            return records if isinstance(records, list) else [records]
+        return []
+
+    @property
+    def sets(self) -> list[dict[str, Any]]:
+        """The records of the parameter sets behind the values, as far as their labels tell."""
+        by_label = dict(
+            zip(numbered([str(r["name"]) for r in self._records]), self._records, strict=True)
+        )
+        return [by_label[label] for label in self.runs("model") if label in by_label]
 
     @cached_property
     def south(self) -> xr.DataArray | None:
@@ -206,14 +250,8 @@ class Result:
 
     def _stored_fits(self) -> dict[str, str]:
         """The fit of each label that the maps were made with."""
-        attrs = self.dataset.attrs
-        try:
-            if "fits" in attrs:
-                return dict(json.loads(attrs["fits"]))
-            labels = numbered([str(record["name"]) for record in json.loads(attrs["parameters"])])
-        except (KeyError, TypeError, ValueError):
-            return {}
-        return {label: fit_of(label) for label in labels}
+        labels = numbered([str(record["name"]) for record in self._records])
+        return json.loads(self.dataset.attrs.get("fits", "{}")) or {n: fit_of(n) for n in labels}
 
     def described(
         self, values: xr.DataArray, long_name: str, units: str, **more: str

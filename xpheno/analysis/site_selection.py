@@ -84,6 +84,17 @@ def _selected(
     return selected
 
 
+def _warn_if_far(data: xr.Dataset, sites: pd.DataFrame, ranks: np.ndarray) -> None:
+    """A site on the coast takes a neighbour of its cell. One that was masked out should not."""
+    is_masked = ": within(" in data.attrs.get("history", "")
+    if (is_far := ranks > (0 if is_masked else 8)).any():
+        cause = "lie outside the area that was kept" if is_masked else "have no data beside them"
+        warn(
+            f"The sites {some(sites['site'][is_far])} {cause}, and take another cell. See "
+            f"`distance`."
+        )
+
+
 def _lapsed(data: xr.Dataset, lapse_rate: float) -> xr.Dataset:
     if is_result(data):
         raise InputError(
@@ -107,6 +118,7 @@ def _at_sites(
         grid = places_of(data)
         matches = cf.match_sites(grid, sites)
         cells = cf.cells_with_data(cf.Grid(data, grid.dims), matches.cells, _has_input)
+        _warn_if_far(data, sites, (matches.cells == cells[:, None]).argmax(axis=1) * (cells >= 0))
         why = np.where((cells < 0) & (matches.reasons == ""), "no data nearby", matches.reasons)
         reasons, matched[name] = np.where(reasons == "", why, reasons), (data, grid, cells)
     kept = reasons == ""

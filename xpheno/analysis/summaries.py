@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from xpheno._errors import ArgumentName, InputError, MissingVariableError, warn
@@ -71,23 +72,29 @@ def mean_of_known(values: xr.DataArray, dims: str | Sequence[Hashable]) -> xr.Da
     return values.astype(float).sum(dims) / count.where(count > 0)
 
 
-def change(maps: xr.Dataset, baseline: Period, future: Period, masking: Masking) -> xr.Dataset:
-    result = Result(maps, YEARLY, "change")
-    means, shares = {}, {}
-    for name, period in [("baseline", baseline), ("future", future)]:
-        values, share = over_period(result, name, checked_period(name, period), masking)
-        means[name] = mean_of_known(values, "year")
-        long_name = f"share of {name} years in which the date is not reached"
-        shares[f"not_reached_{name}"] = result.described(share, long_name, "1")
-    periods = {"baseline": "{}-{}".format(*baseline), "future": "{}-{}".format(*future)}
-    long_name = (
-        f"change in {result.name.replace('_', ' ')}, {periods['baseline']} to {periods['future']}"
-    )
-    shift = result.described(
-        means["future"] - means["baseline"], long_name, "d", comment=masking.rule
-    )
-    step = "change({baseline}, {future})".format(**periods)
-    return result.summary({"change": shift, **shares}, step, **periods)
+def line_of(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, xr.DataArray]:
+    """The least-squares slope per decade, the residuals, and the summed squares of the decades."""
+    years = values["year"].astype(float).where(values.notnull())
+    decades = (years - mean_of_known(years, "year")) / 10
+    anomalies = values - mean_of_known(values, "year")
+    spread = (decades**2).sum("year").where(values.count("year") >= 3)
+    slope = (decades * anomalies).sum("year") / spread
+    return slope, anomalies - slope * decades, spread
+
+
+def _slope_error(residuals: xr.DataArray, spread: xr.DataArray) -> xr.DataArray:
+    """Years that resemble their neighbours count as fewer (Santer et al. 2000).
+
+    A short, detrended series understates its lag-1 correlation r by about (2 + 4·r)/n, which is
+    added back. A negative correlation is not trusted to narrow the error.
+    """
+    years = residuals["year"].values
+    residuals = residuals.reindex(year=np.arange(years.min(), years.max() + 1))
+    count, squares = residuals.count("year"), (residuals**2).sum("year")
+    lagged = (residuals * residuals.shift(year=1)).sum("year") / squares.where(squares > 0, 1)
+    lagged = (lagged + (2 + 4 * lagged) / count.clip(min=1)).clip(0, 1)
+    effective = (count * (1 - lagged) / (1 + lagged)).clip(min=3)
+    return (squares / (effective - 2) / spread) ** 0.5
 
 
 def trend(maps: xr.Dataset, period: Period | None, masking: Masking) -> xr.Dataset:
@@ -95,16 +102,15 @@ def trend(maps: xr.Dataset, period: Period | None, masking: Masking) -> xr.Datas
     values, share = over_period(result, "period", period, masking)
     if values.sizes["year"] < 3:
         raise InputError(f"A trend needs at least 3 years, but there are {values.sizes['year']}.")
-    years = values["year"].astype(float).where(values.notnull())
-    decades = (years - mean_of_known(years, "year")) / 10
-    spread = (decades**2).sum("year").where(values.count("year") >= 3)
-    slope = (decades * (values - mean_of_known(values, "year"))).sum("year") / spread
+    slope, residuals, spread = line_of(values)
+    error = _slope_error(residuals, spread).transpose(*share.dims)
     span = f"{int(values.year.min())}-{int(values.year.max())}"
     long_name = f"trend in {result.name.replace('_', ' ')}, {span}"
     variables = {
         "trend": result.described(
             slope.transpose(*share.dims), long_name, "d/(10 yr)", comment=masking.rule
         ),
+        "standard_error": result.described(error, "standard error of the trend", "d/(10 yr)"),
         "not_reached": result.described(
             share, "share of years in which the date is not reached", "1"
         ),

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import InputError
-from xpheno.analysis.results import restored
+from xpheno.analysis.results import DATES, SHIFTS, YEARLY, other_quantities, restored
 from xpheno.cf import RUN_DIMS, holds_dates, is_grid_mapping
 
 _WIDE = ("quantile", "source", "stage", "stressor")  # these become columns
@@ -65,3 +65,25 @@ def tidy(result: xr.Dataset) -> pd.DataFrame:
             title = _column(str(name), {str(d): array[d][i].item() for d, i in place.items()})
             columns[title] = variable.isel(place).set_dims(sizes).values.ravel()
     return pd.DataFrame(columns)
+
+
+def tidy_with_units(result: xr.Dataset) -> pd.DataFrame:
+    """For a file, which must say by itself in what units its values are, and of which years."""
+    table, units = tidy(result), {}
+    for name in (*other_quantities(result), *result.keys() & {*YEARLY, *SHIFTS, "mean"}):
+        is_date = result[name].attrs.get("ensemble_of", name) in DATES
+        units[name] = "day of year" if is_date else in_words(result[name].attrs.get("units", ""))
+    columns = {f"{name}_units": unit for name, unit in units.items()}
+    if len(set(units.values())) == 1:
+        columns = {"units": next(iter(units.values()))}
+    periods = {k: result.attrs[k] for k in ("baseline", "future", "period") if k in result.attrs}
+    if "period" in table or "level" in table:  # each row has its own
+        periods = {"baseline": periods.get("baseline")}
+    return table.assign(**columns, **periods)
+
+
+def in_words(units: object) -> str:
+    return _UNITS.get(str(units), str(units))
+
+
+_UNITS = {"d": "days", "d/(10 yr)": "days per decade", "degree": "degrees", "1": ""}

@@ -109,7 +109,8 @@ def _bands(dataset: xr.Dataset, dims: tuple[Hashable, ...]) -> dict[Hashable, xr
     if not maps:
         raise InputError("The result has no variable on its grid. Select one that has.")
     # Flags among the dates would end up in means over the bands.
-    flags = [name for name in maps if str(name).startswith(("status", "not_reached"))]
+    companions = ("status", "not_reached", "standard_error", "robustness")
+    flags = [name for name in maps if str(name).startswith(companions)]
     return {name: array for name, array in maps.items() if name not in flags} or maps
 
 

@@ -4,7 +4,13 @@ It does not know how tasks are cut.
 """
 
 from xpheno.projection.assembly import MAPS_FORMAT_VERSION
-from xpheno.projection.daily import daily_dataset, daily_day_length, daily_drivers, with_drivers
+from xpheno.projection.daily import (
+    DAILY_ATTRS,
+    daily_dataset,
+    daily_day_length,
+    daily_drivers,
+    with_drivers,
+)
 from xpheno.projection.drought import daily_kbdi, kbdi_days
 from xpheno.projection.job import Job
 from xpheno.projection.runs import Period, checked_period
@@ -19,5 +25,6 @@ from xpheno.projection.yearly_maps import (
     leaf_out_map,
     numbered,
     parameter_sets,
+    record_of,
     threshold_driver_maps,
 )

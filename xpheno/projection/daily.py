@@ -16,7 +16,7 @@ from xpheno.engine import Block, Call, Graph, Output, Tiling, call, part_of, sha
 
 CHUNK_VALUES = 2**23
 _ANET = {"long_name": "net photosynthesis", "units": "mol m-2 d-1"}
-ATTRS: dict[str, dict[str, str]] = {
+DAILY_ATTRS: dict[str, dict[str, str]] = {
     "day_length": {"long_name": "day length", "units": "h"},
     "vpd": {
         "standard_name": "water_vapor_saturation_deficit_in_air",
@@ -81,7 +81,7 @@ def _attrs(climate: Climate, driver: Daily) -> dict[str, str]:
             "cell_methods": f"time: {known.reduction}",
         }
     else:
-        attrs = dict(ATTRS[driver.name])
+        attrs = dict(DAILY_ATTRS[driver.name])
     if "photosynthesis" in driver.name:
         attrs |= {"leaf": driver.leaf, "respiration": driver.respiration}
     if overrides(driver.constants):
@@ -147,7 +147,7 @@ def daily_day_length(climate: Climate) -> xr.DataArray:
         for tile in tiles
     ]
     hours = graph.arrays({"day_length": Output(blocks, (lengths, *tiling.chunks))})["day_length"]
-    return on_time_axis(climate, [], grid, hours, "day_length", ATTRS["day_length"])
+    return on_time_axis(climate, [], grid, hours, "day_length", DAILY_ATTRS["day_length"])
 
 
 def daily_dataset(climate: Climate, names: Sequence[str] = ()) -> xr.Dataset:

@@ -25,7 +25,7 @@ from xpheno.engine import (
     tile_values,
 )
 from xpheno.kernels import f32
-from xpheno.projection.daily import ATTRS, item, on_time_axis, time_chunks
+from xpheno.projection.daily import DAILY_ATTRS, item, on_time_axis, time_chunks
 from xpheno.projection.job import Job
 
 Given = float | xr.DataArray | None
@@ -284,7 +284,7 @@ def daily_kbdi(
         index = index[climate.days - days[0]]
         index = index.chunk({index.dims[0]: length}) if length else index
     names = kbdi.INPUTS[method]
-    attrs = {**ATTRS["kbdi"], "method": method}
+    attrs = {**DAILY_ATTRS["kbdi"], "method": method}
     return on_time_axis(climate, names, climate.grid(names), index.data, "kbdi", attrs)
 
 

@@ -113,7 +113,7 @@ def numbered(names: Sequence[str]) -> list[str]:
     return labels
 
 
-def _record(parameters: Parameters) -> dict[str, object]:
+def record_of(parameters: Parameters) -> dict[str, object]:
     values = {name: describe_value(value) for name, value in parameters.values.items()}
     document = document_of(parameters)
     document["provenance"].pop("spread", None)  # those sets have records of their own
@@ -226,13 +226,13 @@ def date_maps(
     if is_list:
         fits = fits_of(list(map(document_of, sets)))
         maps.attrs["fits"] = json.dumps(dict(zip(labels, fits, strict=True)))
-    records = [_record(parameters) for parameters in sets]
+    records = [record_of(parameters) for parameters in sets]
     return maps.assign_attrs(
         title=f"{_DATES[event].removeprefix('day of year of ').capitalize()} by {models}",
         model=models,
         parameters=json.dumps(records if is_list else records[0]),
         references="; ".join(dict.fromkeys(setting.model.citation for setting in settings)),
-        **({"spring_parameters": json.dumps(_record(spring))} if spring else {}),
+        **({"spring_parameters": json.dumps(record_of(spring))} if spring else {}),
     )
 
 
