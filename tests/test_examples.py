@@ -45,6 +45,12 @@ def test_phenocam_to_2100(example):
 
 
 @needs_data
+def test_general_set_to_2100(example):
+    assert "0.95" in example("general_set_to_2100", DATA / "cmip/tasm*MIROC6*", "change.png")
+    assert Path("change.png").exists()
+
+
+@needs_data
 def test_dp3_over_a_grid(example):
     assert "photoperiod" in example("dp3_over_a_grid", DATA / "cmip/*HadGEM2*", "out.zarr")
     assert (xr.open_zarr("out.zarr").status == 0).mean() > 0.9

@@ -48,17 +48,38 @@ def change(values):
 
 
 @pytest.mark.parametrize("summarise", [lambda ds: ds, lambda ds: ds.pheno.ensemble()])
-def test_change_maps_diverge_and_hatch_disagreement(summarise, tmp_path):
+def test_change_maps_hatch_disagreement(summarise, tmp_path):
     values = np.full((2, 3, 3, 4), 6.0)
     values[0, 0, 1, 1] = -3
     figure = summarise(change(values)).pheno.plot()
     figure.savefig(tmp_path / "change.png")
     low, high, _ = figure.axes
-    assert low.get_title() == "low" and low.collections[0].get_clim() == (-6, 6)
+    assert low.get_title() == "low" and low.collections[0].get_clim() == (0, 6)
     assert low.collections[0].get_array()[1, 1] == 3
-    (hatched,) = low.patches
+    halo, hatched = low.patches
+    assert halo.get_edgecolor()[:3] == (1, 1, 1) and max(hatched.get_edgecolor()[:3]) < 0.2
     assert hatched.get_hatch() and not high.patches
     assert hatched.get_path().get_extents().bounds == (-3, 45.5, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("ends", "scale"), [((1, 6), (0, 6)), ((-6, -1), (-6, 0)), ((-2, 6), (-6, 6))]
+)
+def test_a_change_of_one_sign_has_a_one_sided_scale(ends, scale):
+    values = np.broadcast_to(np.linspace(*ends, 4), (2, 3, 3, 4))
+    assert change(values).pheno.plot().axes[0].collections[0].get_clim() == scale
+
+
+def test_maps_show_robustness_and_letter_their_panels():
+    runs = change(np.full((2, 3, 3, 4), 6.0))
+    error = xr.ones_like(runs.change).where(runs.lon < 100, 9)
+    figure = runs.assign(standard_error=error).pheno.plot()
+    assert legend(figure) == ["No clear change: within natural variability"]
+    assert figure.axes[0].patches[0].get_path().get_extents().intervalx.tolist() == [-5, -1]
+    assert [axes.get_title("left") for axes in figure.axes[:2]] == ["(a)", "(b)"]
+    figure.canvas.draw()
+    (box,) = (entries.get_window_extent() for entries in figure.legends)
+    assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max)
 
 
 def test_series_have_a_line_and_a_band_for_each_scenario():
@@ -144,7 +165,7 @@ def test_runs_that_fell_out_are_marked():
     for result in (runs, runs.pheno.ensemble()):
         figure = result.pheno.plot()
         assert legend(figure) == ["Some runs left out: not reached"]
-        assert [len(axes.patches) for axes in figure.axes[:2]] == [0, 1]
+        assert [len(axes.patches) for axes in figure.axes[:2]] == [0, 2]
 
 
 def test_xarrays_words():
@@ -202,7 +223,7 @@ def test_ensembles_of_one_cell_show_their_spread():
     figure = series.pheno.ensemble((0, 1)).pheno.plot()
     band = figure.axes[0].collections[0].get_paths()[0].get_extents()
     assert (band.y0, band.y1) == pytest.approx((values[0, :, 0].min(), values[0, :, 0].max()))
-    assert legend(figure)[-1] == "Mean and 0–100 % range of 9 runs"
+    assert legend(figure)[-1] == "Mean and 0–100 % range of 9 climate models × 1 parameter set"
 
 
 def test_every_way_of_leaving_the_calibration_gets_a_map():

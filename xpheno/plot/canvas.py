@@ -137,7 +137,8 @@ class Canvas:
             return
         if not self.is_mesh:
             x, y = self.x[chosen], self.y[chosen]
-            axes.scatter(x, y, 14, "black", marker=marker, lw=0.7, zorder=4, **self.placing)
+            for colour, width in (("white", 2), ("black", 0.7)):
+                axes.scatter(x, y, 14, colour, marker=marker, lw=width, zorder=4, **self.placing)
             return
         corners = np.stack([self.x, self.y], -1)
         steps = np.diff(np.pad(chosen, [(0, 0), (1, 1)]).astype(int))
@@ -149,9 +150,11 @@ class Canvas:
             for row, a, b in runs
         ]
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        patch = PathPatch(path, hatch=hatch, fill=False, ec="0.15", lw=0, **self.placing)
-        patch.set_hatch_linewidth(0.4)
-        axes.add_artist(patch).set_in_layout(False)
+        # Dark lines on wider white ones can be seen on every colour.
+        for colour, width in (("white", 1.1), ("0.1", 0.45)):
+            patch = PathPatch(path, hatch=hatch, fill=False, ec=colour, lw=0, **self.placing)
+            patch.set_hatch_linewidth(width)
+            axes.add_artist(patch).set_in_layout(False)
 
     @cached_property
     def _view(self) -> Points:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xpheno._errors import InputError, Step, some, suggestion
-from xpheno.analysis import SHIFTS, YEARLY, Result, unstacked
+from xpheno._errors import Code, InputError, Step, some, suggestion
+from xpheno.analysis import SHIFTS, YEARLY, Result, other_quantities, unstacked
 from xpheno.cf import RUN_DIMS, Grid
 from xpheno.plot.layers import Layer, layer_of
 from xpheno.plot.maps import plot_maps
@@ -80,11 +80,16 @@ def _series(results: list[Result], grid: Grid, sizes: Sizes, options: Style) -> 
 
 
 def plot_result(dataset: xr.Dataset, options: Style) -> Figure:
-    beyond = ["extrapolation", *(str(n) for n in dataset.data_vars if str(n).endswith("_beyond"))]
-    result = Result(unstacked(dataset), (*YEARLY, *SHIFTS, "mean", *beyond), "plot")
+    others = other_quantities(dataset)
+    result = Result(unstacked(dataset), (*YEARLY, *SHIFTS, "mean", *others), "plot")
     results = [result]
-    if result.name in beyond:
-        results += [Result(result.dataset, (n,), "plot") for n in beyond[1:] if n != result.name]
+    if result.name in others:
+        results += [Result(result.dataset, (name,), "plot") for name in others[1:]]
+    if "time" in result.array.dims:
+        raise InputError(
+            "Figures are of years, not days. Use xarray's own: "
+            + Code(f"ds[{result.name!r}].plot()")
+        )
     sizes = {d: len(result.votes) if d == "model" else n for d, n in result.array.sizes.items()}
     for dim in options.facets:
         if dim not in sizes:

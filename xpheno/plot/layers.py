@@ -1,17 +1,22 @@
 """Brings a result down to what a figure shows, by the summaries' own rules."""
 
+import json
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
 import xarray as xr
 
+from xpheno._errors import some
 from xpheno.analysis import (
     DATES,
+    DRIVERS,
     SHIFTS,
     YEARLY,
     Masking,
     Result,
     ensemble,
+    fit_of,
+    in_words,
     mean_of_known,
     over_period,
 )
@@ -19,7 +24,6 @@ from xpheno.cf import RUN_DIMS, Season
 from xpheno.plot.style import literal, sentence
 
 Limits = tuple[float | None, float | None]
-_UNITS = {"d": "days", "d/(10 yr)": "days per decade", "degree": "degrees", "1": ""}
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,16 @@ class Layer:
     kind: str
     label: str
     units: str
-    pooled: str  # what the mean is taken over, such as "members and models"
+    is_pooled: bool  # whether it is a mean of several runs or sets
     band: str  # what `low` and `high` are
     heading: str  # the scenario, member and model that the user has selected
     is_southern: bool
+    runs: str  # such as "3 climate models × 21 parameter sets"
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether zero matters on its scale, as it does for a change but not for a date."""
+        return self.kind.endswith("_anomaly") or self.kind not in (*YEARLY, *DRIVERS)
 
     def caption(self) -> str:
         return self.label + (f" ({self.units})" if self.units else "")
@@ -55,7 +65,7 @@ def _of_summary(result: Result) -> xr.Dataset:
     """From what `ensemble` returns."""
     summary = result.dataset
     layers = {"mean": result.values} | {
-        k: summary[k] for k in ("runs", "agreement") if k in summary
+        k: summary[k] for k in ("runs", "agreement", "robustness") if k in summary
     }
     lost = summary.get("not_reached", 0 * summary.get("valid", result.values))
     if "quantiles" in summary and summary.sizes.get("quantile", 0) > 1:
@@ -75,7 +85,11 @@ def _pooled(result: Result, dims: list[str]) -> xr.Dataset:
         if dims:  # extrapolation, of which the whole range matters
             ends = {"low": result.values.min(dims), "high": result.values.max(dims)}
             return data.map(mean_of_known, dims=dims).assign(ends)
-    return data.map(mean_of_known, dims=dims) if dims else data
+    return (
+        data.drop_vars("robustness", errors="ignore").map(mean_of_known, dims=dims)
+        if dims
+        else data
+    )
 
 
 def _over_years(result: Result) -> Result:
@@ -96,6 +110,27 @@ def _label(result: Result, is_averaged: bool) -> str:
     return sentence(label + result.caveat * (result.kind in YEARLY))
 
 
+def _runs_in_words(result: Result, keep: Collection[Hashable], data: xr.Dataset) -> str:
+    """What each value pools. Parameter sets are no runs of a climate model."""
+    sets = (
+        {len(at) for at in result.votes.values()}
+        if "model" in keep
+        else {len(result.runs("model")) or 1}
+    )
+    members = {1 if "member" in keep else len(result.runs("member")) or 1}
+    if "scenario" in data.dims and result.dataset.attrs.get("absent_runs") and "member" not in keep:
+        absent = json.loads(result.dataset.attrs["absent_runs"])
+        members = {
+            sum(f"{s}/{m}" not in absent for m in result.runs("member"))
+            for s in result.runs("scenario")
+        }
+    counts = {"climate model": members, "parameter set": sets}
+    return " × ".join(
+        " to ".join(map(str, sorted({min(n), max(n)}))) + f" {noun}" + "s" * (max(n) > 1)
+        for noun, n in counts.items()
+    )
+
+
 def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
     """Years, members and models are averaged, unless they are to be kept."""
     array, attrs = result.array, result.dataset.attrs
@@ -103,7 +138,6 @@ def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
     source = _over_years(result) if is_averaged else result
     dims = [dim for dim in RUN_DIMS[1:] if dim in array.dims and dim not in keep]
     has_sets = len(result.votes) < array.sizes.get("model", 0)
-    words = [f"{dim}s" for dim in dims if array.sizes[dim] > 1]
     if has_sets and "model" in keep:
         parts = [
             _pooled(Result(source.dataset.isel(model=at), (result.name,), ""), [*dims, "model"])
@@ -123,24 +157,23 @@ def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
     if result.kind in DATES and result.south is not None and not is_southern:
         dates = [name for name in ("mean", "low", "high") if name in data]
         data = data.assign({name: result.rewrap(data[name]) for name in dates})
-    if has_sets:
-        words = [w for w in words if w != "models" or len(result.votes) > 1] + ["parameter sets"]
     levels = (
         result.dataset["quantile"].values if "quantile" in result.dataset.dims else [0.05, 0.95]
     )
     levels = levels if result.kind in (*YEARLY, *SHIFTS) else [0, 1]
     chosen = [str(array[d].item()) for d in RUN_DIMS if d in array.coords and d not in array.dims]
-    if "model" not in (*array.coords, *array.dims) and "model" in attrs:
-        chosen.append(str(attrs["model"]))
+    if "model" not in (*keep, *(set(array.coords) - set(array.dims))):
+        names = list(dict.fromkeys(map(fit_of, result.runs("model")))) or [attrs.get("model", "")]
+        chosen += filter(None, [some(names, 3)])
     units = "" if result.kind in DATES else str(array.attrs.get("units", ""))
     return Layer(
         data,
         result.kind,
         _label(result, is_averaged),
-        literal(_UNITS.get(units, units)),
-        " and ".join(words).replace(" and ", ", ", len(words) - 2 if len(words) > 2 else 0)
-        or ("runs" if result.name == "mean" else ""),
+        literal(in_words(units)),
+        has_sets or result.name == "mean" or any(array.sizes[dim] > 1 for dim in dims),
         f"{100 * min(levels):g}–{100 * max(levels):g} %",
         literal(", ".join(chosen)),
         is_southern,
+        _runs_in_words(result, keep, data),
     )

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from xpheno._errors import ArgumentName, InputError
-from xpheno.analysis import DATES, SHIFTS, YEARLY
+from xpheno.analysis import AGREEMENT, DATES, ROBUSTNESS, SHIFTS, YEARLY
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
 from xpheno.plot.layers import Layer
-from xpheno.plot.panels import Style, add_legend, cut, name_panel, open_panels
+from xpheno.plot.panels import Style, add_legend, cut, finish_panels, name_panel, open_panels
 from xpheno.plot.style import date_axis
 
 if TYPE_CHECKING:
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
-AGREEMENT = 0.8  # below this share of runs with one sign, a cell is hatched
 # Why a cell has no value, in colours that neither scale has.
 _ABSENT = {
     "Sea or no data": "#d9dcdf",
@@ -34,19 +33,23 @@ _ABSENT = {
 }
 # The hatch of a cell, and the mark of a station.
 _DISAGREE = (f"Under {100 * AGREEMENT:g} % of runs agree on the sign", "//////", "x")
+_UNCLEAR = ("No clear change: within natural variability", "\\\\\\\\\\\\", "_")
+_CONFLICTING = ("Conflicting: clear changes of both signs", "xxxx", "x")
 _FELL_OUT = ("Some runs left out: not reached", "....", ".")
 _BEYOND = ("Beyond the calibration in another driver, or in latitude", "//////", "x")
 
 
 def _limits(layer: Layer, options: Style) -> tuple[float, float]:
-    """Changes are centred on zero, as in xarray, unless both ends are given."""
+    """Changes start at zero if they have one sign, and else are centred on it, as in xarray."""
     values, given = layer.data["mean"].values, (options.vmin, options.vmax)
     known = values[np.isfinite(values)]
     low, high = np.percentile(known if known.size else 0, [1, 99] if known.size > 200 else [0, 100])
-    if layer.kind in YEARLY:
-        spare = max(1.5 - (high - low) / 2, 0)
+    if not layer.is_signed:
+        spare = max(1.5 - (high - low) / 2, 0) if layer.kind in YEARLY else 0.5 * (low == high)
         low, high = low - spare, high + spare
         given = layer.days(given)
+    elif (low or high) and (known.min() >= 0 or known.max() <= 0) and given == (None, None):
+        low, high = min(low, 0), max(high, 0)
     else:
         high = max(-low, high) or np.abs(known).max(initial=0) or 1.0
         if given[0] is not None and given[0] < 0:
@@ -78,8 +81,11 @@ def _draw(
     for number, (label, colour) in enumerate(_ABSENT.items()):
         if (why == number).any():
             entries[label] = Patch(facecolor=colour, edgecolor="0.3", linewidth=0.4)
+    robustness = panel.get("robustness", np.nan)
     marks = {
-        _DISAGREE: panel.get("agreement", 1) < AGREEMENT - 1e-6,
+        _UNCLEAR: robustness == ROBUSTNESS.index("no_clear_change"),
+        _CONFLICTING: robustness == ROBUSTNESS.index("conflicting"),
+        _DISAGREE: np.isnan(robustness) & (panel.get("agreement", 1) < AGREEMENT - 1e-6),
         _FELL_OUT: lost > 0,
         _BEYOND: panel.get("beyond", False),
     }
@@ -114,7 +120,7 @@ def _colour_bar(
         ],
     )
     lines = textwrap.wrap(layer.caption(), int(15 * max(inches, 2)))
-    notes = [f"Mean of the {layer.pooled}."] if layer.pooled else []
+    notes = [f"Mean of {layer.runs}."] if layer.is_pooled else []
     if layer.kind in SHIFTS:
         notes.append(f"Positive is {'longer' if 'season length' in layer.label else 'later'}.")
     bar.set_label("\n".join(lines + textwrap.wrap(" ".join(notes), int(15 * inches))), fontsize=8)
@@ -155,9 +161,10 @@ def plot_maps(
     )
     entries: dict[str, Artist] = {}
     for number, layer in enumerate(layers):
-        norm = Normalize(*_limits(layer, Style() if number else options))
+        low, high = _limits(layer, Style() if number else options)
+        signed = "Reds" if low >= 0 else "Blues_r" if high <= 0 else "RdBu_r"
         scale = ScalarMappable(
-            norm, options.cmap or ("viridis" if layer.kind in YEARLY else "RdBu_r")
+            Normalize(low, high), options.cmap or (signed if layer.is_signed else "viridis")
         )
         parts = cut(layer.data, facets)
         of_layer = panels[number * each :][:each]
@@ -173,6 +180,7 @@ def plot_maps(
         if options.ax is not None:
             inches = options.ax.bbox.width / figure.dpi
         _colour_bar(layer, scale, of_layer[: len(parts)], inches, is_stacked)
+    finish_panels(figure, panels, layers[0].heading * bool(facets), options)
     labels = sorted(entries, key=[*_ABSENT, *entries].index)
     add_legend(figure, [entries[label] for label in labels], labels, options, is_beside=True)
     return figure

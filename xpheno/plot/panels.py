@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
+import textwrap
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -20,7 +21,7 @@ from xpheno._errors import (
     some,
     suggestion,
 )
-from xpheno.plot.style import literal, new_figure, shown_once
+from xpheno.plot.style import letter_panels, literal, new_figure, shown_once
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -129,7 +130,16 @@ def open_panels(
 
 def name_panel(axes: Axes, label: str, options: Style) -> None:
     is_given = options.ax is not None and options.title is not None
+    inches = axes.bbox.width / axes.figure.dpi
+    label = textwrap.fill(label, max(int(11 * inches) - 6, 14), break_on_hyphens=False)
     axes.set_title(literal(options.title) if is_given else label, fontsize=9)
+
+
+def finish_panels(figure: Figure, panels: list[Axes], heading: str, options: Style) -> None:
+    """Letters them, and names above them what they share."""
+    letter_panels([axes for axes in panels if axes in figure.axes])
+    if heading and options.title is None and options.ax is None:
+        figure.suptitle(textwrap.fill(heading, int(12 * figure.get_figwidth())), fontsize=10)
 
 
 def add_legend(
@@ -145,6 +155,7 @@ def add_legend(
         if is_beside and figure.get_layout_engine():  # without one, it would be cut off
             legend.set_bbox_to_anchor((1, 1))
     elif handles:
+        labels = [textwrap.fill(label, int(16 * figure.get_figwidth()) - 10) for label in labels]
         inches, room = [0.055 * len(label) + 0.5 for label in labels], figure.get_figwidth()
         across = len(labels) if sum(inches) < room else max(int(room / max(inches)), 1)
         figure.legend(

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xpheno.analysis import DATES, YEARLY
+from xpheno.analysis import DATES
 from xpheno.plot.layers import Layer
-from xpheno.plot.panels import Style, add_legend, cut, name_panel, open_panels
+from xpheno.plot.panels import Style, add_legend, cut, finish_panels, name_panel, open_panels
 from xpheno.plot.style import COLOURS, GREY, date_axis, open_frame
 
 if TYPE_CHECKING:
@@ -63,13 +63,8 @@ def _dots(
 
 
 def _note(layer: Layer) -> str:
-    if "low" not in layer.data or not layer.pooled:
-        return f"Mean of the {layer.pooled}" if layer.pooled else ""
-    counts = np.ravel(layer.data.get("runs", 0))
-    if not (counts := counts[counts > 0].astype(int)).size:
-        return f"Mean and {layer.band} range of the {layer.pooled}"
-    runs = counts.max() if counts.min() == counts.max() else f"{counts.min()} to {counts.max()}"
-    return f"Mean and {layer.band} range of {runs} runs"
+    band = f" and {layer.band} range" * ("low" in layer.data)
+    return f"Mean{band} of {layer.runs}" if layer.is_pooled else ""
 
 
 def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) -> None:
@@ -78,7 +73,7 @@ def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) ->
     drawn = [np.isfinite(axes.dataLim.bounds).all() for axes in panels]
     ends = ends[drawn] if any(drawn) else ends
     low, high = ends.min(), ends.max()
-    if layer.kind not in YEARLY:
+    if layer.is_signed:
         low, high = min(low, -0.04 * high), max(high, -0.04 * low)
     high += 0.08 * (high - low) * bool((layer.data["lost"] > 0).any())
     given = layer.days((options.vmin, options.vmax))
@@ -89,7 +84,7 @@ def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) ->
         (axes.set_ylim if is_series else axes.set_xlim)(low, high)
         if layer.kind in DATES:
             date_axis(axes.yaxis if is_series else axes.xaxis, low, high, 7 if is_series else 5)
-        elif layer.kind not in YEARLY:
+        elif layer.is_signed:
             (axes.axhline if is_series else axes.axvline)(0, color=GREY, linewidth=0.6, zorder=1)
 
 
@@ -137,6 +132,7 @@ def plot_series(
                 axes.set_xlabel("Year" if is_series else caption, fontsize=8)
         _scale(of_layer[: len(parts)], layer, is_series, Style() if number else options)
 
+    finish_panels(figure, panels, layers[0].heading * bool(facets), options)
     handles, labels = panels[0].get_legend_handles_labels()
     if note := _note(layers[0]):
         has_band = is_series and "low" in layers[0].data
