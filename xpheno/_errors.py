@@ -11,7 +11,9 @@ import importlib
 import inspect
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import Enum
 from types import ModuleType
@@ -87,8 +89,24 @@ class MissingExtraError(PhenoError, ImportError):
     """An optional dependency is not installed."""
 
 
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Yields a list that gains each warning that is given meanwhile, in this thread."""
+    noted: list[str] = []
+    earlier = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(earlier)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
+    if (noted := _NOTED.get()) is not None:
+        noted.append(str(_finished(message)))
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

@@ -82,7 +82,7 @@ class StorageMethods(Accessor):
     def to_geotiff(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Compute the result into a GeoTIFF with a named band for each map, whole or not at all.
 
-        `status` and the shares not reached are left out, unless nothing else is selected. A rotated
+        Flags, shares and errors are left out, unless nothing else is selected. A rotated
         grid is laid on latitude and longitude. This needs the extra `geotiff`.
 
         Parameters
@@ -103,3 +103,29 @@ class StorageMethods(Accessor):
         from xpheno.export import write_geotiff
 
         write_geotiff(self._data, path, overwrite)
+
+    def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a report of the result, as one file that needs no network.
+
+        It has the figures, the table, the warnings of the sets used, and a paragraph of methods
+        with references. All are made from the result's own provenance. This needs the extra `plot`.
+
+        Parameters
+        ----------
+        path : path or str
+            The file, ending in .html.
+        overwrite : bool
+            Whether an earlier file is replaced. An input never is.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> maps = xr.Dataset(coords={"year": range(2001, 2021), "lat": [46, 47], "lon": [7, 8]})
+        >>> maps["senescence"] = (maps.year - 2001) / 2 + 380 - 2 * maps.lat + 0 * maps.lon
+        >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
+        >>> maps.pheno.trend().pheno.to_html("trend.html")
+        """
+        from xpheno.plot import Style
+        from xpheno.report import write_report
+
+        write_report(self._data, path, overwrite, Style())

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from xpheno._html import html_table
+from xpheno.analysis import fit_of
 from xpheno.calibration.warming_response import with_daily_means
 from xpheno.cf import known_elevation
 from xpheno.models import lapse_rate_of, within_sites
-from xpheno.projection import numbered
+from xpheno.projection import numbered, record_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -253,6 +255,7 @@ def _evaluate(climate: Climate, problem: Problem, values: Values, label: str) ->
         pd.concat({label: pd.DataFrame(anomalies)}, names=["model"]),
         _notes(label, scores, estimates, problem.spring),
         pd.concat({label: sites.drop(columns="cell")}, names=["model"]),
+        [],
         {label: _maps(climate, data, sites)}
         if data.are_cells and climate.grid([]).places.is_plane
         else {},
@@ -281,6 +284,7 @@ def evaluate(
         pd.concat([result._yearly for result in results]),
         [note for result in results for note in result._notes],
         pd.concat([result.sites for result in results]),
+        list(map(record_of, sets)),
         {label: maps for result in results for label, maps in result._maps.items()},
     )
 
@@ -295,6 +299,7 @@ class Evaluation:
     _yearly: pd.DataFrame  # the mean anomaly, observed and modelled, of years with enough sites
     _notes: list[str]  # why figures are absent
     _sites: pd.DataFrame
+    _sets: list[dict[str, object]]
     _maps: dict[str, xr.Dataset]  # of the sites' scores by set, if the sites are cells
 
     @property
@@ -340,6 +345,50 @@ class Evaluation:
 
         return plot_evaluation(
             self._predictions, self._response, self._yearly, self._notes, self._maps
+        )
+
+    def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a report, with the figure, the tables, the warnings and the methods, as one file.
+
+        Parameters
+        ----------
+        path : path or str
+            The file, ending in .html.
+        overwrite : bool
+            Whether an earlier file is replaced.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.date_range("2001", "2012-12-31"), "lat": 47})
+        >>> ds["tasmin"] = "time", np.zeros(ds.time.size), {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013), "doy": range(280, 292)})
+        >>> ds.pheno.evaluate(obs, xpheno.Parameters("Null", doy=280)).to_html("check.html")
+        """
+        from xpheno.report import of_sets, write_page
+
+        rows = self._predictions
+        methods = [
+            *of_sets(self._sets),
+            f"The sets were scored without refitting, at {rows['site'].nunique()} sites, from "
+            f"{rows['year'].min()} to {rows['year'].max()}. A site's mean, and any offset, come "
+            f"from its other years.",
+        ]
+        if self._response["observed"].notna().any():
+            methods.append(
+                "The response is a regression within sites, with intervals from drawing sites and "
+                "years (Owen 2007)."
+            )
+        title = f"Evaluation of {some(dict.fromkeys(map(fit_of, self._scores.index)))}"
+        write_page(
+            path,
+            title,
+            [self.plot()],
+            self._tables(),
+            self._sets,
+            methods,
+            self._notes,
+            overwrite=overwrite,
         )
 
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from xpheno._errors import InputError
 from xpheno._html import html_table
 from xpheno.calibration.bootstrap import Fitted, bootstrap
 from xpheno.calibration.problem import Problem
+from xpheno.projection import record_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -138,6 +140,36 @@ class Fit:
             self._problem.model.name, self.predictions, self.scores, *self._problem.baseline
         )
 
+    def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a report of the fit, with its figure, scores, warnings and methods, as one file.
+
+        Parameters
+        ----------
+        path : path or str
+            The file, ending in .html.
+        overwrite : bool
+            Whether an earlier file is replaced.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd, xarray as xr, xpheno
+        >>> ds = xr.Dataset(coords={"time": pd.date_range("2001", "2012-12-31"), "lat": 47})
+        >>> ds["tasmin"] = "time", np.zeros(ds.time.size), {"units": "degC"}
+        >>> obs = pd.DataFrame({"site": "a", "year": range(2001, 2013), "doy": range(280, 292)})
+        >>> ds.pheno.calibrate(obs, "Null").to_html("fit.html")
+        """
+        from xpheno.report import of_sets, write_page
+
+        sets = [record_of(one.parameters) for one in self._fitted]
+        values = pd.DataFrame([record["values"] for record in sets], [r["name"] for r in sets])
+        tables = {"Scores (days)": self._score_table(), "Parameters": values}
+        methods = [
+            *of_sets(sets),
+            "Unless they are called validation, scores are of those same dates.",
+        ]
+        title = repr(self).partition("\n")[0]
+        write_page(path, title, [self.plot()], tables, sets, methods, overwrite=overwrite)
+
     def __repr__(self) -> str:
         scores = self.scores
         prefix, baseline = self._problem.baseline
@@ -158,15 +190,14 @@ class Fit:
             lines.append(f"  a drift of {scores['drift']:+.2f} d a decade is left out of all dates")
         return "\n".join(lines)
 
-    def _repr_html_(self) -> str:
-        scores, sets = self.scores, self.parameters
+    def _score_table(self) -> pd.DataFrame:
+        scores = self.scores
         rows = {self._problem.model.name: "", "Null": "null_", "site mean": "site_mean_"}
         rows |= {"validation": "validation_"} if "validation_rmse" in scores else {}
         columns = ["rmse", "bias", "kge", "aicc", "year_signal"]
-        table = pd.DataFrame(
-            [[scores.get(row + key, float("nan")) for key in columns] for row in rows.values()],
-            list(rows),
-            columns,
-        )
-        values = "".join(p._repr_html_() for p in (sets if isinstance(sets, list) else [sets]))
-        return html_table(repr(self).partition("\n")[0], table) + values
+        values = [[scores.get(row + key, float("nan")) for key in columns] for row in rows.values()]
+        return pd.DataFrame(values, list(rows), columns)
+
+    def _repr_html_(self) -> str:
+        values = "".join(one.parameters._repr_html_() for one in self._fitted)
+        return html_table(repr(self).partition("\n")[0], self._score_table()) + values

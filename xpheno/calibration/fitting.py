@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xpheno._errors import Argument, InputError, Message, some, warn
+from xpheno._errors import Argument, InputError, Message, noting_warnings, some, warn
 from xpheno.calibration import preparing
 from xpheno.calibration.bootstrap import Fitted
 from xpheno.calibration.fit import Fit
@@ -220,7 +220,8 @@ def calibrate(
         held_out = predicted.scores(problem, usable & ~training, len(groups.points))
         scores |= {f"validation_{key}": value for key, value in held_out.items() if key != "k"}
         predictions["sample"] = np.where(training[usable], "calibration", "validation")
-    _warn_of_weak_fit(problem, list(groups.points.values()), scores)
+    with noting_warnings() as weaknesses:
+        _warn_of_weak_fit(problem, list(groups.points.values()), scores)
 
     is_plain = problem.spring or model is NULL
     temperatures = season_temperatures(
@@ -233,10 +234,12 @@ def calibrate(
     ) -> Fitted:
         label = f"{model.name} {species}".strip()
         of_set = predicted.scores(problem, rows) if species else scores
-        of_set["drift"] = _checked_drift(problem, rows, temperatures, days, label)
+        with noting_warnings() as doubts:
+            of_set["drift"] = _checked_drift(problem, rows, temperatures, days, label)
+            both = _checked_response(problem, rows, temperatures, days, label)
+        findings = {"response": both, "warnings": weaknesses + doubts}
         provenance = provenance_of(problem, rows, groups.values, of_set)
-        if both := _checked_response(problem, rows, temperatures, days, label):
-            provenance["response"] = both
+        provenance |= {name: finding for name, finding in findings.items() if finding}
         title = (species or model.name) + " with drift" * options.drift
         parameters = parameters_of(problem.setting, values, title, provenance)
         return Fitted(
