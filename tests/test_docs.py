@@ -12,6 +12,8 @@ from numpydoc.docscrape import NumpyDocString
 from synthetic import TPMP, UNITS, observe, weather, write_ensemble
 from test_public import public_objects
 
+import xpheno
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 pytestmark = pytest.mark.filterwarnings("ignore::xpheno.PhenoWarning")
@@ -92,3 +94,8 @@ def test_docstrings_describe_every_argument(name):
     described = [part.strip(" *") for p in sections["Parameters"] for part in p.name.split(",")]
     assert set(described) == inspect.signature(CALLABLES[name]).parameters.keys() - {"self"}
     assert all(parameter.desc for parameter in sections["Parameters"])
+
+
+def test_the_citation_names_this_version():
+    citation = (Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {xpheno.__version__}\n" in citation

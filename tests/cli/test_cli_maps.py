@@ -181,3 +181,35 @@ def test_demo_needs_only_the_plot_extra(ok, monkeypatch):
     assert 0.1 < (maps.status[0, 0, 0, 0] == 2).mean() < 0.6  # the sea
     assert "Synthetic" in out and re.search(r"swiss-beech +rcp85: +[+-]\d", out)
     assert Path("xpheno-demo/change.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_change_to_levels_periods_and_running_means(ok, grid):
+    grid[["tasmin", "tas"]].assign_attrs(
+        source_id="MIROC6", variant_label="r1i1p1f1", experiment_id="ssp585"
+    ).to_netcdf("run.nc")
+    Path("levels.csv").write_text(
+        "model,ensemble,exp,warming_level,start_year,end_year\nMIROC6,r1i1p1f1,ssp585,2,2004,2006"
+    )
+    ok("project run.nc --parameters delpierre2009-oak --output maps.nc")
+    change = "change maps.nc --baseline 2001 2003"
+    expected = shift(grid.pheno.senescence(OAK).senescence.values)
+    ok(f"{change} --level 2 --levels levels.csv --output level.nc --output level.html")
+    ok(f"{change} --window 3 --output running.nc")
+    ok(f"{change} --future 2002 2004 --future 2004:2006 --output periods.csv")
+    table = pd.read_csv("periods.csv").query("period == '2004-2006'")
+    assert set(table.units) == {"days"} and set(table.baseline) == {"2001-2003"}
+    for found in (
+        xr.load_dataset("level.nc").change.values,
+        xr.load_dataset("running.nc").change.sel(year=2005).values,
+        table.change.to_numpy().reshape(2, 2),
+    ):
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+    assert "Hauser" in Path("level.html").read_text(encoding="utf-8")
+
+
+def test_fits_and_evaluations_are_reported(ok):
+    given = "stations.nc --observations obs.csv"
+    ok(f"calibrate {given} --model Null --output fit.json --output fit.html")
+    ok(f"evaluate {given} --parameters fit.json --output check.html")
+    assert "without refitting" in Path("check.html").read_text(encoding="utf-8")
+    assert "Fit of Null" in Path("fit.html").read_text(encoding="utf-8")

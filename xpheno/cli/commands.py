@@ -6,7 +6,7 @@ import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from xpheno._errors import PhenoError, suggestion
 from xpheno._version import VERSION
@@ -37,7 +37,9 @@ def _calibrate(parser: ArgumentParser) -> None:
     group.add_argument(
         "--bootstrap-by", choices=["both", "site", "year"], default="both", help=about
     )
-    about = "the parameters (.json), a picture, or a folder for the sets of --bootstrap or --per"
+    about = (
+        "the parameters (.json), a picture, .html, or a folder for --bootstrap's or --per's sets"
+    )
     options.predictions(options.output(parser, about))
     options.cluster(parser)
 
@@ -67,7 +69,7 @@ def _evaluate(parser: ArgumentParser) -> None:
     group = options.section(parser, "sets")
     options.parameters(group)
     options.lapse_rate(group)
-    group = options.output(parser, "the scores (.csv, .xlsx) or a picture")
+    group = options.output(parser, "the scores (.csv, .xlsx), a picture or a report (.html)")
     group.add_argument("--response", metavar="TABLE", help="save the response to warming")
     options.predictions(group)
     options.cluster(parser)
@@ -101,7 +103,16 @@ def _project(parser: ArgumentParser) -> None:
 
 def _change(parser: ArgumentParser) -> None:
     options.years(parser, "--baseline", "the earlier period", required=True)
-    options.years(parser, "--future", "the later period", required=True)
+    end = parser.add_mutually_exclusive_group(required=True)
+    about = "the later period; repeat it for several"
+    end.add_argument(
+        "--future", nargs=2, type=int, action="append", metavar=("FIRST", "LAST"), help=about
+    )
+    end.add_argument("--level", nargs="+", type=float, metavar="K", help="of global warming")
+    end.add_argument("--window", type=int, metavar="YEARS", help="each year, as a running mean")
+    parser.add_argument(
+        "--levels", metavar="TABLE", help="the years in which runs reach each level"
+    )
     options.summary(parser)
 
 
@@ -169,9 +180,10 @@ def _parsed(argv: Sequence[str] | None) -> Namespace:
         arguments.parser.error(f"unrecognized arguments: {' '.join(unknown)}.{hint}")
     options.flatten_lists(arguments)
     for flag in options.PERIODS:
-        first, last = vars(arguments).get(flag[2:].replace("-", "_")) or (0, 0)
-        if first > last:
-            arguments.parser.error(f"the earlier year comes first: {flag} {last} {first}")
+        years: Any = vars(arguments).get(flag[2:].replace("-", "_")) or (0, 0)
+        for first, last in years if isinstance(years[0], list) else [years]:
+            if first > last:
+                arguments.parser.error(f"the earlier year comes first: {flag} {last} {first}")
     if vars(arguments).get("files") == [] and not (
         arguments.command == "inspect" and arguments.observations
     ):

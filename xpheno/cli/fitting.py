@@ -35,10 +35,10 @@ def _named(fitted: Parameters, name: str | None) -> Parameters:
 
 def calibrate(arguments: Namespace) -> None:
     samples, options = arguments.bootstrap, _options(arguments)
-    formats = ("json", "netcdf", "zarr", "picture")
+    formats = ("json", "netcdf", "zarr", "picture", "report")
     is_several = samples is not None or arguments.per
     outputs = Outputs(arguments, formats, "folder" if is_several else None)
-    if arguments.per and outputs.of(*formats[:-1]):
+    if arguments.per and outputs.of(*formats[:3]):
         raise InputError(
             "--per gives a set for each species. Write them to a folder: --output fits/."
         )
@@ -56,6 +56,7 @@ def calibrate(arguments: Namespace) -> None:
         outputs.parameters(fits[0])
         outputs.table(fit.predictions, arguments.predictions)
         outputs.pictures(fit.plot)
+        outputs.reports(fit.to_html)
         sets = (
             fit.bootstrap(samples, seed=arguments.seed, by=arguments.bootstrap_by)
             if samples
@@ -81,7 +82,7 @@ def compare(arguments: Namespace) -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    outputs = Outputs(arguments, ("table", "picture"))
+    outputs = Outputs(arguments, ("table", "picture", "report"))
     sets = outputs.inputs.parameters(arguments.parameters)
     observations, climate = outputs.inputs.observations(), outputs.inputs.dataset()
     outputs.check()
@@ -94,3 +95,4 @@ def evaluate(arguments: Namespace) -> None:
     outputs.table(check.response, arguments.response)
     outputs.table(check.predictions, arguments.predictions)
     outputs.pictures(check.plot)
+    outputs.reports(check.to_html)

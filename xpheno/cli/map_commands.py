@@ -2,21 +2,24 @@
 
 from argparse import Namespace
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xpheno._errors import InputError, require_choice
-from xpheno.analysis import MOST_TIDY_ROWS, Result, tidy
+from xpheno.analysis import MOST_TIDY_ROWS, Result, tidy, tidy_with_units
 from xpheno.cf import RUN_DIMS
 from xpheno.cli.inputs import open_maps
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import computed, scheduler
 from xpheno.observations import read_observations
 from xpheno.paths import matching_paths
+from xpheno.plot import Style
 from xpheno.projection import RAW
+from xpheno.report import write_report
 
-_FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture")
+_FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture", "report")
 _STYLE = ("col", "row", "col_wrap", "vmin", "vmax", "cmap", "title")
 _MOST_PRINTED = 200  # rows
 
@@ -55,8 +58,10 @@ def _write(result: xr.Dataset, outputs: Outputs) -> xr.Dataset:
         if [path] == stores[:1] and result.chunks:
             result = open_maps(path)
     if outputs.of("table"):
-        outputs.table(tidy(computed(result)), *outputs.of("table"))
-    outputs.pictures(lambda: result.pheno.plot(**{name: given.get(name) for name in _STYLE}))
+        outputs.table(tidy_with_units(computed(result)), *outputs.of("table"))
+    style: dict[str, Any] = {name: given.get(name) for name in _STYLE}
+    outputs.pictures(lambda: result.pheno.plot(**style))
+    outputs.reports(lambda path: write_report(result, path, False, Style(**style)))
     return result
 
 
@@ -117,7 +122,9 @@ def project(arguments: Namespace) -> None:
 
 
 def _selected(maps: xr.Dataset, name: str, text: str) -> xr.Dataset:
-    choices = [dim for dim in (*RUN_DIMS, "year", "site", "region") if dim in maps.dims]
+    choices = [
+        dim for dim in (*RUN_DIMS, "year", "site", "region", "level", "period") if dim in maps.dims
+    ]
     require_choice("dimension in --select", name, choices)
     labels = np.array(list(map(str, maps[name].values)))
     names = labels.astype(object)
@@ -140,9 +147,12 @@ def _summarise(arguments: Namespace, step: Callable[..., xr.Dataset]) -> None:
         raise InputError("--label names a column of the polygons. Give those: --regions FILE.")
     if arguments.quantiles and not arguments.ensemble:
         raise InputError("--quantiles are those of the ensemble. Add --ensemble.")
-    if not outputs.of("picture") and any(vars(arguments)[name] is not None for name in _STYLE):
+    if not outputs.of("picture", "report") and any(
+        vars(arguments)[name] is not None for name in _STYLE
+    ):
         raise InputError("The options of a picture need one: add --output FILE.png.")
     polygons = None if regions in (None, "all") else inputs.polygons(regions, arguments.label)
+    inputs.paths += filter(None, [vars(arguments).get("levels")])
     maps, sites, area = inputs.maps(), inputs.sites(), inputs.area()
     if "region" in maps.dims and (sites is not None or area is not None):
         raise InputError(f"{arguments.maps} holds regional means. Take places from the maps.")
@@ -168,8 +178,11 @@ def _summarise(arguments: Namespace, step: Callable[..., xr.Dataset]) -> None:
 
 
 def change(arguments: Namespace) -> None:
-    periods = arguments.baseline, arguments.future
-    _summarise(arguments, lambda maps, **masking: maps.pheno.change(*periods, **masking))
+    ends = {name: vars(arguments)[name] for name in ("future", "level", "levels", "window")}
+    ends |= {name: ends[name][0] for name in ("future", "level") if len(ends[name] or ()) == 1}
+    _summarise(
+        arguments, lambda maps, **masking: maps.pheno.change(arguments.baseline, **ends, **masking)
+    )
 
 
 def trend(arguments: Namespace) -> None:

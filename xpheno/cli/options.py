@@ -173,7 +173,7 @@ def places(parser: ArgumentParser, regions: bool) -> ArgumentParser:
 
 
 def results(parser: ArgumentParser, required: bool) -> ArgumentParser:
-    group = output(parser, ".zarr, .nc, .tif, .csv, .xlsx, .png, .pdf or .svg", required)
+    group = output(parser, ".zarr, .nc, .tif, .csv, .xlsx, .png, .pdf, .svg or .html", required)
     group.add_argument("--zarr-format", type=int, choices=[2, 3], default=3, help="3 by default")
     return group
 

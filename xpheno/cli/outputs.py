@@ -41,6 +41,7 @@ _SUFFIXES = {
     "table": f"{' '.join(TABLE_SUFFIXES)} | .txt {' '.join(f'.csv{s}' for s in _PACKERS)}",
     "picture": ".png .pdf .svg | .jpg .jpeg .eps",
     "json": ".json |",
+    "report": ".html | .htm",
 }
 # `maps_rcp4.5` and `maps.v2` have no suffix.
 _SUFFIX = re.compile(r"(\.csv)?\.([a-z]+|(nc|h|hdf|he|grb|grib|bz)\d|7z)$")
@@ -72,7 +73,7 @@ def _format(
 
 
 def _require_extras(path: str, kind: str) -> None:
-    if kind == "picture":
+    if kind in ("picture", "report"):
         import_extra("matplotlib.pyplot", "plot", "A picture")
     elif kind == "geotiff":
         import_extra("rioxarray", "geotiff", "A GeoTIFF")
@@ -173,6 +174,10 @@ class Outputs:
             for path in paths:
                 self._file(path, lambda draft: figure.savefig(draft, dpi=300))
             pyplot.close(figure)
+
+    def reports(self, write: Callable[[Path], object]) -> None:
+        for path in self.of("report"):
+            self._file(path, write)
 
     def parameters(self, fit: Parameters) -> None:
         for path in self.of("json", "netcdf"):
