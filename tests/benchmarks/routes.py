@@ -1,7 +1,7 @@
-"""The ways in which people open and edit their data, each beside release 1.0.0."""
+"""The ways in which people open and edit their data, each against xarray's time to read it."""
 
 import files
-from measuring import beside_release, faster, in_new_process, report
+from measuring import in_new_process, report
 
 _ROUTES = """
 import sys, tempfile, time, warnings
@@ -18,6 +18,12 @@ def masked(ds):
 def warmed(ds):
     return ds.assign(tasmin=(ds.tasmin + 2).assign_attrs(ds.tasmin.attrs))
 
+xr.open_mfdataset(paths).tasmin.load()  # into the system's cache
+start = time.perf_counter()
+with xr.open_mfdataset(paths, chunks={"time": 366}) as ds:
+    ds.tasmin.load()
+print(time.perf_counter() - start)
+
 for route in sys.argv[2:]:
     times = []
     for _ in range(3):  # the first compiles
@@ -27,19 +33,20 @@ for route in sys.argv[2:]:
             times.append(time.perf_counter() - start)
     print(min(times))
 """
-ROUTES = {
-    "xpheno.open_climate(paths)": None,
-    "xr.open_mfdataset(paths)": 1.6,
-    "masked(xpheno.open_climate(paths))": 2,
-    "warmed(xpheno.open_climate(paths))": 1.5,
-    "masked(warmed(xr.open_mfdataset(paths, chunks={'time': 366})))": None,
-}
+ROUTES = (
+    "xpheno.open_climate(paths)",
+    "masked(xpheno.open_climate(paths))",
+    "warmed(xpheno.open_climate(paths))",
+    "xr.open_mfdataset(paths)",
+    "masked(warmed(xr.open_mfdataset(paths, chunks={'time': 366})))",
+)
 
 
 def routes(root):
-    times = beside_release(root, _ROUTES, files.four_years(root), *ROUTES)
-    for (route, target), (ours, theirs) in zip(ROUTES.items(), times, strict=True):
-        faster(f"four years, two cores, against 1.0.0: `{route}`", ours, theirs, target)
+    reading, *times = in_new_process(_ROUTES, files.four_years(root), *ROUTES)
+    for route, ours in zip(ROUTES, times, strict=True):
+        about = f"four years, two cores, `{route}`: share of xarray's read"
+        report(about, ours / reading, "", detail=f"{ours:.3g} s against {reading:.3g} s")
 
 
 _ZARR = """

@@ -246,9 +246,9 @@ def test_gldas_granules_run_pia_minus(tmp_path):
     daily["tas"] = (daily.tasmin + daily.tasmax) / 2
     steps = three_hourly(daily).where(lambda ds: ds.lon == 8)
     day = steps.time.dt.dayofyear
-    write_granules(tmp_path, steps.isel(time=(day >= 245) & (day <= 305)))
+    write_granules(tmp_path, steps.isel(time=(day >= 235) & (day <= 305)))
     ds = xpheno.open_climate(tmp_path).assign(
-        lai=4, co2=400, pawc=0.15, leaf_out=246, mean_senescence=280
+        lai=4, co2=400, pawc=0.15, leaf_out=236, mean_senescence=280
     )
     maps = ds.pheno.senescence(
         xpheno.Parameters("PIA-", **VALUES["PIA-"]), reference=(2001, 2002)
@@ -257,7 +257,7 @@ def test_gldas_granules_run_pia_minus(tmp_path):
     for at in range(2):
         years = reference.years_of(daily.isel(lat=at, lon=0))
         expected = reference.dates(
-            "PIA-", VALUES["PIA-"], years, dict.fromkeys(years, 246), 280, years
+            "PIA-", VALUES["PIA-"], years, dict.fromkeys(years, 236), 280, years
         )
         assert maps.senescence[:, at, 0].values.tolist() == list(expected.values())
 
