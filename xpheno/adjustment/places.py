@@ -9,20 +9,9 @@ import pandas as pd
 import xarray as xr
 from scipy.sparse import csr_array
 
+from xpheno import cf
 from xpheno._errors import Argument, InputError, some, warn
 from xpheno.adjustment.regridding import APART, Weights, averaging, interpolating, matching
-from xpheno.cf import (
-    CELL_COORDS,
-    POINT,
-    Grid,
-    cell_coords,
-    cells_with_data,
-    elevation_names,
-    known_elevation,
-    match_sites,
-    with_elevation,
-    without_elevation,
-)
 from xpheno.climate import Climate
 from xpheno.kernels import f32
 
@@ -31,12 +20,12 @@ from xpheno.kernels import f32
 class Target:
     """The places of a result, with the weights that take each side to them."""
 
-    places: Grid
+    places: cf.Grid
     from_observed: csr_array
     from_model: csr_array | None = None  # None if the places are the model's own
 
 
-def _is_same(model: Grid, observed: Grid) -> bool:
+def _is_same(model: cf.Grid, observed: cf.Grid) -> bool:
     named_alike = all(
         (d in model.dataset.coords) == (d in observed.dataset.coords) for d in model.dims
     )
@@ -49,11 +38,11 @@ def _is_same(model: Grid, observed: Grid) -> bool:
     )
 
 
-def _without_places(model: Grid) -> xr.Dataset:
+def _without_places(model: cf.Grid) -> xr.Dataset:
     """The dataset without the coordinates and the grid mapping that say where its cells are."""
     names: list[Hashable] = [name for name, _ in model.located.values()]
     names += [n for n, v in model.dataset.coords.items() if set(v.dims) & set(model.dims)]
-    names = [name for name in names if name not in elevation_names(model.dataset)]
+    names = [name for name in names if name not in cf.elevation_names(model.dataset)]
     dataset = model.dataset.drop_vars([*names, model.mapping_name], errors="ignore").copy()
     dataset.attrs = {k: v for k, v in dataset.attrs.items() if not k.startswith("geospatial_")}
     for variable in dataset.variables.values():
@@ -62,13 +51,13 @@ def _without_places(model: Grid) -> xr.Dataset:
     return dataset
 
 
-def _own_coords(observed: Grid) -> xr.Dataset:
+def _own_coords(observed: cf.Grid) -> xr.Dataset:
     """The coordinates of the observations' places, without their elevation and cells."""
-    coords = without_elevation(xr.Dataset(coords=observed.coords()))
-    return coords.drop_vars(CELL_COORDS, errors="ignore")
+    coords = cf.without_elevation(xr.Dataset(coords=observed.coords()))
+    return coords.drop_vars(cf.CELL_COORDS, errors="ignore")
 
 
-def _at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
+def _at_stations(model: cf.Grid, observed: cf.Grid) -> tuple[xr.Dataset, np.ndarray]:
     """The model's dataset at the stations that it covers, and the numbers of those."""
     count = math.prod(observed.shape)
     dim = observed.dims[0] if len(observed.dims) == 1 else None
@@ -77,21 +66,23 @@ def _at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
     if len(observed.located) == 2:
         sites["lat"] = observed.spread(observed.latitude).ravel()
         sites["lon"] = observed.spread(observed.longitude).ravel()
-    cells = cells_with_data(model, match_sites(model, sites).cells)
+    cells = cf.cells_with_data(model, cf.match_sites(model, sites).cells)
     kept = np.flatnonzero(cells >= 0)
     if not kept.size:
         raise InputError(APART)
     if kept.size < count:
         warn(f"The model does not cover the stations {some(sites['site'][cells < 0])}: left out.")
-    dataset = _without_places(model).drop_vars(CELL_COORDS, errors="ignore")
+    dataset = _without_places(model).drop_vars(cf.CELL_COORDS, errors="ignore")
     if model.dims:
-        dataset = dataset.isel(model.indexers(cells[kept], dim or POINT))
+        dataset = dataset.isel(model.indexers(cells[kept], dim or cf.POINT))
     elif dim:
         dataset = dataset.expand_dims({dim: kept.size}, -1)
-    dataset = dataset.assign_coords(cell_coords(model, cells[kept], sites.iloc[kept], dim or POINT))
+    dataset = dataset.assign_coords(
+        cf.cell_coords(model, cells[kept], sites.iloc[kept], dim or cf.POINT)
+    )
     stations = _own_coords(observed).drop_vars([observed.mapping_name], errors="ignore")
     if dim is None:  # a single station has no dimension
-        return dataset.isel({POINT: 0}, missing_dims="ignore").assign_coords(
+        return dataset.isel({cf.POINT: 0}, missing_dims="ignore").assign_coords(
             stations.squeeze().coords
         ), kept
     return dataset.assign_coords(stations.isel({dim: kept}).coords), kept
@@ -100,9 +91,9 @@ def _at_stations(model: Grid, observed: Grid) -> tuple[xr.Dataset, np.ndarray]:
 class Targets:
     """Finds each run's target. Runs on one grid share their weights."""
 
-    def __init__(self, observed: Grid, onto: str) -> None:
+    def __init__(self, observed: cf.Grid, onto: str) -> None:
         self.observed, self.onto = observed, onto
-        self._known: list[tuple[Grid, Target]] = []
+        self._known: list[tuple[cf.Grid, Target]] = []
 
     def of(self, climate: Climate) -> tuple[Climate, Target]:
         """The target, and the climate to read: at the stations, if the observations are."""
@@ -118,7 +109,7 @@ class Targets:
         self._known.append((model, self._on_grids(model)))
         return climate, self._known[-1][1]
 
-    def _on_grids(self, model: Grid) -> Target:
+    def _on_grids(self, model: cf.Grid) -> Target:
         observed = self.observed
         if _is_same(model, observed):
             return Target(model, matching(model, observed))
@@ -137,19 +128,19 @@ class Targets:
         If that is unknown, a model's own grid keeps its elevation, which is near enough to that of
         the observations on it. Stations and finer cells are left without one.
         """
-        height = known_elevation(self.observed)
+        height = cf.known_elevation(self.observed)
         is_own_grid = self.observed.is_plane and target.from_model is None
         if height is None:
-            return dataset if is_own_grid else without_elevation(dataset)
+            return dataset if is_own_grid else cf.without_elevation(dataset)
         heights = Weights.of(target.from_observed).apply(
             self.observed.spread(height).reshape(1, -1)
         )
         metres = xr.Variable(target.places.dims, heights.reshape(target.places.shape))
-        keeps_name = is_own_grid and elevation_names(dataset)
-        return with_elevation(dataset, metres, dataset if keeps_name else self.observed.dataset)
+        keeps_name = is_own_grid and cf.elevation_names(dataset)
+        return cf.with_elevation(dataset, metres, dataset if keeps_name else self.observed.dataset)
 
 
-def interpolated(model: Grid, target: Target) -> xr.Dataset:
+def interpolated(model: cf.Grid, target: Target) -> xr.Dataset:
     """A dataset's maps on the observations' grid, lazily, with its other variables as they are."""
     weights, places = Weights.of(target.from_model), target.places
 

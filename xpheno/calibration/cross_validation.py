@@ -12,19 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import ArgumentName, InputError, require_choice
-from xpheno.calibration import preparing
+from xpheno.calibration import preparing, warming_response
 from xpheno.calibration.fitting import Groups
 from xpheno.calibration.hindcast import departures, hindcast
 from xpheno.calibration.options import Options, each_fit
 from xpheno.calibration.predictions import Predictions
 from xpheno.calibration.problem import Problem
 from xpheno.calibration.site_years import SiteYears
-from xpheno.calibration.warming_response import (
-    response,
-    season_temperatures,
-    with_daily_means,
-    year_signal,
-)
 from xpheno.climate import Climate
 from xpheno.models import NULL, PRESEASON_MODEL, Dates, ModelSpec, find_model
 
@@ -142,13 +136,15 @@ def _scores(
     scores = predicted.scores(whole, rows, fits)
     scores = {name: scores[name] for name in _SCORES}
     for prefix, days in [("", predicted.days[0]), ("observed_", whole.observed[0])]:
-        slopes = response(whole.data, rows, temperatures, days, intervals=False).value
+        slopes = warming_response.response(
+            whole.data, rows, temperatures, days, intervals=False
+        ).value
         scores |= {f"{prefix}early": slopes[0], f"{prefix}autumn": slopes[1]}
 
     errors = np.select([f.rows for f in tested], [f.preseason for f in tested]) - whole.observed[0]
     scores["baseline_rmse"] = scores[whole.baseline[0] + "rmse"]
     scores["preseason_rmse"] = np.sqrt(pd.Series(errors[rows] ** 2).mean())
-    scores["preseason_year_signal"] = year_signal(whole.data, rows, errors)
+    scores["preseason_year_signal"] = warming_response.year_signal(whole.data, rows, errors)
     if by == "forward":
         scores |= hindcast(whole.data, *np.sum([fold.departures for fold in tested], axis=0))
     return scores
@@ -198,9 +194,9 @@ def cross_validate(
         for p in problems
         for at, rows in enumerate(splits)
     ]
-    with_means = None if spring else with_daily_means(climate, data, years=3)
+    with_means = None if spring else warming_response.with_daily_means(climate, data, years=3)
     results = iter(each_fit(_test, (data, with_means), every, "Cross-validating", options))
-    temperatures = season_temperatures(with_means, len(data))
+    temperatures = warming_response.season_temperatures(with_means, len(data))
     rows, tables = {}, []
     for problem in problems:
         tested = list(filter(None, islice(results, len(splits))))

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xpheno._errors import Argument, InputError, Message, noting_warnings, some, warn
-from xpheno.calibration import preparing
+from xpheno.calibration import preparing, warming_response
 from xpheno.calibration.bootstrap import Fitted
 from xpheno.calibration.fit import Fit
 from xpheno.calibration.options import Options, each_fit
@@ -18,13 +18,6 @@ from xpheno.calibration.problem import Problem
 from xpheno.calibration.provenance import provenance_of
 from xpheno.calibration.resampling import Resampler
 from xpheno.calibration.search import Point
-from xpheno.calibration.warming_response import (
-    MEASURES,
-    response,
-    season_temperatures,
-    unexplained_drift,
-    with_daily_means,
-)
 from xpheno.climate import Climate
 from xpheno.models import NULL, Dates, Values, find_model, parameters_of, within_sites
 
@@ -126,11 +119,13 @@ def _checked_response(
     problem: Problem, rows: np.ndarray, temperatures: np.ndarray, days: np.ndarray, label: str
 ) -> dict[str, object]:
     """Warns where the fit responds to warmth unlike the observations, and gives both."""
-    observed = response(problem.data, rows, temperatures, problem.observed[0])
-    modelled = response(problem.data, rows, temperatures, days, intervals=False).value
+    observed = warming_response.response(problem.data, rows, temperatures, problem.observed[0])
+    modelled = warming_response.response(
+        problem.data, rows, temperatures, days, intervals=False
+    ).value
     both: dict[str, object] = {}
     for name, season in [("early", "from April to the solstice"), ("autumn", "in autumn")]:
-        at = list(MEASURES).index(name + "_detrended" * problem.options.drift)
+        at = list(warming_response.MEASURES).index(name + "_detrended" * problem.options.drift)
         value, low, high, of_fit = (round(float(v[at]), 2) for v in (*observed, modelled))
         if math.isfinite(value + low + high + of_fit):
             both[name] = {"observed": value, "interval": [low, high], "modelled": of_fit}
@@ -152,7 +147,7 @@ def _checked_drift(
         decades = within_sites((data.years / 10 + 0 * observed)[rows], data.places[rows])
         lags = np.nan_to_num(observed - days)[rows]
         return float(decades @ lags / (decades @ decades)) if decades.any() else math.nan
-    drift, is_real = unexplained_drift(data, rows, temperatures, observed, days)
+    drift, is_real = warming_response.unexplained_drift(data, rows, temperatures, observed, days)
     if is_real and label and problem.model is not NULL:
         anchored = "" if problem.setting.anchored else Argument("anchored", True) + " and "
         warn(
@@ -224,8 +219,8 @@ def calibrate(
         _warn_of_weak_fit(problem, list(groups.points.values()), scores)
 
     is_plain = problem.spring or model is NULL
-    temperatures = season_temperatures(
-        None if is_plain else with_daily_means(climate, data), len(data)
+    temperatures = warming_response.season_temperatures(
+        None if is_plain else warming_response.with_daily_means(climate, data), len(data)
     )
     days = predicted.days[0]
 

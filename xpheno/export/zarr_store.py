@@ -23,6 +23,7 @@ from dask.task_spec import Task, TaskRef
 from fsspec import AbstractFileSystem
 from fsspec.implementations.local import LocalFileSystem
 
+from xpheno import paths
 from xpheno._errors import Argument, InputError, OutputExistsError, PhenoError, some
 from xpheno._version import VERSION
 from xpheno.cf import by_year
@@ -30,19 +31,6 @@ from xpheno.engine import run_tasks
 from xpheno.export.graph_fingerprint import GraphFingerprint
 from xpheno.export.storable import require_format, storable
 from xpheno.export.zarr_layout import CODEC, ROOT_FILES, Chunking, chunked, skeleton
-from xpheno.paths import (
-    OVERWRITE,
-    UNKNOWN_STATE,
-    PathLike,
-    file_system,
-    local_path,
-    protect_inputs,
-    put_in_place,
-    refuse_existing,
-    require_folder,
-    sole_writer,
-    text_of,
-)
 
 _MARK = "xpheno_job"
 
@@ -134,18 +122,18 @@ class _Writer:
     def __init__(
         self, dataset: xr.Dataset, url: str, zarr_format: int, options: Mapping[str, object]
     ) -> None:
-        path = local_path(url) if "::" not in url or "://" not in url else None
+        path = paths.local_path(url) if "::" not in url or "://" not in url else None
         self.shown, self.zarr_format, self.local = url, zarr_format, path is not None
         self.target: str
         self.filesystem, self.target = (
-            (LocalFileSystem(), os.path.realpath(path)) if path else file_system(url, options)
+            (LocalFileSystem(), os.path.realpath(path)) if path else paths.file_system(url, options)
         )
         self.staging = _Staging(self.filesystem, f"{self.target}.partial")
         self.evidence = GraphFingerprint(dataset)
         for output in (url, f"{self.target if self.local else url}.partial"):
-            protect_inputs(output, self.evidence.inputs)
+            paths.protect_inputs(output, self.evidence.inputs)
         if self.local:
-            require_folder(url, Path(self.target))
+            paths.require_folder(url, Path(self.target))
         self.dataset, self.chunkings = chunked(dataset, zarr_format)
         coords = self.dataset.coords.to_dataset()
         ordered = coords.transpose(*sorted(coords.dims, key=str))
@@ -168,14 +156,14 @@ class _Writer:
                 "Choose another path."
             )
         if not overwrite:
-            raise refuse_existing(self.shown)
+            raise paths.refuse_existing(self.shown)
 
     def _objection(self, earlier: Mapping[str, object]) -> str | None:
         """Why an earlier run with the same outline may have computed other values."""
         states = earlier.get("inputs")
         if changed := _changed(states if isinstance(states, dict) else {}, self.states):
             return f"with other inputs: {some(changed, 3)} changed since"
-        unknown = [path for path, state in self.states.items() if state == UNKNOWN_STATE]
+        unknown = [path for path, state in self.states.items() if state == paths.UNKNOWN_STATE]
         if unknown := unknown + sorted(self.evidence.doubts):
             return f"whose input cannot be shown to be the same, as it includes {some(unknown, 3)}"
         alike = (
@@ -226,7 +214,7 @@ class _Writer:
                     f"{self.shown}.partial holds an unfinished run {objection}. "
                     + way_on
                     + ". To discard it and start again, pass "
-                    + OVERWRITE
+                    + paths.OVERWRITE
                 )
             keep = not objection
             if objection and earlier[_MARK] == self.outline:
@@ -291,7 +279,7 @@ class _Writer:
         if changed := _changed(self.states, self.evidence.states()):
             raise InputError(
                 f"The input {some(changed, 3)} changed during the run, so the result may mix old "
-                "and new values. Start again with " + OVERWRITE + ". " + _RESUME + "."
+                "and new values. Start again with " + paths.OVERWRITE + ". " + _RESUME + "."
             )
 
     def publish(self) -> None:
@@ -300,7 +288,7 @@ class _Writer:
             self._clear("replaced")
             for name, content in self.root.items():
                 staging.write("store", name, content=content)
-            put_in_place(store, self.target, aside=staging.at("replaced"))
+            paths.put_in_place(store, self.target, aside=staging.at("replaced"))
         else:
             # Without renames, the root's metadata goes first and comes last.
             staging.write("publishing", content=b"")
@@ -319,7 +307,7 @@ class _Writer:
 
 def write_zarr(
     dataset: xr.Dataset,
-    path: PathLike,
+    path: paths.PathLike,
     overwrite: bool = False,
     zarr_format: int = 3,
     storage_options: Mapping[str, object] | None = None,
@@ -328,8 +316,10 @@ def write_zarr(
     if zarr_format not in (2, 3):
         raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     require_format(path, "zarr")
-    writer = _Writer(storable(by_year(dataset)), text_of(path), zarr_format, storage_options or {})
-    with sole_writer(writer.filesystem, writer.target) as confirm:
+    writer = _Writer(
+        storable(by_year(dataset)), paths.text_of(path), zarr_format, storage_options or {}
+    )
+    with paths.sole_writer(writer.filesystem, writer.target) as confirm:
         writer.check_target(overwrite)
         writer.claim(overwrite, resume)
         writer.write_blocks()
