@@ -7,9 +7,9 @@ Importing xpheno registers the `.pheno` accessor on xarray's Dataset and DataTre
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from xpheno import accessor as _accessor  # noqa: F401  (registers .pheno)
 from xpheno._errors import PhenoError, PhenoWarning
 from xpheno._version import VERSION as __version__  # noqa: F401
+from xpheno.accessor import plot_comparison  # this also registers .pheno
 
 if _TYPE_CHECKING:
     from xpheno.analysis import analyze_errors, summarize_by_bins
@@ -18,7 +18,6 @@ if _TYPE_CHECKING:
     from xpheno.drivers import Constants
     from xpheno.models import Model, Parameters
     from xpheno.observations import read_observations
-    from xpheno.plot import plot_comparison
 
 __all__ = [
     "Constants",
@@ -47,7 +46,6 @@ _HOMES = {
     "co2": "climate",
     "open_climate": "climate",
     "open_scenarios": "climate",
-    "plot_comparison": "plot",
     "read_observations": "observations",
     "split_observations": "calibration",
     "summarize_by_bins": "analysis",

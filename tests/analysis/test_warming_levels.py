@@ -41,6 +41,9 @@ def test_each_run_takes_its_own_years_and_those_without_are_named(table):
     pooled = change.pheno.ensemble().squeeze()
     np.testing.assert_allclose(pooled["mean"], np.nanmean(expected, axis=1))
     assert list(pooled.runs.values) == [2, 1]
+    figure = change.pheno.plot()
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == ["+2 K", "+3 K"]
+    assert "up to 3 climate models" in figure.legends[0].get_texts()[-1].get_text()
 
 
 def test_a_level_beyond_the_maps_is_not_taken_from_fewer_years(table):

@@ -153,6 +153,7 @@ def test_absent_extras_are_named_before_the_work(refused, grid, monkeypatch):
     modules = ["distributed", "matplotlib.pyplot", "rioxarray", "openpyxl"]
     for module in (*modules, "statsmodels.regression.mixed_linear_model"):
         monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.delitem(sys.modules, "xpheno.plot", raising=False)
     for option, extra in [
         ("--workers 2", "cluster"),
         ("--output o.png", "plot"),

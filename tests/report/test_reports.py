@@ -41,7 +41,9 @@ def test_a_report_says_what_was_done_and_no_more(maps, tmp_path):
     assert "IPCC (2021)" in text and not re.search("bias|bootstrap|Owen|Santer|Hauser", text)
     maps.pheno.trend().pheno.to_html(tmp_path / "trend.html")
     text = text_of(tmp_path / "trend.html")
-    assert "Santer et al. (2000)" in text and "2008-2012" not in text
+    assert (
+        "Santer et al. (2000)" in text and "A change is robust" in text and "2008-2012" not in text
+    )
 
 
 def test_a_report_needs_no_network(maps, tmp_path):

@@ -10,7 +10,7 @@ from xpheno.accessor.base import AdjustmentMethods
 from xpheno.accessor.calibration import CalibrationMethods
 from xpheno.accessor.drivers import DriverMethods, InspectionMethods
 from xpheno.accessor.projection import ProjectionMethods
-from xpheno.accessor.results import ResultMethods, SiteMethods
+from xpheno.accessor.results import ResultMethods, SiteMethods, plot_comparison
 from xpheno.accessor.storage import StorageMethods
 
 

@@ -305,9 +305,8 @@ class CalibrationMethods(Accessor):
         """
         from xpheno.calibration import Options, search_formulations
 
-        return search_formulations(
-            self._data, observations, validation, stressors, Options.of(**options)
-        )
+        chosen = Options.of(**options)
+        return search_formulations(self._data, observations, validation, stressors, chosen)
 
     def satellite_dates(
         self,

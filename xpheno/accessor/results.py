@@ -375,3 +375,27 @@ class ResultMethods(SiteMethods):
         from xpheno.plot import Style, plot_result
 
         return plot_result(self._data, Style(col, row, col_wrap, vmin, vmax, cmap, ax, title))
+
+
+def plot_comparison(table: pd.DataFrame) -> Figure:
+    """Draw each model's cross-validated error against its baseline's.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `ds.pheno.compare` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        This needs the extra `plot`.
+
+    Examples
+    --------
+    >>> import pandas as pd, xpheno
+    >>> table = pd.DataFrame({"rmse": [9.1, 8.4], "null_rmse": 9.0}, ["CDD", "TPMp"])
+    >>> xpheno.plot_comparison(table).savefig("models.png")
+    """
+    from xpheno import plot
+
+    return plot.plot_comparison(table)

@@ -125,7 +125,6 @@ class StorageMethods(Accessor):
         >>> maps["status"] = xr.zeros_like(maps.senescence, "int8")
         >>> maps.pheno.trend().pheno.to_html("trend.html")
         """
-        from xpheno.plot import Style
         from xpheno.report import write_report
 
-        write_report(self._data, path, overwrite, Style())
+        write_report(self._data, path, overwrite)

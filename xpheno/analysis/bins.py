@@ -23,9 +23,8 @@ def _table_of_maps(maps: xr.Dataset, by: str | xr.DataArray) -> tuple[pd.DataFra
     columns |= {"lat": xr.DataArray(result.grid.latitude), "cause": maps["cause"]}
     for stage in maps["stage"].values:
         for stressor in maps["stressor"].values:
-            columns[f"{stressor}_at_{stage}"] = maps["stress_share"].sel(
-                stage=stage, stressor=stressor
-            )
+            share = maps["stress_share"].sel(stage=stage, stressor=stressor)
+            columns[f"{stressor}_at_{stage}"] = share
     if isinstance(by, xr.DataArray):
         columns["covariate"] = by
         by = "covariate"
@@ -75,9 +74,7 @@ def summarize_by_bins(
     """
     table, by = _table_of_maps(details, by) if isinstance(details, xr.Dataset) else (details, by)
     if not {"induction", "predicted", "cause"} <= set(table):
-        raise InputError(
-            "These are not the predictions of a DP3 fit: they lack induction and cause."
-        )
+        raise InputError("These are not a DP3 fit's predictions: they lack induction and cause.")
     if not isinstance(by, str) or by not in table.select_dtypes("number") or table[by].isna().all():
         raise InputError(
             f"by must be a column of numbers, not {by!r:.40}; "

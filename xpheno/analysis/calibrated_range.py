@@ -51,13 +51,11 @@ def extrapolation(
     result = Result(maps, (name,), "extrapolation")
     latitude = xr.DataArray(np.abs(result.grid.latitude))
     about = f"{name.replace('_', ' ')} beyond the calibrated range"
+    degrees = _beyond(latitude, climate["latitude"])
+    about_latitude = "distance from the calibrated latitudes"
     variables = {
         "extrapolation": result.described(_beyond(result.array, climate["range"]), about, "K"),
-        "latitude_beyond": result.described(
-            _beyond(latitude, climate["latitude"]),
-            "distance from the calibrated latitudes",
-            "degree",
-        ),
+        "latitude_beyond": result.described(degrees, about_latitude, "degree"),
     }
     for driver, values in _drivers(runs, parameters, reference, spring).items():
         about = f"{values.attrs['long_name']} beyond the calibrated range"

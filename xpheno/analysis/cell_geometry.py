@@ -85,9 +85,8 @@ def mesh_corners(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Longitude and latitude midway between the centres of a curvilinear grid, and around it."""
     points = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
     points = np.pad(points, [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
-    x, y, z = np.moveaxis(
-        points[1:, 1:] + points[1:, :-1] + points[:-1, 1:] + points[:-1, :-1], 2, 0
-    )
+    corners = points[1:, 1:] + points[1:, :-1] + points[:-1, 1:] + points[:-1, :-1]
+    x, y, z = np.moveaxis(corners, 2, 0)
     return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
 
 

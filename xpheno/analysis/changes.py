@@ -80,9 +80,8 @@ def change(
             + ArgumentName("levels")
         )
     result = Result(maps, YEARLY, "change")
-    values, baseline_share = over_period(
-        result, "baseline", checked_period("baseline", baseline), masking
-    )
+    baseline = checked_period("baseline", baseline)
+    values, baseline_share = over_period(result, "baseline", baseline, masking)
     before, its_variance = _mean_and_variance(values)
 
     def summary(
@@ -98,7 +97,7 @@ def change(
     if window is not None:
         means, share = _running(result, window, masking)
         changes = summary(means, None, share)
-        attrs["future"] = "each year" if window == 1 else f"running means of {window} years"
+        attrs["future"] = "each year" if window == 1 else f"{window}-year means"
     elif level is not None:
         years = years_at_levels(result, np.ravel(level).tolist(), levels, masking.min_valid)
         parts = [
@@ -107,14 +106,10 @@ def change(
         ]
         changes = xr.concat(parts, years["level"]).assign_coords(years.data_vars)
         changes = changes if np.ndim(level) else changes.isel(level=0)
-        attrs["future"] = (
-            f"{' and '.join(f'{one:g}' for one in np.ravel(level))} K of global warming"
-        )
+        attrs["future"] = ", ".join(f"{k:g}" for k in np.ravel(level)) + " K of global warming"
         attrs |= years.attrs
     else:
-        is_list = isinstance(future, list | tuple) and any(
-            isinstance(p, list | tuple) for p in future
-        )
+        is_list = isinstance(future, list | tuple) and any(map(np.ndim, future))
         periods = [checked_period("future", one) for one in (future if is_list else [future])]
         labels = ["{}-{}".format(*period) for period in periods]
         parts = [to(*over_period(result, "future", period, masking)) for period in periods]
@@ -128,5 +123,5 @@ def change(
         variables["standard_error"] = result.described(error, "standard error of the change", "d")
     for name, share in [("baseline", baseline_share), ("future", changes["not_reached_future"])]:
         about = f"share of {name} years in which the date is not reached"
-        variables[f"not_reached_{name}"] = result.described(share, about, "1")
+        variables[f"not_reached_{name}"] = result.described(share, about)
     return result.summary(variables, "change({baseline}, {future})".format(**attrs), **attrs)

@@ -19,14 +19,17 @@ Groups = Sequence[np.ndarray]  # the places along `model` that share a vote; non
 # The IPCC's rule (2021, Cross-Chapter Box Atlas.1): a run's change emerges at so many standard
 # errors, and a cell's is robust if so many runs emerge and so many agree on the sign.
 _EMERGES, _ENOUGH_EMERGE, AGREEMENT = 1.645, 0.66, 0.8
+_ROBUST_IF = (
+    f"A change is robust where it exceeds {_EMERGES} standard errors in {_ENOUGH_EMERGE:.0%} of "
+    f"the runs, and {AGREEMENT:.0%} agree on its sign (IPCC 2021)."
+)
 ROBUSTNESS = ("no_clear_change", "robust", "conflicting")
 
 
 def _weighted_quantiles(
     values: np.ndarray, weights: np.ndarray, shares: np.ndarray, pooled: int
 ) -> np.ndarray:
-    """Quantiles over the last `pooled` axes, for all cells at once; NumPy loops over them in
-    Python.
+    """Quantiles over the last `pooled` axes, for all cells at once, as NumPy would loop.
 
     They are those of xarray's `weighted`, and with equal weights NumPy's. Each sorted value covers
     a stretch as long as its weight, and a quantile is the mean under a window one effective run
@@ -121,8 +124,7 @@ def _members_left_out(result: Result) -> list[str]:
     if values.chunks is None:
         held = result.has_input.any([d for d in values.dims if d not in ("scenario", "member")])
         return list(itertools.compress(members, ~held.all("scenario").values))
-    absent = json.loads(result.dataset.attrs.get("absent_runs", "[]"))
-    return [m for m in members if any(f"{s}/{m}" in absent for s in values["scenario"].values)]
+    return [m for m in members if any(result.lacks(s, m) for s in result.runs("scenario"))]
 
 
 def _spread(
@@ -183,19 +185,15 @@ def ensemble(
     units, kind = result.array.attrs.get("units", "1"), {"ensemble_of": result.name}
     mean = share_of(kept.astype(float), weights)
     spread = _spread(kept, weights.astype(float), shares, pooled)
+    left_out_share = "share of the runs with input that are left out as the date is not reached"
+    variances = _variance_shares(kept, errors, groups)
     variables = {
         "mean": result.described(result.rewrap(mean), about, units, **kind),
         "quantiles": result.described(result.rewrap(spread), about, units),
-        "runs": result.described(values.count(pooled), "number of runs that have a value", "1"),
-        "valid": result.described(valid, "share of the runs with input that have a value", "1"),
-        "not_reached": result.described(
-            share_of(result.not_reached > 0, cast),
-            "share of the runs with input that are left out as the date is not reached",
-            "1",
-        ),
-        "variance_share": result.described(
-            _variance_shares(kept, errors, groups), "share of the variance", "1"
-        ),
+        "runs": result.described(values.count(pooled), "number of runs that have a value"),
+        "valid": result.described(valid, "share of the runs with input that have a value"),
+        "not_reached": result.described(share_of(result.not_reached > 0, cast), left_out_share),
+        "variance_share": result.described(variances, "share of the variance"),
     }
     if not over and (left_out := ", ".join(_members_left_out(result))):
         note = f"The variance shares leave out the members that lack a scenario: {left_out}."
@@ -205,18 +203,15 @@ def ensemble(
         signs = [share_of(sign, weights) for sign in (kept > 0, kept < 0, kept == 0)]
         agreement = xr.concat(signs, "sign", coords="minimal", compat="override")
         variables["agreement"] = result.described(
-            agreement.max("sign", skipna=False), "share of runs with the commonest sign", "1"
+            agreement.max("sign", skipna=False), "share of runs with the commonest sign"
         )
     if errors is not None:
         emerging = share_of(abs(kept) > _EMERGES * errors, _weights(errors.notnull(), groups))
         conflicts = variables["agreement"] < AGREEMENT - 1e-6
         robustness = ((emerging >= _ENOUGH_EMERGE) * (1 + conflicts)).where(emerging.notnull())
-        flags = {
-            "flag_values": np.arange(3, dtype="float32"),
-            "flag_meanings": " ".join(ROBUSTNESS),
-        }
-        variables["robustness"] = result.described(robustness, "robustness", "1").assign_attrs(
-            flags
+        robustness = result.described(robustness, "robustness", comment=_ROBUST_IF)
+        variables["robustness"] = robustness.assign_attrs(
+            flag_values=np.arange(3, dtype="float32"), flag_meanings=" ".join(ROBUSTNESS)
         )
     labels = json.dumps({dim: result.runs(dim) for dim in pooled})
     return result.summary(variables, f"ensemble({', '.join(pooled)})", pooled=labels, **kind)

@@ -14,9 +14,8 @@ _COVARIATES = ("mean_temperature", "mean_kbdi", "early_photosynthesis", "lat", "
 def _levels(column: pd.Series) -> pd.DataFrame:
     """A column for each level but the baseline, which is Null if it is there."""
     levels = sorted(column.astype(str).unique(), key=lambda level: (level != "Null", level))
-    columns = {
-        f"{column.name}[{level}]": (column.astype(str) == level) * 1.0 for level in levels[1:]
-    }
+    labels = column.astype(str)
+    columns = {f"{column.name}[{level}]": (labels == level) * 1.0 for level in levels[1:]}
     return pd.DataFrame(columns, column.index)
 
 
@@ -100,9 +99,7 @@ def analyze_errors(
         )
     table = predictions.dropna(subset=["error", *covariates]).reset_index(drop=True)
     if len(table) < len(predictions):
-        warn(
-            f"{len(predictions) - len(table)} rows lack an error or a covariate, and are left out."
-        )
+        warn(f"{len(predictions) - len(table)} rows lack an error or a covariate and are left out.")
     terms = _terms(table, covariates)
     design = pd.concat([pd.Series(1.0, table.index, name="intercept"), *terms.values()], axis=1)
     scale = design.abs().max().replace(0, 1)  # metres beside degrees upset the optimiser

@@ -55,9 +55,7 @@ def read_regions(source: object, label: str | None = None) -> GeoDataFrame:
             "none." + Step.NOT_POLYGONS
         )
     if frame.crs is None:
-        raise InputError(
-            "The polygons do not say their CRS. Set it, for example with " + Step.FIX_CRS
-        )
+        raise InputError("The polygons do not say their CRS. Set it, such as with " + Step.FIX_CRS)
     if label is not None:
         require_choice("column", label, map(str, frame.columns.drop(frame.active_geometry_name)))
         frame = frame.set_index(label)

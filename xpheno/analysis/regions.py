@@ -171,13 +171,13 @@ def regional_mean(
     if result.name in YEARLY:
         lost = mean(result.fell_out)
         variables["not_reached"] = result.described(
-            lost, "share of the area where the date is not reached", "1"
+            lost, "share of the area where the date is not reached"
         )
     else:
         lost = 1 - valid  # the cells that `change` or `trend` masked
         for name in result.shares:
             share = result.dataset[name]
-            variables[name] = result.described(mean(share), share.attrs.get("long_name", name), "1")
+            variables[name] = result.described(mean(share), share.attrs.get("long_name", name))
     for name in (
         n for n in (*other_quantities(maps), "standard_error") if n in maps and n != result.name
     ):
@@ -186,10 +186,10 @@ def regional_mean(
         about = other.attrs.get("long_name", name) + ", at most" * (name == "standard_error")
         means = mean(other.broadcast_like(latitude)).where(masking.allows(valid, lost))
         variables[name] = result.described(means, about, other.attrs.get("units", "1"))
-    variables["valid"] = result.described(valid, "share of the area that has a value", "1")
+    variables["valid"] = result.described(valid, "share of the area that has a value")
     if covered is not None:
         variables["covered"] = result.described(
-            xr.DataArray(covered, dims="region"), "share of the region that lies on the grid", "1"
+            xr.DataArray(covered, dims="region"), "share of the region that lies on the grid"
         )
     values = mean(result.values).where(masking.allows(valid, lost))
     if result.name in DATES:

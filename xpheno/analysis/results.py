@@ -64,9 +64,8 @@ def restored(maps: xr.Dataset) -> xr.Dataset:
                 maps = maps.assign_coords({name: ((), np.int32(0), variable.attrs)})
         elif name not in maps.indexes and (name == "model_name" or cf.is_position(name, variable)):
             kept_dim = "model" if name == "model_name" else None
-            repeated = {
-                d: 0 for d in (*cf.RUN_DIMS, "year") if d in variable.dims and d != kept_dim
-            }
+            shared_dims = {*cf.RUN_DIMS, "year"} - {kept_dim}
+            repeated = {dim: 0 for dim in variable.dims if dim in shared_dims}
             if repeated and (kept_dim or variable.ndim > len(repeated)):
                 maps = maps.assign_coords({name: variable.isel(repeated)})
     if "year" in maps.indexes and not (years := maps.indexes["year"]).is_unique:
@@ -119,9 +118,12 @@ class Result:
         if dim in self.array.coords or dim in self.array.dims:
             return list(map(str, np.ravel(self.array[dim])))
         pooled = json.loads(self.dataset.attrs.get("pooled", "{}"))
-        return pooled.get(dim) or (
-            [record["name"] for record in self._records] if dim == "model" else []
-        )
+        recorded = [record["name"] for record in self._records]
+        return pooled.get(dim) or (recorded if dim == "model" else [])
+
+    def lacks(self, scenario: str, member: str) -> bool:
+        """Whether the tree that was projected had no such run."""
+        return f"{scenario}/{member}" in json.loads(self.dataset.attrs.get("absent_runs", "[]"))
 
     @cached_property
     def _records(self) -> list[dict[str, Any]]:
@@ -133,9 +135,8 @@ class Result:
     @property
     def sets(self) -> list[dict[str, Any]]:
         """The records of the parameter sets behind the values, as far as their labels tell."""
-        by_label = dict(
-            zip(numbered([str(r["name"]) for r in self._records]), self._records, strict=True)
-        )
+        labels = numbered([str(record["name"]) for record in self._records])
+        by_label = dict(zip(labels, self._records, strict=True))
         return [by_label[label] for label in self.runs("model") if label in by_label]
 
     @cached_property
@@ -239,9 +240,8 @@ class Result:
         else:  # a fit that comes again is another, and the samples after it are its own
             fits += (labels == fits).groupby(fits).cumsum().clip(lower=1).astype(str)
         if "model_name" in self.dataset.coords:
-            given = pd.Series(
-                np.broadcast_to(self.dataset["model_name"], len(labels)), dtype=object
-            )
+            model_names = np.broadcast_to(self.dataset["model_name"], len(labels))
+            given = pd.Series(model_names, dtype=object)
             is_stated = given.notna() & (given != "")
             fits = given.where(is_stated, fits)
             names = given.where(is_stated, names)
@@ -254,7 +254,7 @@ class Result:
         return json.loads(self.dataset.attrs.get("fits", "{}")) or {n: fit_of(n) for n in labels}
 
     def described(
-        self, values: xr.DataArray, long_name: str, units: str, **more: str
+        self, values: xr.DataArray, long_name: str, units: str = "1", **more: str
     ) -> xr.DataArray:
         values = values.astype("float32")
         values.attrs, values.encoding = {"long_name": long_name, "units": units, **more}, {}

@@ -64,12 +64,9 @@ def _selected(
         data = data.isel(grid.indexers(cells, cf.POINT))
     else:
         bounds = cf.bounds_of(data)
+        fields = data.drop_vars(bounds, errors="ignore")
         data = data.assign(
-            {
-                k: v.expand_dims({cf.POINT: len(cells)}, -1)
-                for k, v in data.items()
-                if k not in bounds
-            }
+            {k: v.expand_dims({cf.POINT: len(cells)}, -1) for k, v in fields.items()}
         )
     data = data.rename_dims({cf.POINT: "site"}).copy()
     data.attrs = {k: v for k, v in data.attrs.items() if not k.startswith("geospatial_")}

@@ -106,14 +106,11 @@ def trend(maps: xr.Dataset, period: Period | None, masking: Masking) -> xr.Datas
     error = _slope_error(residuals, spread).transpose(*share.dims)
     span = f"{int(values.year.min())}-{int(values.year.max())}"
     long_name = f"trend in {result.name.replace('_', ' ')}, {span}"
+    slope = slope.transpose(*share.dims)
     variables = {
-        "trend": result.described(
-            slope.transpose(*share.dims), long_name, "d/(10 yr)", comment=masking.rule
-        ),
+        "trend": result.described(slope, long_name, "d/(10 yr)", comment=masking.rule),
         "standard_error": result.described(error, "standard error of the trend", "d/(10 yr)"),
-        "not_reached": result.described(
-            share, "share of years in which the date is not reached", "1"
-        ),
+        "not_reached": result.described(share, "share of years in which the date is not reached"),
     }
     return result.summary(variables, f"trend({span})", period=span)
 

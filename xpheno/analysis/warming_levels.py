@@ -4,7 +4,6 @@ The table is that of Hauser et al., doi:10.5281/zenodo.3591806. It has a row for
 variant, scenario and level that is reached.
 """
 
-import json
 import re
 from collections import defaultdict
 from typing import Any
@@ -64,12 +63,11 @@ def years_at_levels(
         raise InputError(f"The table has no warming level {unknown[0]!r}. Choose from {held}.")
     own = _own_run(result.dataset.attrs.get("climate_source", ""))
     scenarios, members = result.runs("scenario") or [own[0]], result.runs("member") or [own[1]]
-    absent = json.loads(result.dataset.attrs.get("absent_runs", "[]"))
     years = np.full((2, len(wanted), len(scenarios), len(members)), np.nan)
     left_out = defaultdict(list)
     for at, s, m in np.ndindex(years.shape[1:]):
         run, rows = f"{scenarios[s]}/{members[m]}", _rows_of(table, scenarios[s], members[m])
-        if run in absent:
+        if result.lacks(scenarios[s], members[m]):
             continue
         reached = rows[rows["warminglevel"] == wanted[at]][["startyear", "endyear"]].to_numpy()
         if not reached.size:

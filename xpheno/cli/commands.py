@@ -34,9 +34,8 @@ def _calibrate(parser: ArgumentParser) -> None:
     group.add_argument("--name", help="the set's label in results; by default the model's name")
     group.add_argument("--bootstrap", type=int, metavar="N", help="also fit N samples")
     about = "what the samples draw; both by default"
-    group.add_argument(
-        "--bootstrap-by", choices=["both", "site", "year"], default="both", help=about
-    )
+    draws = ["both", "site", "year"]
+    group.add_argument("--bootstrap-by", choices=draws, default="both", help=about)
     about = (
         "the parameters (.json), a picture, .html, or a folder for --bootstrap's or --per's sets"
     )
@@ -48,9 +47,8 @@ def _compare(parser: ArgumentParser) -> None:
     options.climate(parser)
     options.observations(parser)
     group = options.section(parser, "fits")
-    group.add_argument(
-        "--models", nargs="+", required=True, metavar="MODEL", help="see xpheno models"
-    )
+    about = "see xpheno models"
+    group.add_argument("--models", nargs="+", required=True, metavar="MODEL", help=about)
     group.add_argument("--folds", type=int, default=5, help="5 by default")
     group.add_argument(
         "--by",
@@ -103,16 +101,12 @@ def _project(parser: ArgumentParser) -> None:
 
 def _change(parser: ArgumentParser) -> None:
     options.years(parser, "--baseline", "the earlier period", required=True)
-    end = parser.add_mutually_exclusive_group(required=True)
+    end: Any = parser.add_mutually_exclusive_group(required=True)
     about = "the later period; repeat it for several"
-    end.add_argument(
-        "--future", nargs=2, type=int, action="append", metavar=("FIRST", "LAST"), help=about
-    )
+    options.years(end, "--future", about, action="append")
     end.add_argument("--level", nargs="+", type=float, metavar="K", help="of global warming")
     end.add_argument("--window", type=int, metavar="YEARS", help="each year, as a running mean")
-    parser.add_argument(
-        "--levels", metavar="TABLE", help="the years in which runs reach each level"
-    )
+    parser.add_argument("--levels", metavar="TABLE", help="the years of each level, for each run")
     options.summary(parser)
 
 
@@ -127,9 +121,8 @@ def _plot(parser: ArgumentParser) -> None:
 
 
 def _demo(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--output", default="xpheno-demo", metavar="FOLDER", help="xpheno-demo by default"
-    )
+    about = "xpheno-demo by default"
+    parser.add_argument("--output", default="xpheno-demo", metavar="FOLDER", help=about)
 
 
 # Each command is the function of its name in a module, which is imported only to run it.
@@ -156,9 +149,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[ArgumentParser], None], str]] = {
 
 
 def _parser() -> ArgumentParser:
-    parser = _Parser(
-        prog="xpheno", description="Maps of autumn leaf senescence from climate grids."
-    )
+    parser = _Parser(prog="xpheno", description="Maps of autumn leaf senescence from climate data.")
     parser.add_argument("--version", action="version", version=f"xpheno {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
     for name, (_, add_options, about) in _COMMANDS.items():

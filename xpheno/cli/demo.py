@@ -48,9 +48,8 @@ def _year(
     mountains = 7 * np.exp(-(((lat - 46.5) / 1.3) ** 2) - ((lon - 10) / 4.5) ** 2)
     mean = 287 - 0.5 * (lat - 42) - mountains + warming * (0.6 + (lat - 40) / 50 + inland / 3)
     season = -np.cos(2 * np.pi * (np.arange(days) / days - 0.05))
-    weather = [
-        np.convolve(random.normal(0, 7, days + 9), np.ones(10) / 10, "valid") for _ in range(3)
-    ]
+    noise = random.normal(0, 7, (3, days + 9))
+    weather = [np.convolve(series, np.ones(10) / 10, "valid") for series in noise]
     patterns = [mean, 7 + 5 * inland, np.ones_like(lat), np.sin(lon / 9), np.cos(lat / 6)]
     return np.einsum(
         "kd,kyx->dyx", np.array([np.ones(days), season, *weather], "f4"), np.array(patterns, "f4")
@@ -64,9 +63,8 @@ def synthetic_runs() -> xr.DataTree:
         starts = np.array([calendar.first_day(year) for year in [*years, years.stop]])
         time = calendar.stamps(np.arange(starts[0], starts[-1]) * DAY + DAY // 2)
         for scenario, by_2100 in _WARMING.items():
-            warming = (
-                np.maximum(np.array(years) - _LAST_HISTORICAL_YEAR, 0) / 95 * by_2100 * sensitivity
-            )
+            since_history = np.maximum(np.array(years) - _LAST_HISTORICAL_YEAR, 0)
+            warming = since_history / 95 * by_2100 * sensitivity
             label, lengths = f"synthetic-{scenario}-{member}", tuple(np.diff(starts).tolist())
             make_year = partial(_year, grid.lat.values, grid.lon.values)
             tasks = {

@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from xpheno._errors import InputError
+from xpheno.accessor import plot_comparison
 from xpheno.calibration import Options, cross_validate
 from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import scheduler
 from xpheno.models import Parameters, parameters_of, setting_of
-from xpheno.plot import plot_comparison
 from xpheno.projection import parameter_sets
 
 
@@ -39,9 +39,7 @@ def calibrate(arguments: Namespace) -> None:
     is_several = samples is not None or arguments.per
     outputs = Outputs(arguments, formats, "folder" if is_several else None)
     if arguments.per and outputs.of(*formats[:3]):
-        raise InputError(
-            "--per gives a set for each species. Write them to a folder: --output fits/."
-        )
+        raise InputError("--per gives a set for each species. Give a folder: --output fits/.")
     if samples is not None and (samples < 1 or not outputs.of("folder")):
         raise InputError(
             "--bootstrap takes a number from 1 up, and a folder for its sets: "

@@ -101,9 +101,8 @@ class Inputs:
         options = _table_options(self.arguments.weather_table, list(vars(TableOptions())))
         named = self.arguments.weather_column
         columns = _meanings(named) if named and _are_tables(paths) else None
-        data = open_files(
-            paths, None, None if runs else False, units, TableOptions(**options), columns
-        )
+        table_options = TableOptions(**options)
+        data = open_files(paths, None, None if runs else False, units, table_options, columns)
         self.paths += data.encoding["xpheno_inputs"]
         return data
 
@@ -163,14 +162,11 @@ class Inputs:
         of_pixels = {name: given[name] for name in ("mask", "classes", "min_count") if given[name]}
         if rasters := raster_files(sources):
             if not given["files"]:
-                raise InputError(
-                    "Satellite dates are reduced to a climate's cells. Give its FILES."
-                )
+                raise InputError("Satellite dates go to a climate's cells. Give its FILES.")
             self.paths += [*map(str, rasters), *_with_sidecars(given["mask"] or "")]
             climate = self.climate()
-            climate = (
-                climate.leaves[0].to_dataset() if isinstance(climate, xr.DataTree) else climate
-            )
+            if isinstance(climate, xr.DataTree):
+                climate = climate.leaves[0].to_dataset()
             return climate.pheno.satellite_dates(rasters, layer=given["layer"], **of_pixels)
         if of_pixels:
             raise InputError("--mask, --classes and --min-count are for rasters, not for tables.")

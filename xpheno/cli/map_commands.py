@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,9 +14,7 @@ from xpheno.cli.outputs import Outputs
 from xpheno.cli.schedulers import computed, scheduler
 from xpheno.observations import read_observations
 from xpheno.paths import matching_paths
-from xpheno.plot import Style
 from xpheno.projection import RAW
-from xpheno.report import write_report
 
 _FORMATS = ("zarr", "netcdf", "geotiff", "table", "picture", "report")
 _STYLE = ("col", "row", "col_wrap", "vmin", "vmax", "cmap", "title")
@@ -59,9 +56,12 @@ def _write(result: xr.Dataset, outputs: Outputs) -> xr.Dataset:
             result = open_maps(path)
     if outputs.of("table"):
         outputs.table(tidy_with_units(computed(result)), *outputs.of("table"))
-    style: dict[str, Any] = {name: given.get(name) for name in _STYLE}
+    style = {name: given.get(name) for name in _STYLE}
     outputs.pictures(lambda: result.pheno.plot(**style))
-    outputs.reports(lambda path: write_report(result, path, False, Style(**style)))
+    if outputs.of("report"):
+        from xpheno.report import write_report
+
+        outputs.reports(lambda path: write_report(result, path, False, **style))
     return result
 
 
@@ -82,9 +82,7 @@ def project(arguments: Namespace) -> None:
     if not arguments.adjust_to and (arguments.adjust_period or adjusting):
         raise InputError("Give the observed weather to adjust to: --adjust-to FILES.")
     if arguments.lapse_rate and not arguments.sites:
-        raise InputError(
-            "--lapse-rate corrects to the elevation of sites. Give those: --sites TABLE."
-        )
+        raise InputError("--lapse-rate corrects to the sites' elevation. Add --sites TABLE.")
     if arguments.resume and not outputs.of("zarr"):
         raise InputError("Only a .zarr output resumes. Leave out --resume.")
     sets = inputs.parameters(arguments.parameters)
@@ -122,9 +120,8 @@ def project(arguments: Namespace) -> None:
 
 
 def _selected(maps: xr.Dataset, name: str, text: str) -> xr.Dataset:
-    choices = [
-        dim for dim in (*RUN_DIMS, "year", "site", "region", "level", "period") if dim in maps.dims
-    ]
+    selectable = (*RUN_DIMS, "year", "site", "region", "level", "period")
+    choices = [dim for dim in selectable if dim in maps.dims]
     require_choice("dimension in --select", name, choices)
     labels = np.array(list(map(str, maps[name].values)))
     names = labels.astype(object)
@@ -180,9 +177,8 @@ def _summarise(arguments: Namespace, step: Callable[..., xr.Dataset]) -> None:
 def change(arguments: Namespace) -> None:
     ends = {name: vars(arguments)[name] for name in ("future", "level", "levels", "window")}
     ends |= {name: ends[name][0] for name in ("future", "level") if len(ends[name] or ()) == 1}
-    _summarise(
-        arguments, lambda maps, **masking: maps.pheno.change(arguments.baseline, **ends, **masking)
-    )
+    ends["baseline"] = arguments.baseline
+    _summarise(arguments, lambda maps, **masking: maps.pheno.change(**ends, **masking))
 
 
 def trend(arguments: Namespace) -> None:

@@ -4,6 +4,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 _LISTS = ("observations", "stations", "species", "phase", "parameters", "adjust_to")
 PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period")
@@ -11,23 +12,17 @@ PERIODS = ("--reference", "--adjust-period", "--baseline", "--future", "--period
 
 def _pair(example: str, text: str) -> tuple[str, str]:
     # A column's title may hold an equals sign, and so may a path.
-    name, _, value = (
-        text.rpartition("=") if example.endswith(("doy", "tasmin")) else text.partition("=")
-    )
+    is_column = example.endswith(("doy", "tasmin"))  # whose title may hold "="
+    name, _, value = text.rpartition("=") if is_column else text.partition("=")
     if not name or not value:
         raise ArgumentTypeError(f"takes NAME=VALUE, such as {example}, not {text!r}")
     return name, value
 
 
 def pairs(parser: ArgumentParser, flag: str, metavar: str, about: str, example: str) -> None:
-    parser.add_argument(
-        flag,
-        action="append",
-        default=[],
-        type=partial(_pair, example),
-        metavar=metavar,
-        help=f"{about}, as in {example}; repeat it for more",
-    )
+    about += f", as in {example}; repeat it for more"
+    pair = partial(_pair, example)
+    parser.add_argument(flag, action="append", default=[], type=pair, metavar=metavar, help=about)
 
 
 def several(
@@ -55,10 +50,8 @@ def split_periods(words: Sequence[str]) -> Iterator[str]:
         yield from span.groups() if span else [word]
 
 
-def years(parser: ArgumentParser, flag: str, about: str, required: bool = False) -> None:
-    parser.add_argument(
-        flag, nargs=2, type=int, metavar=("FIRST", "LAST"), help=about, required=required
-    )
+def years(parser: ArgumentParser, flag: str, about: str, **more: Any) -> None:
+    parser.add_argument(flag, nargs=2, type=int, metavar=("FIRST", "LAST"), help=about, **more)
 
 
 def flag(parser: ArgumentParser, name: str, about: str) -> None:
@@ -71,13 +64,9 @@ def section(parser: ArgumentParser, title: str) -> ArgumentParser:
 
 def output(parser: ArgumentParser, about: str, required: bool = False) -> ArgumentParser:
     group = section(parser, "output")
+    about += "; repeat it for several"
     group.add_argument(
-        "--output",
-        action="append",
-        default=[],
-        required=required,
-        metavar="PATH",
-        help=f"{about}; repeat it for several",
+        "--output", action="append", default=[], required=required, metavar="PATH", help=about
     )
     flag(group, "--overwrite", "replace an earlier output")
     return group
@@ -111,9 +100,8 @@ def observations(parser: ArgumentParser, required: bool = True) -> None:
     group = section(parser, "observations")
     several(group, "--observations", "FILE", "tables, or networks' files or folders", required)
     several(group, "--species", "NAME", "the species to keep, or all")
-    several(
-        group, "--phase", "PHASE", "colouring, fall, leaf_out or a code; two for LS50 and LS100"
-    )
+    about = "colouring, fall, leaf_out or a code; two for LS50 and LS100"
+    several(group, "--phase", "PHASE", about)
     several(group, "--stations", "FILE", "station lists, if they are not beside the observations")
     pairs(group, "--column", "NAME=MEANING", "what a column holds, or none to ignore it", "EOS=doy")
     group.add_argument("--crs", help="of projected coordinates, such as EPSG:21781")
@@ -121,9 +109,7 @@ def observations(parser: ArgumentParser, required: bool = True) -> None:
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     group.add_argument("--dayfirst", action=BooleanOptionalAction, help="how to read 01/02/2020")
     flag(group, "--average", "take the mean of the trees at a site")
-    group.add_argument(
-        "--max-gap", type=float, metavar="DAYS", help="between visits; 14 by default"
-    )
+    group.add_argument("--max-gap", type=float, metavar="DAYS", help="between visits; else 14")
     flag(group, "--onset", "date visits by the first yes, not by 50 %%")
     flag(group, "--provenance", "keep each date's kind and origin")
     group = section(parser, "satellite dates as observations")
@@ -190,9 +176,8 @@ def summary(parser: ArgumentParser, required: bool = False) -> None:
         ("--min-valid", 0.8, "mask where a smaller share has a value"),
         ("--max-not-reached", 0.1, "mask where the date is not reached in a larger share"),
     ]:
-        group.add_argument(
-            name, type=float, default=default, metavar="SHARE", help=f"{about}; {default}"
-        )
+        with_default = f"{about}; {default}"
+        group.add_argument(name, type=float, default=default, metavar="SHARE", help=with_default)
     results(parser, required)
     group = section(parser, "pictures")
     group.add_argument("--col", metavar="DIMENSION", help="a column of panels for each")

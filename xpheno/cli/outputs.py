@@ -111,9 +111,7 @@ class Outputs:
                     raise InputError(f"The outputs {other} and {path} overlap. Rename one.")
 
     def of(self, *formats: str) -> list[str]:
-        return [
-            path for kind in formats for path, written_as in self.main.items() if written_as == kind
-        ]
+        return [path for wanted in formats for path, kind in self.main.items() if kind == wanted]
 
     def check(self) -> None:
         """Call it once every input is open."""

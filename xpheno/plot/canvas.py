@@ -1,21 +1,21 @@
 """Lays a grid out on the page: in its own projection, under true meridians and parallels."""
 
-from __future__ import annotations
-
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection, LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
 from xpheno._errors import InputError
 from xpheno.analysis import is_mesh, mesh_corners, plane_axes, plane_edges, unbroken
 from xpheno.cf import Grid
 from xpheno.plot.coasts import outlines
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.collections import Collection
 
 Points = tuple[np.ndarray, np.ndarray]
 
@@ -129,8 +129,6 @@ class Canvas:
 
     def mark(self, axes: Axes, where: xr.DataArray, hatch: str, marker: str) -> None:
         """Hatches whole cells, or marks stations."""
-        from matplotlib.patches import PathPatch
-        from matplotlib.path import Path
 
         chosen = self._laid_out(where) == 1
         if not chosen.any():
@@ -143,12 +141,8 @@ class Canvas:
         corners = np.stack([self.x, self.y], -1)
         steps = np.diff(np.pad(chosen, [(0, 0), (1, 1)]).astype(int))
         runs = zip(*np.nonzero(steps == 1), np.nonzero(steps == -1)[1] + 1, strict=True)
-        rings = [
-            np.concatenate(
-                [corners[row, a:b], corners[row + 1, a:b][::-1], corners[row, a : a + 1]]
-            )
-            for row, a, b in runs
-        ]
+        sides = ((corners[row, a:b], corners[row + 1, a:b]) for row, a, b in runs)
+        rings = [np.concatenate([lower, upper[::-1], lower[:1]]) for lower, upper in sides]
         path = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         # Dark lines on wider white ones can be seen on every colour.
         for colour, width in (("white", 1.1), ("0.1", 0.45)):
@@ -170,7 +164,6 @@ class Canvas:
         return [self._on_page(*line.T) for line in outlines(lat.min(), lat.max(), span)]
 
     def frame(self, axes: Axes, ticks: int) -> None:
-        from matplotlib.lines import Line2D
 
         for line, width in zip(self._outlines, (0.5, 0.25), strict=False):
             if projection := getattr(axes, "projection", None):
@@ -190,8 +183,6 @@ class Canvas:
         On a projected grid they are curves, so the crossing is interpolated between two of their
         points.
         """
-        from matplotlib.collections import LineCollection
-        from matplotlib.ticker import MaxNLocator
 
         degrees, other = self._view[along], self._view[1 - along]
         steps = [1, 2, 5, 10] if np.ptp(degrees) < 140 else [1, 3, 6, 9, 10]
@@ -210,9 +201,8 @@ class Canvas:
                 off = line[:, 1 - along] - self.limits[1 - along, 0]
                 for at in np.flatnonzero(off[1:] * off[:-1] < 0):
                     share = off[at] / (off[at] - off[at + 1])
-                    places[line[at, along] + share * (line[at + 1, along] - line[at, along])] = (
-                        level
-                    )
+                    before, after = line[at : at + 2, along]
+                    places[before + share * (after - before)] = level
         low, high = self.limits[along]
         kept: list[float] = []
         for place in sorted(place for place in places if low <= place <= high):

@@ -1,19 +1,14 @@
 """Fits and comparisons."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from xpheno._errors import InputError
 from xpheno.cf import Season
 from xpheno.plot.style import COLOURS, GREY, date_axis, literal, new_figure, open_frame
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def plot_fit(
@@ -46,24 +41,6 @@ def plot_fit(
 
 
 def plot_comparison(table: pd.DataFrame) -> Figure:
-    """Draw each model's cross-validated error against its baseline's.
-
-    Parameters
-    ----------
-    table : pandas.DataFrame
-        What `ds.pheno.compare` returns.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        This needs the extra `plot`.
-
-    Examples
-    --------
-    >>> import pandas as pd, xpheno
-    >>> table = pd.DataFrame({"rmse": [9.1, 8.4], "null_rmse": 9.0}, ["CDD", "TPMp"])
-    >>> xpheno.plot_comparison(table).savefig("models.png")
-    """
     if not isinstance(table, pd.DataFrame) or not {"rmse", "null_rmse"} <= set(table):
         raise InputError("Give the table that ds.pheno.compare returns, with rmse and null_rmse.")
     table = table.drop(index="Null", errors="ignore").sort_values("rmse", ascending=False)

@@ -1,13 +1,11 @@
 """Which figure suits a result, and which of its dimensions get panels or lines."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import xarray as xr
+from matplotlib.figure import Figure
 
 from xpheno._errors import Code, InputError, Step, some, suggestion
 from xpheno.analysis import SHIFTS, YEARLY, Result, other_quantities, unstacked
@@ -17,9 +15,6 @@ from xpheno.plot.maps import plot_maps
 from xpheno.plot.panels import MOST_PANELS, Style, shape_of
 from xpheno.plot.series import plot_series
 from xpheno.plot.style import COLOURS
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Sizes = dict[Hashable, int]
 

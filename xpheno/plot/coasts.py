@@ -14,9 +14,8 @@ def _read(package: str, name: str, detail: str) -> tuple[np.ndarray, np.ndarray]
     """All points, with NaN between lines, and the km² that each one's line encloses (or −1)."""
     folder = files(package)
     # One line each: level, area, points, south, north, offset, bytes, id.
-    index = np.loadtxt(
-        (folder / f"{name}meta_{detail}.dat").read_text().splitlines(), usecols=(1, 2)
-    )
+    lines = (folder / f"{name}meta_{detail}.dat").read_text().splitlines()
+    index = np.loadtxt(lines, usecols=(1, 2))
     points = np.frombuffer((folder / f"{name}_{detail}.dat").read_bytes(), "<f4").reshape(-1, 2)
     counts = index[:, 1].astype(int)
     points = np.insert(points.astype(float), counts.cumsum(), np.nan, axis=0)

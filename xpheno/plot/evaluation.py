@@ -1,25 +1,20 @@
 """The figure of an evaluation: the years, the response to warming, and maps of the cells."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from xpheno.analysis import fit_of
 from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
 from xpheno.plot.panels import Style, add_legend
 from xpheno.plot.style import COLOURS, GREY, letter_panels, literal, new_figure, open_frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.gridspec import SubplotSpec
 
 _ROWS = {
     "early": "April to solstice",

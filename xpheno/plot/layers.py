@@ -1,6 +1,5 @@
 """Brings a result down to what a figure shows, by the summaries' own rules."""
 
-import json
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 
@@ -118,14 +117,11 @@ def _runs_in_words(result: Result, keep: Collection[Hashable], data: xr.Dataset)
         else {len(result.runs("model")) or 1}
     )
     members = {1 if "member" in keep else len(result.runs("member")) or 1}
-    if "scenario" in data.dims and result.dataset.attrs.get("absent_runs") and "member" not in keep:
-        absent = json.loads(result.dataset.attrs["absent_runs"])
-        members = {
-            sum(f"{s}/{m}" not in absent for m in result.runs("member"))
-            for s in result.runs("scenario")
-        }
+    if "scenario" in data.dims and "member" not in keep and (labels := result.runs("member")):
+        members = {sum(not result.lacks(s, m) for m in labels) for s in result.runs("scenario")}
     counts = {"climate model": members, "parameter set": sets}
-    return " × ".join(
+    at_most = "up to " * ("runs_left_out" in result.dataset.attrs and max(members) > 1)
+    return at_most + " × ".join(
         " to ".join(map(str, sorted({min(n), max(n)}))) + f" {noun}" + "s" * (max(n) > 1)
         for noun, n in counts.items()
     )
@@ -149,17 +145,15 @@ def layer_of(result: Result, keep: Collection[Hashable]) -> Layer:
         data = _pooled(source, dims)
     if result.status is not None and result.status.dtype.kind == "f":  # as `where` leaves it
         blank = result.status.isnull()
-        blank = blank.all(
-            [d for d in blank.dims if d not in data.dims or (has_sets and d == "model")]
-        )
+        pooled = [d for d in blank.dims if d not in data.dims or (has_sets and d == "model")]
+        blank = blank.all(pooled)
         data["lost"] = data["lost"].where(~blank, 0)
     is_southern = result.south is not None and bool(result.south.all())
     if result.kind in DATES and result.south is not None and not is_southern:
         dates = [name for name in ("mean", "low", "high") if name in data]
         data = data.assign({name: result.rewrap(data[name]) for name in dates})
-    levels = (
-        result.dataset["quantile"].values if "quantile" in result.dataset.dims else [0.05, 0.95]
-    )
+    has_levels = "quantile" in result.dataset.dims
+    levels = result.dataset["quantile"].values if has_levels else [0.05, 0.95]
     levels = levels if result.kind in (*YEARLY, *SHIFTS) else [0, 1]
     chosen = [str(array[d].item()) for d in RUN_DIMS if d in array.coords and d not in array.dims]
     if "model" not in (*keep, *(set(array.coords) - set(array.dims))):

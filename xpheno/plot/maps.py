@@ -1,14 +1,18 @@
 """Maps of dates, changes and extrapolation, with a legend for all that is not a value."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from xpheno._errors import ArgumentName, InputError
 from xpheno.analysis import AGREEMENT, DATES, ROBUSTNESS, SHIFTS, YEARLY
@@ -16,13 +20,7 @@ from xpheno.cf import Grid
 from xpheno.plot.canvas import Canvas
 from xpheno.plot.layers import Layer
 from xpheno.plot.panels import Style, add_legend, cut, finish_panels, name_panel, open_panels
-from xpheno.plot.style import date_axis
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.figure import Figure
+from xpheno.plot.style import date_axis, given_or
 
 # Why a cell has no value, in colours that neither scale has.
 _ABSENT = {
@@ -55,9 +53,7 @@ def _limits(layer: Layer, options: Style) -> tuple[float, float]:
         if given[0] is not None and given[0] < 0:
             high = -given[0]
         low = -given[1] if given[1] is not None and given[1] > 0 else -high
-    low, high = (
-        default if end is None else end for default, end in zip((low, high), given, strict=True)
-    )
+    low, high = given_or(given, low, high)
     if low >= high:
         both = ArgumentName("vmin") + " and " + ArgumentName("vmax")
         raise InputError(f"The scale would run from {low:g} to {high:g}. Give both " + both + ".")
@@ -68,11 +64,8 @@ def _draw(
     canvas: Canvas, axes: Axes, panel: xr.Dataset, scale: ScalarMappable
 ) -> dict[str, Artist]:
     """Returns the legend's entries."""
-    from matplotlib.colors import ListedColormap
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
 
-    known, lost, entries = panel["mean"].notnull(), panel["lost"], dict[str, "Artist"]()
+    known, lost, entries = panel["mean"].notnull(), panel["lost"], dict[str, Artist]()
     canvas.fill(axes, panel["mean"], cmap=scale.cmap, norm=scale.norm)
     why = (lost.notnull().astype(int) + (lost > 0) + (lost > 1 - 1e-6)).where(~known)
     if not known.all():
@@ -137,8 +130,6 @@ def plot_maps(
     options: Style,
 ) -> Figure:
     """Further layers, each with a scale of its own, go beside a single map or below several."""
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
 
     canvas, (rows, columns) = Canvas(grid, options.ax), shape
     if options.ax is not None and len(layers) > 1:
@@ -172,7 +163,7 @@ def plot_maps(
             axes.remove()
         for at, (axes, (label, panel)) in enumerate(zip(of_layer, parts, strict=False)):
             entries |= _draw(canvas, axes, panel, scale)
-            canvas.frame(axes, max(int(1.4 * side), 3))
+            canvas.frame(axes, 3 if options.ax else max(int(1.4 * side), 3))
             name_panel(axes, label or ("" if number else layer.heading), options)
             if len(parts) > 1:
                 axes.tick_params(labelleft=not at % columns, labelbottom=at + columns >= len(parts))

@@ -1,33 +1,28 @@
 """What the user asks of a figure, and the panels that follow from it."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import numbers
 import textwrap
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import xarray as xr
+from matplotlib import pyplot
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
+from matplotlib.figure import Figure
 
 from xpheno._errors import (
     Argument,
     ArgumentName,
     InputError,
     InputTypeError,
-    import_extra,
     some,
     suggestion,
 )
 from xpheno.plot.style import letter_panels, literal, new_figure, shown_once
-
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-    from matplotlib.figure import Figure
 
 MOST_PANELS = 12  # unless the user asks for them
 _MOST_ASKED = 64
@@ -47,7 +42,6 @@ class Style:
     title: str | None = None
 
     def __post_init__(self) -> None:
-        pyplot = import_extra("matplotlib.pyplot", "plot", "Plotting")
         for name, limit in [("vmin", self.vmin), ("vmax", self.vmax)]:
             if limit is not None and not (isinstance(limit, numbers.Real) and math.isfinite(limit)):
                 raise InputTypeError(f"{name} must be a number, not {limit!r:.40}.")
@@ -78,6 +72,8 @@ def label_of(data: xr.Dataset, dim: Hashable) -> str:
     if dim == "region" and "region_name" in data.coords and data["region_name"].item():
         return literal(data["region_name"].item())
     value = data[dim].item()
+    if dim == "level" and data[dim].attrs.get("units") == "K":
+        return f"+{value:g} K"
     return literal(value if isinstance(value, str) or dim == "year" else f"{dim} {value:g}")
 
 
@@ -151,6 +147,7 @@ def add_legend(
 ) -> None:
     """Below the panels, in as few lines as fit; or at the user's axes."""
     if handles and options.ax is not None:
+        labels = [textwrap.fill(label, 20 if is_beside else 40) for label in labels]
         legend = options.ax.legend(handles, labels, fontsize=7, edgecolor="none", loc="upper left")
         if is_beside and figure.get_layout_engine():  # without one, it would be cut off
             legend.set_bbox_to_anchor((1, 1))

@@ -1,29 +1,26 @@
 """Series over the years, or single values in rows, with the spread of the runs."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Hashable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
 
 from xpheno.analysis import DATES
 from xpheno.plot.layers import Layer
 from xpheno.plot.panels import Style, add_legend, cut, finish_panels, name_panel, open_panels
-from xpheno.plot.style import COLOURS, GREY, date_axis, open_frame
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.typing import ColorType
+from xpheno.plot.style import COLOURS, GREY, date_axis, given_or, open_frame
 
 _LOST = "Not reached, in some runs or all"
 
 
 def _colours(count: int, options: Style) -> list[ColorType]:
-    from matplotlib import colormaps
 
     if options.cmap is None:
         return list(COLOURS[:count])
@@ -77,9 +74,7 @@ def _scale(panels: list[Axes], layer: Layer, is_series: bool, options: Style) ->
         low, high = min(low, -0.04 * high), max(high, -0.04 * low)
     high += 0.08 * (high - low) * bool((layer.data["lost"] > 0).any())
     given = layer.days((options.vmin, options.vmax))
-    low, high = (
-        default if end is None else end for default, end in zip((low, high), given, strict=True)
-    )
+    low, high = given_or(given, low, high)
     for axes in panels:
         (axes.set_ylim if is_series else axes.set_xlim)(low, high)
         if layer.kind in DATES:
@@ -97,8 +92,6 @@ def plot_series(
     options: Style,
 ) -> Figure:
     """`along` is `year`, the dimension that gets the rows, or None; `hue` gets the colours."""
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
 
     layers, (rows, columns) = layers if options.ax is None else layers[:1], shape
     is_series, sizes = along == "year", layers[0].data.sizes
@@ -136,9 +129,8 @@ def plot_series(
     handles, labels = panels[0].get_legend_handles_labels()
     if note := _note(layers[0]):
         has_band = is_series and "low" in layers[0].data
-        handles.append(
-            Patch(color=GREY, alpha=0.3, lw=0) if has_band else Line2D([], [], color=GREY)
-        )
+        band = Patch(color=GREY, alpha=0.3, lw=0)
+        handles.append(band if has_band else Line2D([], [], color=GREY))
         labels.append(note)
     if (layers[0].data["lost"] > 0).any():
         handles.append(Line2D([], [], marker="^", markersize=4, color=GREY, linestyle=""))

@@ -5,6 +5,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import xarray as xr
+
 from xpheno.analysis import Result
 from xpheno.models import CATALOGUE
 
@@ -37,18 +39,12 @@ _STEPS = {
     "regional_mean": "Regional means weigh cells by their area.",
     "change": "Change is the difference in the mean from {baseline} to {future}.",
     "trend": "Trends over {period} are by least squares.",
-    "ensemble": "Each climate model has one vote for each fit, which its parameter sets share.",
 }
 _ERRORS = {
     "change": "Its standard error is from the scatter of each period's years about their trend.",
     "trend": "Their standard errors allow for lag-1 autocorrelation (Santer et al. 2000).",
 }
-_HELD = {
-    "level": "Each run was taken in its own years at that level of warming, from a table laid out "
-    "as that of Hauser et al. (2022).",
-    "robustness": "A change is robust where it exceeds 1.645 standard errors in 66 % of the runs "
-    "and 80 % agree on its sign (IPCC 2021).",
-}
+_LEVELS = "Each run took its own years at that level, from a table as in Hauser et al. (2022)."
 
 
 def references_in(paragraph: str) -> list[str]:
@@ -73,9 +69,8 @@ def _of_set(record: Record) -> str:
 
 
 def of_sets(records: Sequence[Record]) -> list[str]:
-    samples = [
-        r["provenance"]["bootstrap"] for r in records if "bootstrap" in r.get("provenance", {})
-    ]
+    abouts = [record.get("provenance", {}) for record in records]
+    samples = [about["bootstrap"] for about in abouts if "bootstrap" in about]
     fits = [r for r in records if "bootstrap" not in r.get("provenance", {})] or records[:1]
     draws = Counter(_DRAWS.get(s.get("by", "")) if isinstance(s, dict) else None for s in samples)
     return [*map(_of_set, fits)] + [
@@ -83,6 +78,11 @@ def of_sets(records: Sequence[Record]) -> list[str]:
         + (f", by a bootstrap of {draw}." if draw else ".")
         for draw, count in draws.items()
     ]
+
+
+def of_ensemble(summary: xr.Dataset) -> list[str]:
+    votes = "Each climate model has one vote for each fit, which its parameter sets share."
+    return [votes, *(summary[n].attrs.get("comment", "") for n in summary if n == "robustness")]
 
 
 def of_result(result: Result) -> list[str]:
@@ -108,7 +108,8 @@ def of_result(result: Result) -> list[str]:
         ]
         if held.keys() & {"standard_error", "robustness"}:
             sentences += [text for start, text in _ERRORS.items() if step.startswith(start)]
-    sentences += [text for name, text in _HELD.items() if name in held]
+    sentences += [_LEVELS] * ("level" in held)
+    sentences += of_ensemble(result.dataset) if result.name == "mean" else []
     if (rule := result.array.attrs.get("comment", "")).startswith("masked"):
         sentences.append(f"Values are {rule}.")
     return sentences

@@ -1,24 +1,19 @@
 """Writes the page. Figures are embedded as pictures, and all text is escaped."""
 
-from __future__ import annotations
-
 import base64
-import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from xpheno._errors import InputError
 from xpheno._html import html_table
 from xpheno._version import VERSION
 from xpheno.analysis import fit_of
 from xpheno.paths import PathLike, text_of, whole_file
+from xpheno.plot import as_png
 from xpheno.report.methods import Record, references_in
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_ROWS = 500
 _PAGE = """<!doctype html>
@@ -34,11 +29,7 @@ td, th {{padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right}}<
 
 
 def _picture(figure: Figure, title: str) -> str:
-    from matplotlib import pyplot
-
-    figure.savefig(png := io.BytesIO(), format="png", dpi=200)
-    pyplot.close(figure)
-    encoded = base64.b64encode(png.getvalue()).decode()
+    encoded = base64.b64encode(as_png(figure)).decode()
     return f'<p><img alt="{escape(title)}" src="data:image/png;base64,{encoded}"></p>'
 
 
@@ -55,12 +46,13 @@ def write_page(
     sets: Sequence[Record],
     methods: Sequence[str],
     notes: Sequence[str] = (),
-    **writing: Any,
+    overwrite: bool = False,
+    inputs: Collection[str] = (),
 ) -> None:
-    """`writing` goes to `whole_file`. `notes` are listed with the warnings of the sets."""
+    """`notes` are listed with the warnings of the sets."""
     if not text_of(path).lower().endswith((".html", ".htm")):
         raise InputError(f"A report is written as .html. Rename {path}.")
-    with whole_file(path, **writing) as draft:
+    with whole_file(path, overwrite=overwrite, inputs=inputs) as draft:
         parts = [_picture(figure, title) for figure in figures]
         warned = (
             f"{fit_of(record['name'])}: {text}"

@@ -1,5 +1,7 @@
 """The report of maps or of their summary."""
 
+from typing import Any
+
 import xarray as xr
 
 from xpheno._errors import InputError, noting_warnings
@@ -19,26 +21,25 @@ from xpheno.export import GraphFingerprint
 from xpheno.paths import PathLike, check_file
 from xpheno.plot import Style, plot_result
 from xpheno.projection import RAW
-from xpheno.report.methods import of_result
+from xpheno.report.methods import of_ensemble, of_result
 from xpheno.report.page import write_page
 
 _IN_MEMORY = 2**29  # bytes
 
 
-def write_report(dataset: xr.Dataset, path: PathLike, overwrite: bool, options: Style) -> None:
+def write_report(dataset: xr.Dataset, path: PathLike, overwrite: bool, **style: Any) -> None:
     """A grid gets its maps, and a figure and a table of its mean over the area."""
     inputs = {*inputs_of(dataset), *GraphFingerprint(dataset).inputs}
     check_file(path, overwrite=overwrite, inputs=inputs)
     dataset = unstacked(dataset.compute() if dataset.nbytes < _IN_MEMORY else dataset)
     result = Result(dataset, (*YEARLY, *SHIFTS, "mean", *other_quantities(dataset)), "to_html")
-    notes = [
-        dataset.attrs[key] for key in ("runs_left_out", "sites_left_out") if key in dataset.attrs
-    ]
+    notes = list(filter(None, map(dataset.attrs.get, ("runs_left_out", "sites_left_out"))))
     notes += [f"The dates are anchored and {RAW}."] * bool(result.caveat)
+    methods = of_result(result)
     figures, tables, summary, caption = [], {}, dataset, "Values"
     with noting_warnings() as warned:
         try:
-            figures.append(plot_result(dataset, options))
+            figures.append(plot_result(dataset, Style(**style)))
             if len(result.grid.place_dims) == 2:
                 maps = (
                     result.dataset[["mean"]].rename(mean=result.kind)
@@ -51,6 +52,7 @@ def write_report(dataset: xr.Dataset, path: PathLike, overwrite: bool, options: 
             if result.name in (*YEARLY, *SHIFTS) and {"member", "model"} & set(summary.dims):
                 pooled = ensemble(summary, [0.05, 0.5, 0.95])
                 tables[f"{caption}: the ensemble"] = tidy_with_units(pooled)
+                methods += of_ensemble(pooled)
             tables[caption] = tidy_with_units(summary)
         except InputError as error:
             if not figures:
@@ -58,15 +60,5 @@ def write_report(dataset: xr.Dataset, path: PathLike, overwrite: bool, options: 
             notes.append(f"There is no table. {error}")
     about = result.array.attrs.get("long_name", result.name)
     title = about[:1].upper() + about[1:]
-    methods = of_result(result)
-    write_page(
-        path,
-        title,
-        figures,
-        tables,
-        result.sets,
-        methods,
-        notes + warned,
-        overwrite=overwrite,
-        inputs=inputs,
-    )
+    notes += warned
+    write_page(path, title, figures, tables, result.sets, methods, notes, overwrite, inputs)
