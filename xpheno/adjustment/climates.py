@@ -134,9 +134,8 @@ class _Adjustment:
         if set(names) & set(TEMPERATURES):
             dataset = self.targets.at_observed_height(dataset, target)
         stated = self.observed.attrs(names)
-        record = "{} of {}, trained on {}-{}".format(
-            METHODS[self.method], ", ".join(names), *self.period
-        )
+        years = "{}-{}".format(*self.period)
+        record = f"{METHODS[self.method]} of {', '.join(names)}, trained on {years}"
         if target.from_model is not None:
             record += ", after bilinear interpolation to the observations' grid"
         record += f"; observations: {stated['climate_source']}"
@@ -153,9 +152,8 @@ class _Adjustment:
             dataset.attrs["derived_inputs"] = notes
         step = f"adjust(period={self.period}, method={self.method!r})"
         origins = [climate.dataset, self.observed.dataset]
-        return with_conventions(
-            dataset, step, *(origins if target.from_model is None else origins[::-1])
-        )
+        grid_first = origins if target.from_model is None else origins[::-1]
+        return with_conventions(dataset, step, *grid_first)
 
 
 def adjust(

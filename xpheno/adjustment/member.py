@@ -191,9 +191,8 @@ class Member:
                 work = call(summarise, tasks, month, self.method)
                 parts.append(self.graph.task(f"{PREPARING}-observed", work))
             whole = call(joined, parts, self._observed_cells, math.prod(self.target.places.shape))
-            self._summaries[name, month] = (
-                self.graph.task("observed", whole) if parts[1:] else parts[0]
-            )
+            summary = self.graph.task("observed", whole) if parts[1:] else parts[0]
+            self._summaries[name, month] = summary
         return self._summaries[name, month]
 
     def _training(self, name: str, month: int, tile: int) -> TaskRef:

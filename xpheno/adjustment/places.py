@@ -77,9 +77,8 @@ def _at_stations(model: cf.Grid, observed: cf.Grid) -> tuple[xr.Dataset, np.ndar
         dataset = dataset.isel(model.indexers(cells[kept], dim or cf.POINT))
     elif dim:
         dataset = dataset.expand_dims({dim: kept.size}, -1)
-    dataset = dataset.assign_coords(
-        cf.cell_coords(model, cells[kept], sites.iloc[kept], dim or cf.POINT)
-    )
+    coords = cf.cell_coords(model, cells[kept], sites.iloc[kept], dim or cf.POINT)
+    dataset = dataset.assign_coords(coords)
     stations = _own_coords(observed).drop_vars([observed.mapping_name], errors="ignore")
     if dim is None:  # a single station has no dimension
         return dataset.isel({cf.POINT: 0}, missing_dims="ignore").assign_coords(
@@ -132,9 +131,8 @@ class Targets:
         is_own_grid = self.observed.is_plane and target.from_model is None
         if height is None:
             return dataset if is_own_grid else cf.without_elevation(dataset)
-        heights = Weights.of(target.from_observed).apply(
-            self.observed.spread(height).reshape(1, -1)
-        )
+        observed_heights = self.observed.spread(height).reshape(1, -1)
+        heights = Weights.of(target.from_observed).apply(observed_heights)
         metres = xr.Variable(target.places.dims, heights.reshape(target.places.shape))
         keeps_name = is_own_grid and cf.elevation_names(dataset)
         return cf.with_elevation(dataset, metres, dataset if keeps_name else self.observed.dataset)
@@ -151,13 +149,11 @@ def interpolated(model: cf.Grid, target: Target) -> xr.Dataset:
     placed = {k: v for k, v in dataset.variables.items() if set(v.dims) & set(model.dims)}
     dataset = dataset.drop_vars(placed).assign_coords(_own_coords(places).coords)
     for name, variable in placed.items():
-        maps = variable.set_dims(
-            {**variable.sizes, **dict(zip(model.dims, model.shape, strict=True))}
-        )
+        model_sizes = dict(zip(model.dims, model.shape, strict=True))
+        maps = variable.set_dims({**variable.sizes, **model_sizes})
         maps = maps.transpose(..., *model.dims).chunk(dict.fromkeys(model.dims, -1))
         chunks = (*maps.data.chunks[:-2], *places.shape)
-        values = maps.data.map_blocks(
-            interpolate, chunks=chunks, meta=np.empty((0,) * maps.ndim, f32)
-        )
+        meta = np.empty((0,) * maps.ndim, f32)
+        values = maps.data.map_blocks(interpolate, chunks=chunks, meta=meta)
         dataset[name] = (*maps.dims[:-2], *places.dims), values, variable.attrs
     return dataset

@@ -73,9 +73,8 @@ def _splits(
     fold, count, turn = np.zeros(units.size, int), int(folds), np.arange(with_weather.size)
     if forward:  # one block of years more than there are folds, as the first is never tested
         fold[with_weather] = turn * (count + 1) // turn.size - 1
-        fold = np.maximum.accumulate(
-            np.where(np.isin(np.arange(units.size), with_weather), fold, -1)
-        )
+        has_weather = np.isin(np.arange(units.size), with_weather)
+        fold = np.maximum.accumulate(np.where(has_weather, fold, -1))
         return [(fold[unit] < number, fold[unit] == number) for number in range(count)]
     fold[np.random.default_rng(seed).permutation(with_weather)] = turn % count
     return [(fold[unit] != number, fold[unit] == number) for number in range(count)]
@@ -111,9 +110,8 @@ def _test(shared: tuple[SiteYears, SiteYears | None], fold: _Fold) -> _Tested | 
     else:
         dates = problem.predict(groups.values, fitted | held_out)
     predicted = groups.predictions(dates)
-    table = predicted.table(problem, dates, held_out).assign(
-        fold=fold.number, model=fold.model.name
-    )
+    table = predicted.table(problem, dates, held_out)
+    table = table.assign(fold=fold.number, model=fold.model.name)
     observed = problem.observed[0]
     both = [
         departures(data, days, fitted, held_out)

@@ -73,18 +73,16 @@ def _others_means(values: np.ndarray, rows: np.ndarray, *groupings: np.ndarray) 
 def _with_reference_rows(table: pd.DataFrame, reference: tuple[int, int]) -> pd.DataFrame:
     """A row without dates for each reference year that a site lacks, to carry its weather."""
     keys = [column for column in ("site", "species") if column in table]
-    places = table.groupby(keys, dropna=False)[
-        [c for c in ("lat", "lon", "elevation") if c in table]
-    ]
+    place_columns = [name for name in ("lat", "lon", "elevation") if name in table]
+    places = table.groupby(keys, dropna=False)[place_columns]
     every = (
         places.first()
         .reset_index()
         .merge(pd.DataFrame({"year": range(reference[0], reference[1] + 1)}), "cross")
     )
     both = pd.concat([table, every], ignore_index=True)
-    return both[(both.index < len(table)) | ~both.duplicated([*keys, "year"])].reset_index(
-        drop=True
-    )
+    is_kept = (both.index < len(table)) | ~both.duplicated([*keys, "year"])
+    return both[is_kept].reset_index(drop=True)
 
 
 def _rows_of(parameters: Parameters, table: pd.DataFrame) -> pd.DataFrame:
@@ -196,9 +194,8 @@ def _by_site(
         "real": real**2,
         "modelled": modelled**2,
     }
-    table = data.table[rows].assign(
-        **terms, offset=predicted.offsets[0, rows], cell=data.cells[rows]
-    )
+    offsets = predicted.offsets[0, rows]
+    table = data.table[rows].assign(**terms, offset=offsets, cell=data.cells[rows])
     sites = table.groupby("site", sort=False)
     means = (
         sites[["lat", "lon", "offset", *terms]]
@@ -215,9 +212,8 @@ def _maps(climate: Climate, data: SiteYears, sites: pd.DataFrame) -> xr.Dataset:
     """The scores of the cells on their grid, cut to those that have any."""
     grid = climate.grid(with_kbdi_inputs(data.fields))
     cells = sites.groupby("cell").mean().reindex(range(math.prod(grid.shape)))
-    maps = {
-        name: (grid.dims, cells[name].to_numpy().reshape(grid.shape)) for name in cells.columns[3:]
-    }
+    scores = cells.iloc[:, 3:]
+    maps = {name: (grid.dims, scores[name].to_numpy().reshape(grid.shape)) for name in scores}
     indices = np.unravel_index(sites["cell"], grid.shape)
     box = {
         dim: slice(max(at.min() - 1, 0), at.max() + 2)
@@ -380,16 +376,8 @@ class Evaluation:
                 "years (Owen 2007)."
             )
         title = f"Evaluation of {some(dict.fromkeys(map(fit_of, self._scores.index)))}"
-        write_page(
-            path,
-            title,
-            [self.plot()],
-            self._tables(),
-            self._sets,
-            methods,
-            self._notes,
-            overwrite=overwrite,
-        )
+        tables, figures = self._tables(), [self.plot()]
+        write_page(path, title, figures, tables, self._sets, methods, self._notes, overwrite)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         response = self.response.dropna(subset="observed")

@@ -80,9 +80,8 @@ class _Reader:
             grid, tile = self.tiling.grid, self.tiles[number]
             block = self.graph.block(self.climate, self.names, grid, tile, days, span.start, year)
             candidates = self.graph.data(np.where(tiles == number, local, -1)[here])
-            self.tasks.append(
-                self.graph.task("sites", call(_nearest_with_data, block, span, candidates))
-            )
+            work = call(_nearest_with_data, block, span, candidates)
+            self.tasks.append(self.graph.task("sites", work))
             self.targets.append((rows[here], span))
 
     def collect(

@@ -110,9 +110,7 @@ class Fit:
         ['Null bootstrap 1', 'Null bootstrap 2']
         """
         if self._per == "site":
-            raise InputError(
-                "A fit per site has no bootstrap. Pool the sites, anchored, or take one."
-            )
+            raise InputError("A fit per site has no bootstrap. Fit all sites anchored, or one.")
         return [p for one in self._fitted for p in bootstrap(self._problem, one, samples, seed, by)]
 
     def plot(self) -> Figure:
@@ -136,9 +134,8 @@ class Fit:
         """
         from xpheno.plot import plot_fit
 
-        return plot_fit(
-            self._problem.model.name, self.predictions, self.scores, *self._problem.baseline
-        )
+        model = self._problem.model.name
+        return plot_fit(model, self.predictions, self.scores, *self._problem.baseline)
 
     def to_html(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a report of the fit, with its figure, scores, warnings and methods, as one file.
@@ -183,9 +180,8 @@ class Fit:
         ]
         if "validation_rmse" in scores:
             plain = scores[f"validation_{prefix}rmse"]
-            lines.append(
-                f"  validation RMSE {scores['validation_rmse']:.2f} d ({baseline} {plain:.2f})"
-            )
+            rmse = scores["validation_rmse"]
+            lines.append(f"  validation RMSE {rmse:.2f} d ({baseline} {plain:.2f})")
         if self._problem.options.drift:
             lines.append(f"  a drift of {scores['drift']:+.2f} d a decade is left out of all dates")
         return "\n".join(lines)

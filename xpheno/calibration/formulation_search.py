@@ -49,9 +49,8 @@ def _try(widest: Problem, candidate: tuple[int, Formulation, list[Point]]) -> _T
     fitted, held_out = widest.usable & widest.training, widest.usable & ~widest.training
     problem = Problem(widest.data, model_of(formulation), widest.options, widest.training, False)
     require_enough(problem, fitted)
-    values = problem.fit(
-        np.flatnonzero(fitted), [inherited(problem.space.bounds, p) for p in parents]
-    )
+    starts = [inherited(problem.space.bounds, parent) for parent in parents]
+    values = problem.fit(np.flatnonzero(fitted), starts)
     predicted = Predictions.learnt(problem, problem.predict(values, widest.usable), fitted)
     trained, other = (predicted.scores(problem, rows) for rows in (fitted, held_out))
     parameters = parameters_of(
@@ -77,9 +76,8 @@ def search_formulations(
         raise InputError("The search takes neither bounds nor per, as its formulations differ.")
     climate = Climate(dataset)
     if stressors is None:
-        stressors = (
-            "".join(s for s in STRESSORS if _can_drive(climate, options, with_steps(s))) or "C"
-        )
+        drivable = (s for s in STRESSORS if _can_drive(climate, options, with_steps(s)))
+        stressors = "".join(drivable) or "C"
     if not stressors or not set(stressors) <= set(STRESSORS):
         raise InputError(f"stressors must be letters of {''.join(STRESSORS)}, not {stressors!r}.")
     letters = "".join(letter for letter in STRESSORS if letter in stressors)

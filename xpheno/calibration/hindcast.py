@@ -33,9 +33,8 @@ def hindcast(data: SiteYears, observed: np.ndarray, modelled: np.ndarray) -> dic
     ]:
         total = counts.sum() or np.nan
         change = parts[1].sum() / total
-        pulls = np.nan_to_num(
-            (uncertain[1] - counts * uncertain[1].sum() / total + uncertain[2]) / total
-        )
+        centred = uncertain[1] - counts * uncertain[1].sum() / total
+        pulls = np.nan_to_num((centred + uncertain[2]) / total)
         rows = (counts > 0) | (pulls != 0) | ~counts.any()
         sums = Resampler(data, rows, pulls[None, rows]).sums(pulls[None, rows])
         low, high = change + interval(sums[1:])[:, 0]

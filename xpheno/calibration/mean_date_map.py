@@ -50,9 +50,8 @@ def _regressed(table: pd.DataFrame, grid: Grid) -> tuple[xr.Variable, dict[str, 
     def near_sites(longitude: Degrees) -> Degrees:
         return (longitude - centre + 180) % 360 - 180 + centre
 
-    design = np.column_stack(
-        [np.ones(len(sites)), sites.assign(lon=near_sites(sites["lon"]))[terms]]
-    )
+    predictors = sites.assign(lon=near_sites(sites["lon"]))[terms]
+    design = np.column_stack([np.ones(len(sites)), predictors])
     freedom = len(sites) - design.shape[1]
     if freedom < 1 or np.linalg.matrix_rank(design) < design.shape[1]:
         raise InputError(
@@ -71,9 +70,8 @@ def _regressed(table: pd.DataFrame, grid: Grid) -> tuple[xr.Variable, dict[str, 
         + estimates[2] * near_sites(grid.longitude.astype(float))
     )
     if "elevation" in terms:
-        values = values + estimates[3] * elevation_of(
-            grid, "With the sites' elevation, the regression"
-        )
+        elevation = elevation_of(grid, "With the sites' elevation, the regression")
+        values = values + estimates[3] * elevation
     dates = Season.unsigned(values, south)
     # Far from the sites the plane leaves the season, and no date stands for its value.
     in_season = (dates >= 0.5) & (dates <= 366) & (abs(Season.signed(dates, south) - values) < 1)

@@ -29,9 +29,7 @@ def table_of(observations: object) -> pd.DataFrame:
 def is_spring(models: Sequence[ModelSpec]) -> bool:
     """Null is the baseline of either event."""
     if len(events := {model.event for model in models if model is not NULL}) > 1:
-        raise InputError(
-            "Spring and autumn models predict different dates. Compare each kind alone."
-        )
+        raise InputError("Spring and autumn models predict other dates. Compare each kind alone.")
     return events == {"leaf_out"}
 
 
@@ -53,9 +51,8 @@ def read_site_years(
     }
     names = [name for name in dict.fromkeys(names) if not observed.get(name)]
     for setting in settings:
-        climate.require(
-            with_kbdi_inputs(n for n in setting.inputs if n in names), setting.model.name
-        )
+        needed = with_kbdi_inputs(name for name in setting.inputs if name in names)
+        climate.require(needed, setting.model.name)
     starts = [d.first_day - 1 for setting in settings for d in setting.drivers]
     after_day = min(starts + [setting.model.after_day for setting in settings])
     return extract(climate, table, names, after_day, lapse_rate, settings[0].constants)

@@ -137,9 +137,7 @@ class Problem:
         checks["gaps in the weather, or no seasonal driver"] = last_whole < needed - 1
         if not self.setting.anchored:
             is_late = np.fmax.reduce(self.observed) >= 366 + is_leap(self.data.years)
-            checks["a date after New Year, which only an anchored fit gives"] = (
-                is_late & ~self.south
-            )
+            checks["a date after New Year, which needs an anchored fit"] = is_late & ~self.south
         for reason, failed in checks.items():
             reasons[(reasons == "") & failed] = reason
         return reasons
@@ -184,12 +182,10 @@ class Problem:
 
     def season_days(self, dates: Dates) -> np.ndarray:
         """(stage, row), like `observed`; NaN where no date is reached."""
-        stages = (
-            [dates.date, dates.ls100] if self.ls100 and dates.ls100 is not None else [dates.date]
-        )
-        return np.array(
-            [self.data.season_days(as_dates(d), autumn=not self.spring) for d in stages]
-        )
+        stages = [dates.date]
+        stages += [dates.ls100] if self.ls100 and dates.ls100 is not None else []
+        days = [self.data.season_days(as_dates(stage), autumn=not self.spring) for stage in stages]
+        return np.array(days)
 
     def _days(self, values: Point, rows: np.ndarray) -> np.ndarray:
         """The days of the season that are predicted for the given row numbers."""

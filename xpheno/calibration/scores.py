@@ -39,9 +39,8 @@ def group_means(values: np.ndarray, training: np.ndarray, *groupings: np.ndarray
     for groups in groupings:
         groups, size = groups.astype(int), int(groups.max()) + 1
         counts = np.bincount(groups[known], None, size)
-        of_groups = np.bincount(groups[known], values[known], size) / np.where(
-            counts, counts, np.nan
-        )
+        sums = np.bincount(groups[known], values[known], size)
+        of_groups = sums / np.where(counts, counts, np.nan)
         means = np.where(np.isnan(means), of_groups[groups], means)
     return means
 

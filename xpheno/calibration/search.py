@@ -143,9 +143,8 @@ class _Evolution:
         points = self.low + np.clip(1.1 * unit - 0.05, 0, 1) * (self.high - self.low)
         points[..., self.choices] = kinds[:, None]
         for number, values in enumerate(starts):
-            point = np.clip(
-                [self.space.coordinate(n, values) for n in self.names], self.low, self.high
-            )
+            coordinates = [self.space.coordinate(name, values) for name in self.names]
+            point = np.clip(coordinates, self.low, self.high)
             alike = np.flatnonzero((kinds == point[self.choices]).all(axis=1))
             points[alike[number % alike.size], number % tries] = point
         rmse = self._rmse(points)
@@ -157,13 +156,8 @@ class _Evolution:
         for _ in range(math.ceil(generations)):
             leaders = random.integers(max(size // 4, 2), size=shape)
             first, apart = random.integers(size, size=shape), random.integers(1, size, size=shape)
-            draws = (
-                leaders,
-                first,
-                apart,
-                random.uniform(0.4, 1.0, shape),
-                random.random(points.shape),
-            )
+            steps = random.uniform(0.4, 1.0, shape)
+            draws = (leaders, first, apart, steps, random.random(points.shape))
             trial = _trials(points, rmse.argsort(kind="stable"), *draws, self.low, self.high)
             trial_rmse = self._rmse(trial)
             better = trial_rmse <= rmse  # equal too, to drift across plateaus

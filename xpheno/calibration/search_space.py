@@ -25,9 +25,7 @@ def _checked_pair(model: ModelSpec, name: str, given: object) -> tuple[float, fl
         or not all(isinstance(v, numbers.Real) and math.isfinite(v) for v in pair)
         or pair[0] > pair[1]
     ):
-        raise InputError(
-            f"Bound {name} by (lowest, highest), or fix it with a number; not {given!r}."
-        )
+        raise InputError(f"Bound {name} by (lowest, highest), or fix it by a value; not {given!r}.")
     for value in pair:
         model.check({name: value})
     return float(pair[0]), float(pair[1])
@@ -57,9 +55,8 @@ class Space:
     @property
     def free(self) -> list[str]:
         given = ["doy"] * self.model.from_mean_date  # the sites' own means stand in for it
-        return [
-            name for name, (low, high) in self.bounds.items() if low < high and name not in given
-        ]
+        free = [name for name, (low, high) in self.bounds.items() if low < high]
+        return [name for name in free if name not in given]
 
     @cached_property
     def _ends(self) -> np.ndarray:

@@ -47,9 +47,8 @@ def site_climate(dataset: xr.Dataset, table: pd.DataFrame, options: Options) -> 
         if has_anet:
             first = season.index_from(unique["leaf_out"].to_numpy(float)[rows])
             early = slab[anet][: season.index_after(SOLSTICE)]
-            total = np.where(np.arange(len(early))[:, None] >= first, early, 0).sum(
-                axis=0, dtype=float
-            )
+            has_begun = np.arange(len(early))[:, None] >= first
+            total = np.where(has_begun, early, 0).sum(axis=0, dtype=float)
             columns["early_photosynthesis"] = np.where(
                 np.isnan(first), np.nan, total * season.calendar.day_weight
             )

@@ -60,17 +60,13 @@ def split_observations(
     require_choice("sampling method", method, ("random", "systematic", "stratified"))
     size, random = len(observations), np.random.default_rng(seed)
     if not isinstance(share, int | float) or not 0 < (count := round(share * size)) < size:
-        raise InputError(
-            f"A share of {share!r} of {size} rows leaves one of the two samples empty."
-        )
+        raise InputError(f"A share of {share!r} of {size} rows leaves one of the samples empty.")
     if method == "random":
         chosen = random.permutation(size)[:count]
     else:
         numeric = observations.select_dtypes("number").dropna(axis=1, how="all")
         if by not in numeric:
-            raise InputError(
-                f"by must be a column of numbers, such as {some(numeric)}; not {by!r}."
-            )
+            raise InputError(f"by must be a column of numbers, like {some(numeric)}; not {by!r}.")
         values = numeric[by].to_numpy(float)
         if method == "stratified":
             chosen = _stratified(values, count, random)

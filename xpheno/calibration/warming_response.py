@@ -118,9 +118,8 @@ def response(
             return _slopes(products.sum(axis=-1)[None])
         return _slopes(Resampler(data, rows, used[:-1] * _residuals(used)).sums(products))
 
-    slopes = np.hstack(
-        [slopes_of(columns, [1, 2]), slopes_of(detrended, [1, 2]), slopes_of(columns, [0])]
-    )
+    plain, trend = slopes_of(columns, [1, 2]), slopes_of(columns, [0])
+    slopes = np.hstack([plain, slopes_of(detrended, [1, 2]), trend])
     return Estimate(slopes[0], *interval(slopes[1:]))
 
 

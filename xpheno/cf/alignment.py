@@ -22,9 +22,8 @@ def _matching(wanted: np.ndarray, held: np.ndarray, longitude: bool) -> np.ndarr
     nearest = np.searchsorted((ordered[1:] + ordered[:-1]) / 2, wanted)
     tolerance = min(np.diff(ordered).min(initial=np.inf) / 100, 1e-3) + 3e-7 * np.abs(wanted)
     exact = held.dtype.kind != "f" and wanted.dtype.kind != "f"
-    return np.where(
-        np.abs(ordered[nearest] - wanted) <= (0 if exact else tolerance), order[nearest], -1
-    )
+    is_near = np.abs(ordered[nearest] - wanted) <= (0 if exact else tolerance)
+    return np.where(is_near, order[nearest], -1)
 
 
 def aligned(
@@ -39,9 +38,8 @@ def aligned(
     for dim in dims:
         if dim in values.coords and dim in climate.coords:
             wanted = climate.variables[dim]
-            at = _matching(
-                wanted.values, values[dim].values, is_geographic(dim, wanted, "longitude")
-            )
+            is_longitude = is_geographic(dim, wanted, "longitude")
+            at = _matching(wanted.values, values[dim].values, is_longitude)
             if (at < 0).all() or ((at < 0).any() and wanted.dtype.kind == "f"):
                 raise InputError(f"The map of {name} does not cover the climate's {dim}. {advice}")
             if (at < 0).any():
@@ -60,9 +58,8 @@ def aligned(
 
 def on_grid(name: str, values: xr.DataArray, grid: Grid) -> np.ndarray:
     """A map's values in the shape of the grid, as a view."""
-    points = [
-        dim for dim in values.dims if dim in grid.dataset.coords and not grid.dataset[dim].ndim
-    ]
+    coords = grid.dataset.coords
+    points = [dim for dim in values.dims if dim in coords and not coords[dim].ndim]
     if points:  # one station or row, selected from what the map covers
         values = aligned(
             name, values, grid.dataset.coords.to_dataset().expand_dims(points), points

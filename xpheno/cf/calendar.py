@@ -215,9 +215,8 @@ class Season:
     @cached_property
     def solar_day(self) -> np.ndarray:
         """Each day's place in the calendar year: what day length depends on."""
-        since_new_year = (
-            self.first_day + np.arange(self.length) - self.calendar.first_day(self.year)
-        )
+        new_year = self.calendar.first_day(self.year)
+        since_new_year = self.first_day + np.arange(self.length) - new_year
         year_before = self.calendar.first_day(self.year) - self.calendar.first_day(self.year - 1)
         return self.calendar.position(
             np.where(since_new_year < 0, since_new_year + year_before, since_new_year) + 1

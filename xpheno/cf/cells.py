@@ -50,9 +50,8 @@ def cells_holding(centres: np.ndarray, points: np.ndarray, overhang: float = 0) 
     lengths = [np.linalg.norm(_steps(centres, axis), axis=-1) for axis in axes]
     tree = KDTree(np.nan_to_num(centres.reshape(-1, 3), nan=_FAR_AWAY), balanced_tree=False)
     reach = 2 * max(map(np.nanmax, lengths))  # which spares the search for points far away
-    distance, nearest = tree.query(
-        np.nan_to_num(points, nan=-_FAR_AWAY), distance_upper_bound=reach
-    )
+    placed = np.nan_to_num(points, nan=-_FAR_AWAY)
+    distance, nearest = tree.query(placed, distance_upper_bound=reach)
     ghosts = _ghost_cells(centres, 1 + 2 * overhang)
     # A global grid has no edge: what would lie beyond it is one of its own cells.
     ghosts = ghosts[tree.query(ghosts)[0] > 0.2 * np.nanmedian(lengths[-1])]

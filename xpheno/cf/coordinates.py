@@ -123,9 +123,8 @@ def with_dims_renamed(dataset: xr.Dataset, renames: Mapping[Hashable, Hashable])
             variable = variable.to_base_variable().copy(deep=False)
             variable.dims = tuple(renames.get(dim, dim) for dim in variable.dims)
             if sides := variable.encoding.get("preferred_chunks"):
-                variable.encoding["preferred_chunks"] = {
-                    renames.get(d, d): n for d, n in sides.items()
-                }
+                renamed_sides = {renames.get(dim, dim): side for dim, side in sides.items()}
+                variable.encoding["preferred_chunks"] = renamed_sides
             variables[renames.get(name, name)] = variable
     renamed = xr.Dataset(variables, attrs=dataset.attrs)
     renamed.encoding = dataset.encoding

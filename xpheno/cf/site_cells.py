@@ -159,9 +159,8 @@ def match_sites(grid: Grid, sites: pd.DataFrame) -> Matches:
         cells = np.pad(cells, [(0, 0), (0, nearest.shape[1] - 1)], constant_values=-1)
         cells[rest] = nearest
         no_station = f"no station of this id, or within {STATION_KM:g} km"
-        reasons[rest] = np.where(
-            nearest[:, 0] < 0, "outside the grid" if is_grid else no_station, ""
-        )
+        if_unmatched = "outside the grid" if is_grid else no_station
+        reasons[rest] = np.where(nearest[:, 0] < 0, if_unmatched, "")
         by_index = by_index and bool((nearest < 0).all())
     return Matches(cells, latitude, reasons, str(grid.dims[0]) if by_index else None)
 

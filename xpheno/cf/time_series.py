@@ -20,13 +20,10 @@ _CALENDAR = Calendar("proleptic_gregorian")
 
 def _with_time(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.sortby("year").drop_vars("time", errors="ignore")
-    days = np.array(
-        [
-            [_CALENDAR.first_day(year + later, month) for later, month in [(0, 7), (0, 1), (1, 1)]]
-            for year in map(int, dataset["year"].values)
-        ],
-        float,
-    )
+    middle_and_bounds = [(0, 7), (0, 1), (1, 1)]  # years later, and month
+    years = map(int, dataset["year"].values)
+    firsts = [[_CALENDAR.first_day(y + later, m) for later, m in middle_and_bounds] for y in years]
+    days = np.array(firsts, float)
     attrs = {"standard_name": "time", "axis": "T", "bounds": "time_bnds"}
     attrs |= {"units": "days since 1970-01-01", "calendar": _CALENDAR.name}
     attrs |= {"units_metadata": "leap_seconds: none"}
@@ -92,9 +89,8 @@ def _without_runs(dataset: xr.Dataset) -> xr.Dataset:
             variable = variable.isel(run=at)
             if (at < 0).any():  # a selection of runs need not hold every combination
                 variable = variable.where(at >= 0)
-            restored[name] = xr.Variable(
-                variable.dims, variable.data, _lasting_attrs(dataset[name])
-            )
+            lasting = _lasting_attrs(dataset[name])
+            restored[name] = xr.Variable(variable.dims, variable.data, lasting)
     return dataset.assign(restored).set_coords(dataset.coords).assign_coords(coords)
 
 

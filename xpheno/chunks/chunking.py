@@ -47,14 +47,9 @@ def describe(
 ) -> FileSeries:
     """The record of a stored variable whose values come every `step` seconds."""
     dtype = variable.dtype if variable.dtype.kind == "f" else np.result_type(variable.dtype, "f4")
-    return FileSeries(
-        name,
-        tuple(0 if axis == time_axis else size for axis, size in enumerate(variable.shape)),
-        time_axis,
-        dtype.name,
-        variable.attrs.get("units"),
-        streams=grain[time_axis] <= max(DAY // step, 1),
-    )
+    shape = tuple(0 if axis == time_axis else size for axis, size in enumerate(variable.shape))
+    streams = grain[time_axis] <= max(DAY // step, 1)
+    return FileSeries(name, shape, time_axis, dtype.name, variable.attrs.get("units"), streams)
 
 
 def _season_lengths(years: np.ndarray, per_day: int, most: int) -> tuple[int, ...]:

@@ -145,9 +145,8 @@ class Concatenated(Unread):
         for at in range(bisect_right(edges, side.start) - 1, bisect_left(edges, side.stop)):
             low, high = max(side.start, edges[at]), min(side.stop, edges[at + 1])
             if within_part := range(low - edges[at], high - edges[at]):
-                parts.append(
-                    _part(self.parts[at], (*box[:axis], within_part, *box[axis + 1 :]), known)
-                )
+                part_box = (*box[:axis], within_part, *box[axis + 1 :])
+                parts.append(_part(self.parts[at], part_box, known))
         return np.concatenate(parts, axis)
 
 

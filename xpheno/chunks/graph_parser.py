@@ -157,9 +157,8 @@ class _FormulaSearch:
         if function is np.transpose and len(arguments) == 1 and (axes := options.get("axes")):
             _require(sorted(axes) == list(range(len(axes))))
             days_before = None if days is None else axes[days]
-            return self.add(
-                Transposed, [self.operand(arguments[0], days_before, layer, False)], axes
-            )
+            operand = self.operand(arguments[0], days_before, layer, False)
+            return self.add(Transposed, [operand], axes)
         _require(kind and not options and len(arguments) == (3 if kind == "shuffle" else 2))
         first, second = arguments[0], self.constant(arguments[1], layer)
         if kind == "read":

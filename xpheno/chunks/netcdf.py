@@ -142,9 +142,8 @@ def inflate_into(
     starts = (range(k.start // n * n, k.stop, n) for k, n in zip(key, shape, strict=True))
     origins = list(itertools.product(*starts))
     runs = _stored_runs(stream, [index.places[origin] for origin in origins])
-    whole_days = (
-        shape == (1, *out.shape[1:]) and len(origins) == len(out) and out.flags.c_contiguous
-    )
+    is_a_day = shape == (1, *out.shape[1:])
+    whole_days = is_a_day and len(origins) == len(out) and out.flags.c_contiguous
     if fill is not None and whole_days and (library := libdeflate()):  # the usual layout
         days = out.reshape(len(out), -1).view(np.uint32)
         for held, places in runs:

@@ -119,9 +119,8 @@ class View:
         if not isinstance(steps, range) or steps.step != 1:
             return None
         index[self.series.time_axis] = range(len(steps))
-        return replace(
-            self, stretches=clip(self.stretches, steps.start, steps.stop), index=tuple(index)
-        )
+        kept = clip(self.stretches, steps.start, steps.stop)
+        return replace(self, stretches=kept, index=tuple(index))
 
     def read(self) -> np.ndarray:
         if 0 in self.shape:

@@ -138,14 +138,12 @@ def auxiliary_source(name: str, weather: Weather, calendar: Calendar) -> Source:
                 f"{name!r} has a value every {axis.step / DAY:g} days. Interpolate it to daily "
                 "values, or average it by month."
             )
-        unit = ("year and day", "year and month", "year")[
-            (axis.step > 2 * DAY) + (axis.step > 300 * DAY)
-        ]
+        coarseness = (axis.step > 2 * DAY) + (axis.step > 300 * DAY)
+        unit = ("year and day", "year and month", "year")[coarseness]
         labels = _clock(unit, axis.calendar)(axis.seconds // DAY)
         if unit == "year and day":
             variable = _with_monthly_values_spread(variable, axis)
     labels, order = np.unique(labels, return_index=True)
     label = np.asarray if known.by_season else _clock(unit, calendar)
-    return Source(
-        decoding, variable, lead, partial(_rows, labels, order, label), None, known.by_season
-    )
+    rows_of = partial(_rows, labels, order, label)
+    return Source(decoding, variable, lead, rows_of, None, known.by_season)

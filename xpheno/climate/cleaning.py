@@ -18,9 +18,8 @@ def coefficients(decoding: Decoding) -> np.ndarray:
     """What `physical` takes. The offset is split, as 273.15 is 6e-6 off in float32."""
     offset, quantity = f32(decoding.offset), decoding.quantity
     rest = decoding.offset - float(offset)
-    return np.array(
-        [decoding.scale, offset, rest, quantity.low, quantity.high, quantity.floor], f32
-    )
+    limits = quantity.low, quantity.high, quantity.floor
+    return np.array([decoding.scale, offset, rest, *limits], f32)
 
 
 UNCHANGED = coefficients(Decoding("", "1", quantities.ANY))
@@ -63,9 +62,8 @@ def _disguised_fills(decoding: Decoding) -> np.ndarray:
     """The usual marks of missing data that convert to a possible value, as −99 °F does."""
     quantity, values = decoding.quantity, _FILLS * decoding.scale + decoding.offset
     possible = (values >= quantity.low) & (values <= quantity.high)
-    odd = (
-        (values < quantity.usual[0]) | (values > quantity.usual[1]) | (_FILLS <= HIGHEST_SURE_FILL)
-    )
+    is_unusual = (values < quantity.usual[0]) | (values > quantity.usual[1])
+    odd = is_unusual | (_FILLS <= HIGHEST_SURE_FILL)
     return _FILLS[possible & odd & (quantity != quantities.ANY)]
 
 

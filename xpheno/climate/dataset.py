@@ -133,9 +133,8 @@ class Climate:
             return AUXILIARY[name].advice
         known = KNOWN[name]
         # The products' names that are short enough to list.
-        aliases = [
-            n for p in PRODUCTS[1:] for n in p.variables.get(name, "").split() if len(n) < 13
-        ]
+        by_product = (product.variables.get(name, "").split() for product in PRODUCTS[1:])
+        aliases = [alias for names in by_product for alias in names if len(alias) < 13]
         also = f" (such as {', '.join(aliases[:6])})" * bool(aliases)
         ways = filter(None, [f"open or rename the {known.long_name}{also}", known.advice])
         return Message(". ").join([Message("; ").join(ways), *self.weather.passed_over(name)])

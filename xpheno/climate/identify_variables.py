@@ -139,9 +139,8 @@ def _stated_extremes(variable: xr.DataArray, texts: dict[str, str]) -> dict[str,
     """Minimum, maximum or both, each with the attribute that says so."""
     extremes = {}
     for key, text in texts.items():
-        text = re.sub(
-            r"\blowest|daily low\b", "min", re.sub(r"\bhighest|daily high\b", "max", text)
-        )
+        text = re.sub(r"\bhighest|daily high\b", "max", text)
+        text = re.sub(r"\blowest|daily low\b", "min", text)
         pattern = r"(?<!\d )\b(?:t|tas|tages)?(min|max)(?:im\w+)?\b"
         if key == "name":
             pattern = r"(?<!\d\d)(?<!\d\d )(min|max)"  # not the minutes of temp_10min

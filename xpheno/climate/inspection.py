@@ -186,17 +186,11 @@ def _inspect(climate: Climate, needs: Needs) -> Inspection:
 
 
 def inspect(runs: Runs, needs: Needs) -> Inspection:
-    by_run = {
-        runs.name(index): _inspect(climate, needs) for index, climate in runs.climates.items()
-    }
+    by_run = {runs.name(at): _inspect(climate, needs) for at, climate in runs.climates.items()}
     if not runs.coords:
         return by_run[""]
     return Inspection(
-        pd.concat(
-            {run: report_of_run.fields for run, report_of_run in by_run.items()}, names=["run"]
-        ),
-        pd.concat(
-            {run: report_of_run.models for run, report_of_run in by_run.items()}, names=["run"]
-        ),
-        {run: report_of_run._runs[""] for run, report_of_run in by_run.items()},
+        pd.concat({run: report.fields for run, report in by_run.items()}, names=["run"]),
+        pd.concat({run: report.models for run, report in by_run.items()}, names=["run"]),
+        {run: report._runs[""] for run, report in by_run.items()},
     )

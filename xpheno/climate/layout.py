@@ -59,9 +59,8 @@ def _decoded(dataset: xr.Dataset) -> xr.Dataset:
             calendar = cf.Calendar.named(time.attrs.get("calendar", "standard"))
             for timed in {name, time.attrs.get("bounds")} & dataset.variables.keys():
                 numbers = dataset.variables[timed]
-                dates = calendar.stamps(
-                    cf.decode_seconds(numbers.values, cf.ABSOLUTE_TIME, calendar)
-                )
+                seconds = cf.decode_seconds(numbers.values, cf.ABSOLUTE_TIME, calendar)
+                dates = calendar.stamps(seconds)
                 attrs = {k: v for k, v in numbers.attrs.items() if k not in ("units", "calendar")}
                 dataset = dataset.assign({timed: (numbers.dims, dates, attrs)})
     return dataset

@@ -107,9 +107,8 @@ def open_files(
         )
     if tables:
         vocabulary, table_options = Vocabulary(_column, _ATTRS), table_options or TableOptions()
-        return _marked(
-            read_stations(tables, vocabulary, units or {}, columns or {}, table_options), files
-        )
+        stations = read_stations(tables, vocabulary, units or {}, columns or {}, table_options)
+        return _marked(stations, files)
     if columns:
         variable, field = next(iter(columns.items()))
         raise InputError(
@@ -119,9 +118,7 @@ def open_files(
         )
     if units:
         fix = Attribute(next(iter(units)), "units", next(iter(units.values())))
-        raise InputError(
-            ArgumentName("units") + " is for tables. For other files, use " + fix + "."
-        )
+        raise InputError(ArgumentName("units") + " is for tables. For other files: " + fix + ".")
     headers = read_headers(files, meaning, _evidence)
     if as_tree or (as_tree is None and holds_several_runs(headers)):
         return _marked(join_runs(headers, slow=AUXILIARY), files)

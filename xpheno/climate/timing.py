@@ -19,9 +19,8 @@ from xpheno.climate.sampling import samples
 
 def _origin(variable: xr.DataArray) -> tuple[Product, str]:
     """The product and its name for a variable, which GRIB attributes keep through renaming."""
-    grib = product_of(
-        str(variable.attrs.get("GRIB_cfVarName", variable.attrs.get("GRIB_shortName")))
-    )
+    grib_name = variable.attrs.get("GRIB_cfVarName", variable.attrs.get("GRIB_shortName"))
+    grib = product_of(str(grib_name))
     return grib if grib[0].step else product_of(str(variable.name))
 
 
@@ -71,9 +70,8 @@ def doubting_instants(claim: Claim, variable: xr.DataArray, axis: TimeAxis) -> C
     if not (stated or is_granule or (product.step and clock)):
         return claim
     when = f"once a day, at {clock // HOUR:02}:{clock % HOUR // 60:02}"
-    problem = (
-        f"it is an instant or a short step by its {'attributes' if stated else 'name'}, {when}"
-    )
+    evidence = "attributes" if stated else "name"
+    problem = f"it is an instant or a short step by its {evidence}, {when}"
     remedy = Message(Attribute(claim.variable, "cell_methods", f"time: {known.reduction}"))
     if is_short:  # cell_methods cannot overrule a long_name
         remedy = Message(claim.remedy)
@@ -128,9 +126,8 @@ def _amount(
         return 1, 0
     covered = _covered(variable, axis, step, whole.quantity)
     if said is None and step <= 6 * HOUR and DAY % step == 0:
-        declared = statistic_of(variable) == "sum" or bool(
-            covered and not _origin(variable)[0].step
-        )
+        is_covered = bool(covered and not _origin(variable)[0].step)
+        declared = statistic_of(variable) == "sum" or is_covered
         if (end := last_step_of_totals(samples(data, axis), whole, step, declared)) is not None:
             return 1, end
     if covered is None:

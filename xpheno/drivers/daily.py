@@ -88,9 +88,8 @@ class Slab:
     def has_data(self, daily: Daily) -> np.ndarray:
         """Tells land from sea, by the first, the middle and the last day."""
         if daily not in self._land:
-            values, how = (
-                self.stored(daily.name) if daily.is_temperature else (self[daily], UNCHANGED)
-            )
+            is_stored = daily.is_temperature
+            values, how = self.stored(daily.name) if is_stored else (self[daily], UNCHANGED)
             (scale, offset, _, low, high, _), rows = how, values[[0, len(values) // 2, -1]]
             inside = (rows >= (low - offset) / scale) & (rows <= (high - offset) / scale)
             self._land[daily] = inside.any(axis=0)
@@ -118,9 +117,8 @@ class Slab:
             return gsi(tas, self[Daily("vpd", c)], *sun, c)
         if name == "photosynthesis":
             inputs = self._field("rsds"), self._slow("lai"), self._slow("co2")
-            return photosynthesis.net_photosynthesis(
-                tas, *inputs, *sun, daily.leaf, daily.respiration, c
-            )
+            choices = daily.leaf, daily.respiration
+            return photosynthesis.net_photosynthesis(tas, *inputs, *sun, *choices, c)
         return photosynthesis.limit_by_water(
             self[Daily("photosynthesis", c, daily.leaf, daily.respiration)],
             tas,

@@ -44,9 +44,8 @@ def _drying(index: float, tasmax: float, constant: float, climate_factor: float)
     The constant is 8.30. Their 0.83 is a misprint, which Meier et al. (2025) keep.
     """
     fahrenheit = f32(1.8) * tasmax + f32(32)
-    return (
-        (_FULL - index) * (f32(0.968) * exp(f32(0.0486) * fahrenheit) - constant) * climate_factor
-    )
+    heat = f32(0.968) * exp(f32(0.0486) * fahrenheit) - constant
+    return (_FULL - index) * heat * climate_factor
 
 
 def standard_state(initial: np.ndarray, annual_rainfall: np.ndarray) -> np.ndarray:

@@ -183,16 +183,6 @@ def limit_by_water(
         1.6 * _GAS_CONSTANT / c.p_0 * 1000 / 3600 / (1e-6 * (1 - c.lambda_c3)),
     ]
     out = np.empty(anet.shape, f32)
-    _limit(
-        anet,
-        tas,
-        net_radiation,
-        water,
-        capacity,
-        co2,
-        tan_dec,
-        tan_lat,
-        np.array(numbers, f32),
-        out,
-    )
+    constant_values = np.array(numbers, f32)
+    _limit(anet, tas, net_radiation, water, capacity, co2, tan_dec, tan_lat, constant_values, out)
     return out

@@ -79,9 +79,8 @@ class Block:
             whole, cells = (slice(0, len(array)), slice(0, array.shape[1])), array.shape[1]
             rows = pack_rows(np.minimum(np.arange(days), len(array) - 1))
             pieces = (Piece(number, whole, whole),)
-            mosaics[name] = Mosaic(
-                climate.Decoding(name, "1", climate.ANY), pieces, (0, 1), rows, 1
-            )
+            unconverted = climate.Decoding(name, "1", climate.ANY)
+            mosaics[name] = Mosaic(unconverted, pieces, (0, 1), rows, 1)
         fields = {name: climate.Field((climate.Term(name),)) for name in arrays}
         return cls(0, (cells,), fields, mosaics, list(arrays.values()))
 
@@ -182,9 +181,8 @@ class Block:
         values = np.broadcast_to(values, (high - low, *self.shape))
         values = values.reshape(high - low, -1)[:, self.cells]
         if not np.array_equal(rows, np.arange(low, high)):
-            values = np.where(
-                present[:, None], values[np.maximum(rows - low, 0)], np.float32(np.nan)
-            )
+            picked = values[np.maximum(rows - low, 0)]
+            values = np.where(present[:, None], picked, np.float32(np.nan))
         values = climate.without_fills(values, mosaic.decoding)
         if mosaic.decoding.accumulated and mosaic.steps > 1:
             climate.check_totals(values, mosaic.steps, mosaic.decoding)
@@ -213,9 +211,8 @@ class Block:
                 chunk = chunk if isinstance(chunk, Unread) else np.asanyarray(chunk)
                 values = np.asanyarray(chunk[tuple(key)])
             values = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values
-            parts.append(
-                ((slice(first - low, last - low), *place[1:]), values.transpose(order)[widen])
-            )
+            target = (slice(first - low, last - low), *place[1:])
+            parts.append((target, values.transpose(order)[widen]))
         if len(parts) == 1:
             return parts[0][1]
         sides = (

@@ -197,9 +197,8 @@ class Graph:
                 if not isinstance(data, View):
                     chunks.append(data)
                 place = tuple(slice(0, 1) if axis is None else places[axis] for axis in axes)
-                pieces.append(
-                    Piece(data if isinstance(data, View) else len(chunks) - 1, cut, place)
-                )
+                origin = data if isinstance(data, View) else len(chunks) - 1
+                pieces.append(Piece(origin, cut, place))
             rows = np.where(rows >= 0, rows - low, -1)
         return Mosaic(source.decoding, tuple(pieces), axes, pack_rows(rows), rows.shape[1])
 
@@ -236,9 +235,8 @@ class Graph:
         if isinstance(chunk, Formula):
             return self.task("read", self._call(whole_chunk, chunk, of))
         self._upstream[of.array.name] = of.array
-        self._layers_used.update(
-            [str(chunk[0])] if isinstance(chunk, tuple) else own_layers(of.array)
-        )
+        used = [str(chunk[0])] if isinstance(chunk, tuple) else own_layers(of.array)
+        self._layers_used.update(used)
         return TaskRef(chunk)
 
     def _layers(self) -> tuple[str, HighLevelGraph]:
@@ -275,9 +273,8 @@ class Graph:
                 key: Alias(key, block.key) if isinstance(block, TaskRef) else _node(block, key)
                 for key, block in zip(keys, output.blocks, strict=True)
             }
-            graph = HighLevelGraph(
-                {**shared.layers, name: layer}, {**shared.dependencies, name: {work}}
-            )
+            dependencies = {**shared.dependencies, name: {work}}
+            graph = HighLevelGraph({**shared.layers, name: layer}, dependencies)
             meta = np.empty((0,) * len(output.chunks), output.dtype)
             arrays[label] = da.Array(graph, name, output.chunks, meta=meta)
         return arrays
