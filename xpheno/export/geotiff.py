@@ -146,9 +146,8 @@ def write_geotiff(result: xr.Dataset, path: PathLike, overwrite: bool = False) -
         image = image.rio.write_crs(raster.crs).rio.write_transform(transform)
         tags = {str(key): str(value) for key, value in dataset.attrs.items()}
         for name, array in maps.items():
-            tags |= {
-                f"{name}_{k}": array.attrs[k] for k in ("long_name", "units") if k in array.attrs
-            }
+            stated = [key for key in ("long_name", "units") if key in array.attrs]
+            tags |= {f"{name}_{key}": array.attrs[key] for key in stated}
         with dask.config.set(scheduler="synchronous"):
             image.rio.write_nodata(np.nan).rio.to_raster(
                 draft,

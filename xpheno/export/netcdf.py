@@ -39,9 +39,8 @@ def _encoding(name: str, variable: xr.Variable, dataset: xr.Dataset) -> dict[str
 
 def _laid_out(result: xr.Dataset) -> xr.Dataset:
     result = storable(result)
-    dataset = cf.as_time_series(
-        cf.without_encoding(cf.with_conventions(cf.by_year(result), "to_netcdf"))
-    )
+    described = cf.with_conventions(cf.by_year(result), "to_netcdf")
+    dataset = cf.as_time_series(cf.without_encoding(described))
     grid = cf.Grid(dataset, ())
     plane = [a.dims[0] for a in map(grid.axis, "yx") if a is not None and a.dims]
     dataset = dataset.transpose(..., *dict.fromkeys(plane)).copy()
@@ -63,9 +62,8 @@ def _laid_out(result: xr.Dataset) -> xr.Dataset:
                 if other not in (*dataset.dims, *unlisted, grid.mapping_name)
                 and set(coord.dims) <= set(variable.dims)
             ]
-            variable.encoding["coordinates"] = (
-                " ".join(listed) if listed and name != "time_bnds" else None
-            )
+            has_coordinates = listed and name != "time_bnds"
+            variable.encoding["coordinates"] = " ".join(listed) if has_coordinates else None
     dataset.attrs = {key: _attribute(value) for key, value in dataset.attrs.items()}
     return dataset
 

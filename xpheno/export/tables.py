@@ -74,9 +74,8 @@ def write_table(
         raise InputError(f"A table is written as {' or '.join(TABLE_SUFFIXES)}. Rename {path}.")
     named = [name for name in table.index.names if name is not None and name not in table.columns]
     table = table.reset_index(named) if named else table.copy()
-    table.columns = [
-        " ".join(map(str, c)).strip() if isinstance(c, tuple) else str(c) for c in table
-    ]
+    titles = (" ".join(map(str, c)).strip() if isinstance(c, tuple) else c for c in table)
+    table.columns = list(map(str, titles))
     for at, dtype in enumerate(table.dtypes):
         if dtype == np.float32:  # 0.1, not 0.10000000149
             table.isetitem(at, table.iloc[:, at].to_numpy().astype(str).astype(float))

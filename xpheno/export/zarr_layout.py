@@ -38,13 +38,11 @@ class Chunking:
         """The path and content of each chunk of the block that starts at `origin`."""
         for start in itertools.product(*map(range, [0] * block.ndim, block.shape, self.shape)):
             chunk = np.zeros(self.shape, self.dtype)  # those at the edge are stored whole
-            part = block[
-                tuple(slice(at, at + side) for at, side in zip(start, self.shape, strict=True))
-            ]
+            sides = zip(start, self.shape, strict=True)
+            part = block[tuple(slice(at, at + side) for at, side in sides)]
             chunk[tuple(map(slice, part.shape))] = part
-            index = [
-                str((a + b) // side) for a, b, side in zip(origin, start, self.shape, strict=True)
-            ]
+            corner = np.add(origin, start)
+            index = [str(at // side) for at, side in zip(corner, self.shape, strict=True)]
             key = ".".join(index) if self.zarr_format == 2 else "/".join(["c", *index])
             yield f"{self.name}/{key}", CODEC.encode(chunk)
 

@@ -166,9 +166,8 @@ class _Writer:
         unknown = [path for path, state in self.states.items() if state == paths.UNKNOWN_STATE]
         if unknown := unknown + sorted(self.evidence.doubts):
             return f"whose input cannot be shown to be the same, as it includes {some(unknown, 3)}"
-        alike = (
-            self.evidence.ingredients and earlier.get("ingredients") == self.evidence.ingredients
-        )
+        ingredients = self.evidence.ingredients
+        alike = ingredients and earlier.get("ingredients") == ingredients
         if earlier.get("steps") != self.evidence.steps and not (
             alike and self._sample_is_the_same()
         ):
@@ -316,9 +315,8 @@ def write_zarr(
     if zarr_format not in (2, 3):
         raise InputError(f"zarr_format must be 2 or 3, not {zarr_format!r}.")
     require_format(path, "zarr")
-    writer = _Writer(
-        storable(by_year(dataset)), paths.text_of(path), zarr_format, storage_options or {}
-    )
+    stored = storable(by_year(dataset))
+    writer = _Writer(stored, paths.text_of(path), zarr_format, storage_options or {})
     with paths.sole_writer(writer.filesystem, writer.target) as confirm:
         writer.check_target(overwrite)
         writer.claim(overwrite, resume)

@@ -61,9 +61,8 @@ def fixed_part(headers: Sequence[Header]) -> xr.Dataset:
     variables = {}
     for name, (first, *others) in holders.items():
         variable = first.fixed[name]
-        other = next(
-            (t for t in others if name in t.fields and not _agree(variable, t.fixed[name])), None
-        )
+        with_field = (template for template in others if name in template.fields)
+        other = next((t for t in with_field if not _agree(variable, t.fixed[name])), None)
         if name == height_of(first):
             # That of the wind must not be taken for the height of a temperature that states none.
             known = (owners[template].holds_a_field for template in holders[name])

@@ -145,9 +145,8 @@ def _fingerprint(root: GroupID, probes: Probes) -> tuple[bytes, ...]:
         prints.append(repr(hdf5.attrs_of(variable, keys)).encode())
         if by_values:
             values = hdf5.values_of(variable)
-            prints.append(
-                repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
-            )
+            is_text = values.dtype == object
+            prints.append(repr(values.tolist()).encode() if is_text else values.tobytes())
     return tuple(prints)
 
 

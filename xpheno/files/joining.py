@@ -148,13 +148,9 @@ def _joined(
         stored = header.stored(called[header.template], dims[header.template])
         placed += [(Stretch(stored, *place), header) for place in timeline.places(header)]
     grain = max(grains, key=lambda sides: sides[time])
-    data = lazy_array(
-        describe(names[0], model, time, timeline.step, grain),
-        grain,
-        _without_repeats(names[0], placed, timeline),
-        timeline.calendar,
-        timeline.seconds,
-    )
+    stretches = _without_repeats(names[0], placed, timeline)
+    described = describe(names[0], model, time, timeline.step, grain)
+    data = lazy_array(described, grain, stretches, timeline.calendar, timeline.seconds)
     attrs = dict(model.attrs)
     if height := height_of(first):  # as a coordinate it would hold for every file's variables
         level = first.fixed[height]

@@ -130,9 +130,8 @@ def _sorted_runs(
     if unknown := [header.file for header in headers if header.calendar and header not in placed]:
         message = f"Neither attributes nor names tell the model and experiment of {some(unknown)}."
         if not runs:
-            raise InputError(
-                message + Code(" Open them with open_climate, and build the tree by hand.")
-            )
+            remedy = Code(" Open them with open_climate, and build the tree by hand.")
+            raise InputError(message + remedy)
         notes.append(f"{message} They are left out.")
     for header in (header for files in runs.values() for header in files):
         assert header.calendar

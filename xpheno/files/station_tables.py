@@ -184,9 +184,8 @@ def _without_failed(table: tables.Table, role: str, numbers: np.ndarray) -> np.n
 
 def _holds_numbers(column: pd.Series) -> bool:
     try:
-        return any(
-            not np.isnan(number) for number in list(map(values.number, column.dropna()[:100]))
-        )
+        numbers = list(map(values.number, column.dropna()[:100]))
+        return not np.isnan(numbers).all()
     except values.CellError:
         return False
 
@@ -271,9 +270,8 @@ class StationReader:
     def read(self, file: InputFile) -> None:
         source = on_disk(Path(file.local()))
         frame = as_frame(source)
-        table = tables.read_table(
-            source if frame is None else frame, self.schema, self.options, file.name
-        )
+        given = source if frame is None else frame
+        table = tables.read_table(given, self.schema, self.options, file.name)
         self._note_used("columns", *table.header, *(_name_and_unit(t)[0] for t in table.header))
         if not has_days(table.columns):
             self._list(table)

@@ -92,9 +92,7 @@ def read_stations(
         place = np.where(np.isnan(place), listed, place)
     unplaced = np.isnan(place[:, 0])
     if unplaced.any() and not unplaced.all():
-        raise InputError(
-            f"The tables have no lat and lon for {some(site[first][unplaced])}. Add them."
-        )
+        raise InputError(f"There is no lat and lon for {some(site[first][unplaced])}. Add them.")
     coords: dict[str, object] = {"time": time.astype("datetime64[s]"), "site": site[first]}
     for (name, unit), column in zip(_PLACE_UNITS.items(), place.T, strict=True):
         if not np.isnan(column).all():

@@ -20,9 +20,8 @@ def _frequency(step: int) -> str:
 
 
 def _require_one_frequency(name: str, headers: Sequence[Header]) -> None:
-    by_frequency = {
-        _frequency(header.step): header for header in headers if header.seconds.size > 2
-    }
+    series = [header for header in headers if header.seconds.size > 2]
+    by_frequency = {_frequency(header.step): header for header in series}
     if len(by_frequency) > 1:
         (one, first), (other, second), *_ = by_frequency.items()
         raise InputError(

@@ -41,9 +41,8 @@ class Service:
         for role, titles in self.titles.items():
             if key(title) in titles.split():
                 return role, titles.split().index(key(title)) - 10
-        return next(
-            ((f"{f} flag", 0) for f, flag in self.flags.items() if key(title) == flag), None
-        )
+        flagged = [name for name, flag in self.flags.items() if key(title) == flag]
+        return (f"{flagged[0]} flag", 0) if flagged else None
 
 
 def _listed(pattern: str, text: str, columns: Sequence[str] = _LIST_COLUMNS) -> pd.DataFrame:

@@ -78,9 +78,7 @@ def _record(pickled: bytes) -> _UsersModel:
 
 def _checked_bounds(bounds: object) -> Bounds:
     if not isinstance(bounds, Mapping):
-        raise InputTypeError(
-            f"bounds must be a dict such as {{'c': (1, 3000)}}, not {bounds!r:.60}."
-        )
+        raise InputTypeError(f"bounds must be a dict like {{'c': (1, 3000)}}, not {bounds!r:.60}.")
     for name, pair in bounds.items():
         if not str(name).isidentifier() or name in (*_DAILY, *SEASONAL_NAMES, *_OPTIONS):
             raise InputError(f"A parameter cannot be called {name!r}. Rename it.")
@@ -97,14 +95,10 @@ def _checked_bounds(bounds: object) -> Bounds:
 def _checked_function(role: str, function: object, known: list[str]) -> FunctionType:
     function = getattr(function, "py_func", function)
     if not isinstance(function, FunctionType):
-        raise InputTypeError(
-            f"{role} must be a function, made by def or lambda; not {function!r:.60}."
-        )
+        raise InputTypeError(f"{role} must be a function, by def or lambda; not {function!r:.60}.")
     for name, argument in inspect.signature(function).parameters.items():
         if argument.kind not in (argument.POSITIONAL_ONLY, argument.POSITIONAL_OR_KEYWORD):
-            raise InputError(
-                f"The {role} must take plain arguments, without * or **; {name} is none."
-            )
+            raise InputError(f"The {role} must take plain arguments. Take the * off {name}.")
         if name not in known:
             raise InputError(
                 f"The {role} has the unknown argument {name!r}.{suggestion(name, known)} If it is "
@@ -205,9 +199,7 @@ class Model:
         if is_taken(name):
             raise InputError(f"The name {name!r} is taken by a model of xpheno. Choose another.")
         if not isinstance(after_day, numbers.Integral) or not 0 <= after_day < 359:
-            raise InputError(
-                f"after_day must be a day of the season from 0 to 358, not {after_day!r}."
-            )
+            raise InputError(f"after_day must be a season's day from 0 to 358, not {after_day!r}.")
         require_choice("event", event, ("senescence", "leaf_out"))
         bounds = _checked_bounds(bounds)
         rate = _checked_function("rate", rate, [*bounds, *_DAILY])
@@ -215,9 +207,7 @@ class Model:
         if threshold is not None:
             threshold = _checked_function("threshold", threshold, [*bounds, *SEASONAL_NAMES])
         elif "c" not in bounds:
-            raise InputError(
-                "The threshold is the parameter c: add it to bounds, or give threshold=."
-            )
+            raise InputError("The threshold is parameter c: add it to bounds, or give threshold=.")
         checked_threshold = Threshold.of(threshold, None) if threshold else CONSTANT
         if any(SEASONAL[d.removesuffix("_anomaly")].is_leafy for d in checked_threshold.drivers):
             used.add("l_base")

@@ -16,9 +16,8 @@ class _OneDate:
 
     def __init__(self, setting: Setting, solar: SolarGeometry) -> None:
         date, self.temperature = setting.values["doy"], setting.temperature
-        self.date = np.where(
-            solar.season.index_until(np.atleast_1d(date)) >= MIDSUMMER, date, np.nan
-        )
+        is_autumn = solar.season.index_until(np.atleast_1d(date)) >= MIDSUMMER
+        self.date = np.where(is_autumn, date, np.nan)
         self.land = np.zeros(solar.tan_lat.size, bool)
         self.next_day = solar.season.index_after(setting.model.after_day)
 
@@ -38,9 +37,7 @@ class _MeanCost(Cost):
 
     def solution(self) -> dict[str, float]:
         if self.south.any() and not self.south.all():
-            raise InputError(
-                "Null is one date, which cannot serve both hemispheres. Fit each alone."
-            )
+            raise InputError("Null is one date, and cannot serve both hemispheres. Fit each alone.")
         dates = self.calendar_dates(self.observed.mean())[self.rows]
         return {"doy": float(np.clip(dates.mean(), *self.bounds["doy"]))}
 

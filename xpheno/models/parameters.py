@@ -28,9 +28,7 @@ def _checked(name: str, value: object) -> Value:
     if isinstance(value, xr.DataArray) and value.ndim and value.dtype.kind in "fiu":
         values = np.array(value.values, np.float64)
         if np.isinf(values).any() or np.isnan(values).all():
-            raise InputError(
-                f"The map of {name} must be finite; only cells without a value may be NaN."
-            )
+            raise InputError(f"The map of {name} must be finite, or NaN where it has no value.")
         values.flags.writeable = False
         coords = {key: plain_copy(coord.variable.copy()) for key, coord in value.coords.items()}
         return xr.DataArray(values, coords, value.dims, name)
@@ -193,9 +191,8 @@ class Parameters:
             )
         try:
             values, constants = document.pop("values"), Constants(**document.pop("constants", {}))
-            return cls(
-                model if model and definition else name, constants=constants, **document, **values
-            )
+            chosen = model if model and definition else name
+            return cls(chosen, constants=constants, **document, **values)
         except (InputError, TypeError) as error:
             raise InputError(f"{source}: {error}") from error
 

@@ -11,9 +11,10 @@ from xpheno.observations.satellites import (
     MODIS,
     SINUSOIDAL,
     Band,
+    Layer,
     Satellite,
     band_of,
     chosen_layers,
+    names_a_product,
     since_1970,
 )
-from xpheno.observations.satellites import Layer

@@ -161,9 +161,8 @@ def _require_one_site(table: Table, request: Request) -> None:
         return
     for title in table.others:
         labels = _labels(table, title)
-        repeats = len(set(labels)) < len(labels) and not any(
-            map(_OTHER_MATTER.fullmatch, _words(title))
-        )
+        is_other_matter = any(map(_OTHER_MATTER.fullmatch, _words(title)))
+        repeats = len(set(labels)) < len(labels) and not is_other_matter
         if repeats and not request.names(title) and _varies(table, title, request):
             _stop(table, title, "may name the sites, for which the table has no column", "site")
 
@@ -174,9 +173,8 @@ def _require_half_way_date(table: Table, request: Request) -> None:
     if "senescence" in key(used) and not request.names(used):
         stages = [t for t in table.others if _STAGE_TITLE.search(key(t)) and not request.names(t)]
         if stages:
-            half = next(
-                (title for title in stages if re.search("mid.*(down|sen)", key(title))), used
-            )
+            halves = (title for title in stages if re.search("mid.*(down|sen)", key(title)))
+            half = next(halves, used)
             raise InputError(
                 f"{table.name} has {used!r} beside {some(map(repr, stages))}, so it may be the "
                 f"start "

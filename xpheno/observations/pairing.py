@@ -121,9 +121,8 @@ def _settle_duplicates(
     records.drop(spread(day, tree) > 0, "conflicting dates", slot)
     records.drop(row > -_largest(-row, tree, day), "repeat", slot)
     if records.averaged.any():
-        median = (
-            pd.Series(np.where(np.isnan(day), np.nan, position)).groupby(group).transform("median")
-        )
+        dated = pd.Series(np.where(np.isnan(day), np.nan, position))
+        median = dated.groupby(group).transform("median")
         is_far = (position - median).abs().where(~np.isnan(day)).gt(_WIDEST_SPREAD / 2)
         share_far = is_far.where(~np.isnan(day)).astype(float).groupby(group).transform("mean")
         is_odd = is_far & (share_far < 0.5) & (spread(position, group) > _WIDEST_SPREAD)

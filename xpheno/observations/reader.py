@@ -161,9 +161,8 @@ def _renames(columns: Mapping[str, str | None] | None) -> Mapping[str, str | Non
         raise InputTypeError(f"columns must be like {{'their name': 'doy'}}, not {columns!r}.")
     for name, role in columns.items():
         if role is not None and role not in headers.ROLES and name in headers.ROLES:
-            raise InputError(
-                "The table's name comes before ours: " + Argument("columns", {role: name})
-            )
+            remedy = Argument("columns", {role: name})
+            raise InputError("The table's name comes before ours: " + remedy)
         if role is not None:
             require_choice("meaning in columns", role, headers.ROLES)
     return columns
@@ -194,9 +193,8 @@ def _site_years(deliveries: list[Delivery], request: Request) -> pd.DataFrame:
     parsing.merge_spellings(records)
     live = records.in_use
     records.place[live] = places.complete_sites(records.site[live], records.place[live])
-    rows, year, day, count = pair(
-        records, assign_seasons(records), needs_autumn=complete and not spring
-    )
+    needs_autumn = complete and not spring
+    rows, year, day, count = pair(records, assign_seasons(records), needs_autumn)
     dropped = report.account(records, tables)
 
     row = np.fmin.reduce(rows, axis=1).astype(int)

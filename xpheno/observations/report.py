@@ -19,12 +19,8 @@ _FIVE_MONTHS = 151
 def account(records: Records, tables: Sequence[Table]) -> dict[str, int]:
     """The number of unused rows by reason. Warns of them, and raises if no row is left."""
     in_use = records.in_use
-    skipped = Counter(
-        {
-            "not an observation": sum(table.skipped for table in tables),
-            "commented out": sum(table.commented for table in tables),
-        }
-    )
+    skipped = Counter({"not an observation": sum(table.skipped for table in tables)})
+    skipped["commented out"] = sum(table.commented for table in tables)
     dropped = records.reasons(~in_use) + skipped
     if not in_use.any():
         raise InputError("No observation is left. Dropped:" + _explained(dropped, records))
@@ -34,13 +30,11 @@ def account(records: Records, tables: Sequence[Table]) -> dict[str, int]:
     messages = []
     if lost:
         total = len(in_use) + skipped.total()
-        messages.append(
-            f"Dropped {sum(lost.values())} of {total} rows:" + _explained(lost, records)
-        )
+        heading = f"Dropped {sum(lost.values())} of {total} rows:"
+        messages.append(heading + _explained(lost, records))
     if emptied:
-        messages.append(
-            "Rows that are kept without one of their dates:" + _explained(emptied, records)
-        )
+        heading = "Rows that are kept without one of their dates:"
+        messages.append(heading + _explained(emptied, records))
     if messages:
         warn(Message("\n").join(messages))
     return dict(dropped)
@@ -67,9 +61,8 @@ def point_out_oddities(result: pd.DataFrame, records: Records, spring: bool, lon
             "are kept. Check them and the sign of lat; for leaf-out dates give "
             + Argument("phase", "leaf_out")
         )
-    bare = (
-        Season.is_after_june(records.day) & np.isnan(records.date_year) & (records.place[:, :1] < 0)
-    )
+    is_south = records.place[:, :1] < 0
+    bare = Season.is_after_june(records.day) & np.isnan(records.date_year) & is_south
     if long and bare.any():
         warn(
             "Southern days of year after 30 June are taken to lie in the calendar year before "
@@ -116,8 +109,7 @@ def _explained(counts: dict[str, int], records: Records) -> str:
     lines = []
     for reason, count in counts.items():
         example = records.example(reason)
-        notes = Message("; ").join(
-            filter(None, [REASONS[reason], example and f"first at {example}"])
-        )
+        place = example and f"first at {example}"
+        notes = Message("; ").join(filter(None, [REASONS[reason], place]))
         lines.append(f"\n  {count} {reason}" + (" (" + notes + ")" if notes else ""))
     return Message(*lines)

@@ -109,6 +109,10 @@ def band_of(name: str) -> Band | None:
     return None
 
 
+def names_a_product(name: str) -> bool:
+    return band_of(name) is not None or any(product.name in name for product in SATELLITES)
+
+
 def chosen_layers(product: Satellite, held: Collection[str], wanted: str | None) -> list[Layer]:
     """The wanted layer, and for an autumn date the leaf-out too, if it is held."""
     layers = {key(layer.name): layer for layer in product.layers if layer.name in held}

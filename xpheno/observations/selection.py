@@ -192,9 +192,8 @@ def _only_autumn_phase(offers: Sequence[list[Series]], networked: bool) -> list[
     for offer in offers:
         # A column called doy is the autumn date by definition, whatever stands beside it.
         defined = [series for series in offer if series.unnamed and series.code.lower() == "doy"]
-        autumn.append(
-            defined or [s for s in offer if s.meaning in ("doy", "colouring", "fall", UNKNOWN)]
-        )
+        of_autumn = [s for s in offer if s.meaning in ("doy", "colouring", "fall", UNKNOWN)]
+        autumn.append(defined or of_autumn)
     candidates = [series for picked in autumn for series in picked]
     offered = [series for offer in offers for series in offer]
     if not candidates and not networked and any(series.meaning == "leaf_out" for series in offered):

@@ -119,16 +119,13 @@ def from_status(table: Table, lists: Sequence[Table], request: Request) -> Table
     meaning, share = values.labels(table, "meaning"), 100 * values.numbers(table, "status", _status)
     has_classes = (values.labels(table, "kind") == ONSET) & (not request.onset)
     if not request.onset:
-        share = np.where(
-            has_classes & (share > 0), values.numbers(table, "intensity", _percent), share
-        )
-        table, meaning = _with_fall_from_canopy(
-            table.assign(kind=HALF), meaning, position, has_classes
-        )
+        intensity = values.numbers(table, "intensity", _percent)
+        share = np.where(has_classes & (share > 0), intensity, share)
+        table = table.assign(kind=HALF)
+        table, meaning = _with_fall_from_canopy(table, meaning, position, has_classes)
     visits = _Visits(share, position, series)
-    is_stray = np.isin(
-        series * 400 + position, (series * 400 + position)[visits.strays(has_classes)]
-    )
+    tree_day = series * 400 + position
+    is_stray = np.isin(tree_day, tree_day[visits.strays(has_classes)])
     visits = _Visits(np.where(is_stray, np.nan, share), position, series)
     row, day, high = visits.row, visits.day, visits.high
 

@@ -82,9 +82,8 @@ def checked_members(data: bytes, name: str) -> list[listing.Member]:
     """Those of an archive or a workbook, which is refused if it is past the limits."""
     # Counting directory entries is far quicker than letting zipfile parse millions of them.
     limits.require_at_most(limits.MAX_MEMBERS, data.count(b"PK\x01\x02"), "members", name)
-    listed = list(
-        itertools.islice(listing.members_of(io.BytesIO(data), name), limits.MAX_MEMBERS + 1)
-    )
+    all_members = listing.members_of(io.BytesIO(data), name)
+    listed = list(itertools.islice(all_members, limits.MAX_MEMBERS + 1))
     limits.require_at_most(limits.MAX_MEMBERS, len(listed), "members", name)
     _require_unpacked_size(sum(member.size for member in listed), name)
     return listed
@@ -103,9 +102,7 @@ def members(archive: File) -> list[File]:
     files = []
     for member in checked_members(archive.read(), name):
         if listing.ARCHIVE.fullmatch(member.name):
-            raise InputError(
-                f"{name} holds another archive, {member.name}. Unpack the outer one first."
-            )
+            raise InputError(f"{name} holds another archive, {member.name}. Unpack the outer one.")
         path = PurePath(archive.path, member.name.replace("\\", "/").lstrip("/"))
         files.append(File(path, partial(read, member)))
     return files

@@ -50,9 +50,8 @@ class Projection:
         self.reference = None if reference is None else checked_period("reference", reference)
         self.names = names = with_kbdi_inputs(job.inputs())
         runs.each(lambda climate: climate.require(names, purpose))
-        anchor = ["mean_senescence"] * (
-            job.is_of_autumn_dates and any(s.anchored for s in job.settings)
-        )
+        is_anchored = job.is_of_autumn_dates and any(setting.anchored for setting in job.settings)
+        anchor = ["mean_senescence"] * is_anchored
         if anchor and any(climate.has(anchor[0]) for climate in runs.climates.values()):
             runs.each(lambda climate: climate.require(anchor, "As other runs have it, this one"))
             names += [] if anchor[0] in names else anchor
@@ -131,9 +130,8 @@ class Projection:
         }
         described = [climate.attrs(self.names) for climate in self.runs.climates.values()]
         for key in dict.fromkeys(key for of_run in described for key in of_run):
-            attrs[key] = " | ".join(
-                dict.fromkeys(of_run[key] for of_run in described if key in of_run)
-            )
+            stated = (of_run[key] for of_run in described if key in of_run)
+            attrs[key] = " | ".join(dict.fromkeys(stated))
         shape = tuple(map(len, self.runs.coords.values()))
         if absent := [self.runs.name(at) for at in np.ndindex(shape) if at not in self.each]:
             attrs["absent_runs"] = json.dumps(absent)

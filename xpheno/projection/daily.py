@@ -108,12 +108,8 @@ def daily_drivers(climate: Climate, drivers: Sequence[Daily], purpose: str) -> l
         for tile, tan_lat in zip(tiles, latitudes, strict=True):
             block = graph.block(climate, names, grid, tile, climate.days[span])
             tasks.append(graph.task("daily", call(_evaluate, block, tuple(drivers), sun, tan_lat)))
-    arrays = graph.arrays(
-        {
-            driver.name: Output([call(item, task, at) for task in tasks], (lengths, *tiling.chunks))
-            for at, driver in enumerate(drivers)
-        }
-    )
+    daily = {driver.name: [call(item, t, at) for t in tasks] for at, driver in enumerate(drivers)}
+    arrays = graph.arrays({k: Output(v, (lengths, *tiling.chunks)) for k, v in daily.items()})
     labelled = partial(on_time_axis, climate, names, grid)
     return [
         labelled(arrays[d.name], d.name.removeprefix("limited_"), _attrs(climate, d))

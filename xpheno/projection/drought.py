@@ -166,9 +166,8 @@ class _Chains:
         totals = None
         for span in slices(self.lengths):
             block = self._block("rain", ["pr"], tile, self.days[span])
-            totals = self.graph.task(
-                "rain", call(_rain_totals, block, self.days[span].size, totals)
-            )
+            work = call(_rain_totals, block, self.days[span].size, totals)
+            totals = self.graph.task("rain", work)
         calendar = self.climate.calendar
         years = np.unique(calendar.year_and_day(self.days)[0]).tolist()
         return call(_annual, totals, float(np.mean([calendar.year_length(year) for year in years])))
@@ -191,18 +190,16 @@ class _Chains:
             stretch = _MeierDays(
                 span.start, span.stop, self.interception, averaged[span].tobytes(), count // 2
             )
-            state = self.graph.task(
-                "kbdi-spin-up", call(item, self._meier_step(tile, stretch, state), 1)
-            )
+            step = self._meier_step(tile, stretch, state)
+            state = self.graph.task("kbdi-spin-up", call(item, step, 1))
         return state
 
     def index(self, tile: Tile, state: Call | TaskRef) -> list[TaskRef]:
         chunks = []
         for span in slices(self.lengths):
             if "tas" in self.names:
-                step = self._meier_step(
-                    tile, _MeierDays(span.start, span.stop, self.interception), state
-                )
+                meier_days = _MeierDays(span.start, span.stop, self.interception)
+                step = self._meier_step(tile, meier_days, state)
             else:
                 block = self._block("index", self.names, tile, self.days[span])
                 step = call(_standard, block, span.stop - span.start, self.interception, state)
@@ -262,9 +259,8 @@ def kbdi_days(
     ):
         cells = int(np.prod([side.stop - side.start for side in tile]))
         if method == "standard":
-            start = call(
-                _standard_start, first or 0.0, rain or chains.mean_annual_rain(tile), cells
-            )
+            annual_rain = rain or chains.mean_annual_rain(tile)
+            start = call(_standard_start, first or 0.0, annual_rain, cells)
         else:
             start = call(_meier_start, chains.spin_up(tile, cells), first)
         starts.append(graph.task("kbdi-start", start))

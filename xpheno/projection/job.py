@@ -94,9 +94,8 @@ class Job:
 
     def follow_drivers(self, part: Hemisphere) -> SeasonMaps:
         leaf_out = self._leaf_out(part)
-        return SeasonMaps(
-            derive(self.drivers, part, leaf_out), leaf_out, part.map("mean_senescence")
-        )
+        drivers = derive(self.drivers, part, leaf_out)
+        return SeasonMaps(drivers, leaf_out, part.map("mean_senescence"))
 
     def follow_dates(
         self, part: Hemisphere, known: SeasonMaps | None, means: Drivers
@@ -126,9 +125,8 @@ class Job:
             for at, s in waiting.items()
         }
         part.sweep(together(later.values()))
-        dates = _stacked(
-            [(early | later)[at].result() for at in range(len(self.settings))], self.details
-        )
+        results = [(early | later)[at].result() for at in range(len(self.settings))]
+        dates = _stacked(results, self.details)
         return SeasonMaps({}, leaf_out, mean_senescence, dates)
 
 
@@ -180,9 +178,8 @@ def mean_of_years(years: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def reference_means(years: Sequence[SeasonMaps], job: Job) -> Drivers:
-    return {
-        d: mean_of_years([year.drivers[d] for year in years]) for d in job.drivers if d.is_anomaly
-    }
+    anomalies = [driver for driver in job.drivers if driver.is_anomaly]
+    return {d: mean_of_years([year.drivers[d] for year in years]) for d in anomalies}
 
 
 def less_means(year: SeasonMaps, means: Drivers | None, job: Job) -> list[np.ndarray]:

@@ -45,9 +45,8 @@ class Run:
         self.anchors = "mean_senescence" in years.names and any(s.anchored for s in job.settings)
         self.anomalies = [d.name.removesuffix("_anomaly") for d in job.drivers if d.is_anomaly]
         self._warn_of_a_cut_season()
-        self.reference = (
-            self._reference_years(reference) if self.anchors or self.anomalies else range(0)
-        )
+        needs_reference = self.anchors or self.anomalies
+        self.reference = self._reference_years(reference) if needs_reference else range(0)
         self._drivers = {
             (year, tile): task
             for year in (self.reference if self.anomalies else ())
@@ -93,9 +92,8 @@ class Run:
         return years
 
     def _driver_task(self, year: int, tile: int) -> TaskRef | None:
-        parts = self.years.hemispheres(
-            year, tile, self.job.inputs(dates=False), self.job.first_index
-        )
+        inputs = self.job.inputs(dates=False)
+        parts = self.years.hemispheres(year, tile, inputs, self.job.first_index)
         work = call(season_drivers, parts, self.jobs[tile])
         return self.graph.task("drivers", work) if parts else None
 

@@ -18,9 +18,8 @@ Limits = list[tuple[str, float, float, str]]  # a driver's name, its range, and 
 def _tested(sets: Sequence[Parameters]) -> dict[str, dict[str, Any]]:
     """The climate of each shipped set, by its name. The sets of its spread repeat both."""
     records = (parameters.provenance for parameters in sets)
-    return {
-        r["shipped_as"]: r["climate"] for r in records if "shipped_as" in r and r.get("climate")
-    }
+    shipped = [record for record in records if "shipped_as" in record]
+    return {record["shipped_as"]: record["climate"] for record in shipped if record.get("climate")}
 
 
 def warn_of_latitudes(sets: Sequence[Parameters], grid: Grid) -> None:

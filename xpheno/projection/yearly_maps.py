@@ -166,14 +166,12 @@ def _projected(
         "status": Variable(date, _STATUS, axes, _as_status),
     }
     if spring:
-        variables["leaf_out"] = Variable(
-            attrgetter("leaf_out"), _date_attrs("leaf_out"), {}, as_dates
-        )
+        spring_attrs = _date_attrs("leaf_out")
+        variables["leaf_out"] = Variable(attrgetter("leaf_out"), spring_attrs, {}, as_dates)
     if details:
         for name in ("mature", "induction", "ls100"):
-            variables[name] = Variable(
-                attrgetter(f"dates.{name}"), _date_attrs(name), axes, as_dates
-            )
+            getter = attrgetter(f"dates.{name}")
+            variables[name] = Variable(getter, _date_attrs(name), axes, as_dates)
         variables["cause"] = Variable(attrgetter("dates.cause"), _CAUSE, axes, _as_flags)
         share = {"long_name": "share of the stress summed by that stage", "units": "1"}
         variables["stress_share"] = Variable(
@@ -194,9 +192,7 @@ def date_maps(
     sets = parameter_sets(given, event)
     settings = [_setting(parameters, runs) for parameters in sets]
     if details and not any(setting.model.stressors for setting in settings):
-        raise InputError(
-            "Only DP3 and its family have details. Leave out " + Argument("details", True)
-        )
+        raise InputError("Only the DP3 family has details. Leave out " + Argument("details", True))
     is_list = isinstance(given, list | tuple)
     labels = np.array(numbered([parameters.name for parameters in sets]), object)
     rates = np.array(list(map(lapse_rate_of, sets)))

@@ -99,9 +99,8 @@ class Pixels:
                 *self.plane.to_degrees(*np.meshgrid(self.x[knots[1]], self.y[knots[0]]))
             )
             # Where longitudes jump, or the globe ends, every pixel is projected.
-            steps = np.concatenate(
-                [np.abs(np.diff(lattices[0], axis=axis)).ravel() for axis in (0, 1)]
-            )
+            differences = [np.diff(lattices[0], axis=axis).ravel() for axis in (0, 1)]
+            steps = np.abs(np.concatenate(differences))
             if np.isfinite(lattices).all() and (not steps.size or steps.max() <= 10 * steps.mean()):
                 break
         return [_between(lattice, knots) if step > 1 else lattice for lattice in lattices]

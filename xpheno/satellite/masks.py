@@ -22,17 +22,12 @@ def _in_polygons(pieces: np.ndarray, pixels: Pixels) -> np.ndarray:
 
     lon, lat = pixels.in_degrees()
     inside = np.zeros(pixels.shape, bool)
-    box = shapely.box(
-        *(
-            end(v, where=np.isfinite(v), initial=v[0, 0])
-            for end in (np.min, np.max)
-            for v in (lon, lat)
-        )
-    )
+    lows = [np.min(v, where=np.isfinite(v), initial=v[0, 0]) for v in (lon, lat)]
+    highs = [np.max(v, where=np.isfinite(v), initial=v[0, 0]) for v in (lon, lat)]
+    box = shapely.box(*lows, *highs)
     for turn in (0, -360, 360):
-        near = pieces[
-            shapely.intersects(pieces, shapely.transform(box, partial(np.add, [turn, 0])))
-        ]
+        turned = shapely.transform(box, partial(np.add, [turn, 0]))
+        near = pieces[shapely.intersects(pieces, turned)]
         if near.size:
             inside |= shapely.intersects_xy(shapely.union_all(near), lon + turn, lat)
     return inside
@@ -74,9 +69,7 @@ def mask_of(mask: Any, classes: Any) -> Mask:
         mask = mask.to_dataset(name="mask")
     if not isinstance(mask, xr.Dataset):
         if classes is not None:
-            raise InputError(
-                ArgumentName("classes") + " are those of a raster, but the mask is none."
-            )
+            raise InputError(ArgumentName("classes") + " need a raster of land cover as the mask.")
         return partial(_in_polygons, pieces_in_degrees(read_regions(mask))[0])
     maps = [array.squeeze() for array in mask.data_vars.values() if array.ndim > 1]
     if len(maps) != 1 or maps[0].ndim != 2:

@@ -15,7 +15,7 @@ import xarray as xr
 
 from xpheno._errors import InputError, InputTypeError, import_extra, unreadable
 from xpheno.cf import Grid, holds_dates
-from xpheno.observations import MODIS, Band, Layer, Satellite, band_of, meaning_of
+from xpheno.observations import MODIS, Band, Layer, Satellite, band_of, meaning_of, names_a_product
 from xpheno.paths import existing_paths
 
 _TIFF = (".tif", ".tiff")
@@ -33,9 +33,8 @@ class Raster:
     grid: Grid
 
     def years(self, layer: str) -> list[int]:
-        return sorted(
-            {year for piece in self.pieces[layer] for year in np.ravel(piece["year"]).tolist()}
-        )
+        years = np.hstack([piece["year"].values for piece in self.pieces[layer]])
+        return np.unique(years).tolist()
 
     def has_second_cycle(self, layer: str) -> bool:
         return any(1 in np.ravel(piece["cycle"]) for piece in self.pieces[layer])
@@ -59,9 +58,6 @@ class Raster:
         return bands
 
 
-_PRODUCT = re.compile(r"(?!\.).*(MCD12Q2|VNP22Q2|VPP_)")
-
-
 def _as_numbers(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind == "M":  # xarray has decoded them
         values = (values - np.datetime64(0, "D")) / np.timedelta64(1, "D")
@@ -80,7 +76,7 @@ def raster_files(source: object) -> list[Path]:
         raise InputTypeError(f"Give satellite dates as files or a DataArray, not {source!r:.60}.")
     paths = [path for entry in entries for path in existing_paths(entry)]
     files = [path for path in paths if not path.is_dir()]
-    files += sorted(f for path in paths for f in path.rglob("*") if _PRODUCT.match(f.name))
+    files += sorted(f for path in paths for f in path.rglob("[!.]*") if names_a_product(f.name))
     netcdf, tiffs = ([f for f in files if f.suffix.lower() in kind] for kind in (_NETCDF, _TIFF))
     return netcdf or tiffs
 
@@ -103,9 +99,8 @@ def _with_years(array: xr.DataArray) -> xr.DataArray:
     if "year" in array.coords:
         return array.assign_coords(year=array["year"].astype(int))
     if "time" in array.coords:
-        time = xr.decode_cf(xr.Dataset({"stamps": array["time"].variable.to_base_variable()}))[
-            "stamps"
-        ]
+        stamps = array["time"].variable.to_base_variable()
+        time = xr.decode_cf(xr.Dataset({"stamps": stamps}))["stamps"]
         array = array.rename(time="year")
         return array.assign_coords(
             year=(array["year"].dims, time.dt.year.values if holds_dates(time) else time.values)

@@ -72,9 +72,8 @@ class Reduction:
         y, x = self.plane.y, self.plane.x
         height, width = (min(self.stored.get(axis.dims[0], 256), axis.size) for axis in (y, x))
         width = min(width * max(math.isqrt(BLOCK_PIXELS) // width, 1), x.size)
-        height = min(
-            height * max(BLOCK_PIXELS // (height * width), 1), max(8 * BLOCK_PIXELS // width, 1)
-        )
+        most_rows = max(8 * BLOCK_PIXELS // width, 1)
+        height = min(height * max(BLOCK_PIXELS // (height * width), 1), most_rows)
         rows, columns = slices(even_lengths(y.size, height)), slices(even_lengths(x.size, width))
         return [[{y.dims[0]: row, x.dims[0]: column} for column in columns] for row in rows]
 
@@ -126,13 +125,10 @@ class Reduction:
             )
             numbers = owners[some_starts[:-1]]
             is_open = np.isin(numbers, border)
-            reduced.finished.append(
-                (numbers[~is_open], np.stack(list(map(medians, counts)), 1)[~is_open])
-            )
+            of_cells = np.stack(list(map(medians, counts)), 1)
+            reduced.finished.append((numbers[~is_open], of_cells[~is_open]))
             for at in np.flatnonzero(is_open):
-                reduced.on_border[int(numbers[at])] = np.array(
-                    [of_layer[at] for of_layer in counts]
-                )
+                reduced.on_border[int(numbers[at])] = np.array([layer[at] for layer in counts])
         return reduced
 
     def run(self) -> Reduced:

@@ -139,9 +139,8 @@ def _column(
                 table.refuse(role, yearless, "may be a month and a year. Write it like 19 Oct.")
         if is_mmdd and is_autumn:  # a date in January belongs to the autumn before
             given = given + ((day <= 60) & ~np.asarray(from_july))
-        common = (
-            yearless & ~is_leap(given - (from_july & Season.is_after_june(day))) & ~np.isnan(given)
-        )
+        calendar_year = given - (from_july & Season.is_after_june(day))
+        common = yearless & ~is_leap(calendar_year) & ~np.isnan(given)
         table.refuse(role, common & (day == 60), "is no date: its year has no 29 February.")
         day[common & (day > 60)] -= 1
         year[yearless] = np.where(from_july, np.nan, given)[yearless]
@@ -164,9 +163,8 @@ def _is_mmdd(table: Table, role: str, numbers: np.ndarray, dayfirst: bool | None
     if (numbers % 1).any() or not are_dates(*((second, first) if dayfirst else (first, second))):
         return False
     if dayfirst is None and not is_said and are_dates(second, first) and (first != second).any():
-        either = (
-            table.schema.option("dayfirst", True) + " or " + table.schema.option("dayfirst", False)
-        )
+        option = table.schema.option
+        either = option("dayfirst", True) + " or " + option("dayfirst", False)
         raise InputError(
             f"{table.name}: the dates like {numbers[0]:.0f} could have the day or the month first. "
             "Say which with " + either

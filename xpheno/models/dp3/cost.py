@@ -118,9 +118,7 @@ class LeafCost(Cost):
     def __call__(self, values: Candidates, bins: int) -> tuple[np.ndarray, Candidates]:
         formulation = self.formulation
         scales = ["w_A", "w_S"] if formulation.rate == "S" else ["s_X"]
-        responses = [
-            leaves.stressor_numbers(*stressor, values) for stressor in formulation.stressors
-        ]
+        responses = [leaves.stressor_numbers(*pair, values) for pair in formulation.stressors]
         squares, level, ratio = _leaf_costs(formulation.rate)(
             self.stressors,
             self.aging,

@@ -73,9 +73,8 @@ def parse(label: str) -> Formulation:
 def extensions(formulation: Formulation, stressors: str, agings: str) -> list[Formulation]:
     """One change away: a further stressor, or another response, rate, aging or phase count."""
     pairs_now = list(formulation.stressors)
-    changed = [
-        [*pairs_now, ("g", letter)] for letter in stressors if letter not in formulation.letters
-    ]
+    unused = [letter for letter in stressors if letter not in formulation.letters]
+    changed = [[*pairs_now, ("g", letter)] for letter in unused]
     changed += [
         [*pairs_now[:at], ("h" if response == "g" else "g", letter), *pairs_now[at + 1 :]]
         for at, (response, letter) in enumerate(pairs_now)

@@ -118,9 +118,8 @@ class _LeafAccumulator:
         shares = np.zeros((3, len(STRESSORS), self.land.size))
         shares[:, [list(STRESSORS).index(letter) for letter in self.numbers]] = self.stress
         with np.errstate(invalid="ignore"):
-            shares = np.where(
-                is_reached[1:, None], shares / shares.sum(axis=1, keepdims=True), np.nan
-            )
+            normalised = shares / shares.sum(axis=1, keepdims=True)
+            shares = np.where(is_reached[1:, None], normalised, np.nan)
         cause = np.where(is_reached[1], self.leaves.stage - leaves.MATURE, 0.0)
         return Dates(date, mature, induction, ls100, cause, shares)
 

@@ -81,15 +81,8 @@ def _sum_costs(step: CompiledRate, may_fall: bool) -> Callable[..., np.ndarray]:
                 for later in range(start + 2, day + 2):
                     for i in range(n):
                         sums[later, i] = max(sums[later, i], sums[later - 1, i])
-            from_start = (
-                observed[0],
-                index[0] - start,
-                times[0],
-                days[start:],
-                order,
-                edges,
-                ends_line,
-            )
+            since_start = index[0] - start
+            from_start = (observed[0], since_start, times[0], days[start:], order, edges, ends_line)
             results[0, at], results[1, at] = best_threshold(
                 sums[start + 1 : day + 2], from_start, (shift, scale), (0.0, low, high), bins
             )
@@ -119,9 +112,8 @@ class SumCost(cost.Cost):
         series = sample.collect(series_of)
         series[2:] += 0 * cost.whole_until_gap(series[2:].sum(axis=0))
         ends = cost.DAYS + 1 if any(driver.ndim > 1 for driver in sample.drivers) else 1
-        drivers = np.array([np.broadcast_to(d, (ends, n)) for d in sample.drivers]).reshape(
-            -1, ends, n
-        )
+        spread = [np.broadcast_to(driver, (ends, n)) for driver in sample.drivers]
+        drivers = np.array(spread).reshape(-1, ends, n)
         known = np.isfinite(drivers[:, min(_LEAFY_UNTIL, ends - 1)]).all(axis=0)
         places = np.empty((2, n))
         for number, (solar, rows) in enumerate(sample.geometries):

@@ -50,9 +50,8 @@ def date_kernel(step: CompiledRate, has_maps: bool, shared: bool = False) -> Ker
     weather_of = unrolled("rows, i, how", value, count, physical=physical)
     hours = f"return rows[{count}][i]" if shared else "return hours_of(z)"
     day_length = generated("rows, i, z", hours, hours_of=hours_of)
-    any_missing = generated(
-        "v", "return " + " | ".join(f"(v[{k}] != v[{k}])" for k in range(count))
-    )
+    is_nan = (f"(v[{k}] != v[{k}])" for k in range(count))
+    any_missing = generated("v", "return " + " | ".join(is_nan))
     of_tile, of_cell = ("[{}, low:]", "[{}][i]") if has_maps else ("[{}, 0]", "[{}]")
     numbers_of = unrolled("numbers, low", f"numbers{of_tile}", step.numbers)
     numbers_of_cell = unrolled("numbers, i", f"numbers{of_cell}", step.numbers)

@@ -113,6 +113,5 @@ class ThresholdModel(ModelSpec):
             level *= (simpler.fixed["hours"] / self.fixed["hours"]) ** translated["k"]
         if len(simpler.drivers) == 1:
             translated[f"b{self.drivers.index(simpler.drivers[0]) + 1}"] = values["b1"]
-        return {
-            name: float({**translated, self.threshold.level: level}[name]) for name in self.bounds
-        }
+        with_level = {**translated, self.threshold.level: level}
+        return {name: float(with_level[name]) for name in self.bounds}

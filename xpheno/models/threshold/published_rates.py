@@ -94,9 +94,8 @@ def _monotonic_whole(
 
 
 def _has_whole_exponents(values: Values) -> bool:
-    return not any(
-        ((e % 1 > 0) | (e > 2)).any() for e in map(np.asarray, (values["x"], values["y"]))
-    )
+    exponents = map(np.asarray, (values["x"], values["y"]))
+    return not any(((e % 1 > 0) | (e > 2)).any() for e in exponents)
 
 
 def _monotonic_rate(slope: float, offset: float) -> Rate:

@@ -88,9 +88,8 @@ class DateSweep:
         )
         if not self.sea_is_known:
             self.has_data |= slab.has_data(self.fields[0])
-            self.sea_is_known = all(
-                (self.has_data | (results != OPEN)).all() for results in self.results
-            )
+            settled = (self.has_data | (results != OPEN) for results in self.results)
+            self.sea_is_known = all(cells.all() for cells in settled)
 
     def result(self) -> Dates:
         dates, unfinished = self.results[0], np.flatnonzero(self.results[0] == OPEN)

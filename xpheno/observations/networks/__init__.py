@@ -23,9 +23,8 @@ def network_of(keys: Set[str], named: Set[str], stations: bool) -> Network:
     A user who has `named` a column that marks a network's observations reads them as a plain table.
     """
     # A plain table knows MCD12Q2's days too, so a column that the user has named marks nothing.
-    marking = keys - {
-        title for title in named if "mcd12q2" in title and "qaoverall" not in " ".join(keys)
-    }
+    has_quality = "qaoverall" in " ".join(keys)
+    marking = keys - {title for title in named if "mcd12q2" in title and not has_quality}
     for network in NETWORKS:
         free = keys if stations else keys - (named & network.columns.keys())
         layouts = network.list_layouts if stations else network.layouts

@@ -54,18 +54,15 @@ def _at_own_places(table: Table) -> Table:
 
 
 def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
-    named = (
-        band_of(table.titles.get("doy", "")) if request.names(table.titles.get("doy", "")) else None
-    )
+    date_title = table.titles.get("doy", "")
+    named = band_of(date_title) if request.names(date_title) else None
     if named and not (pd.to_numeric(table.columns["doy"], errors="coerce") > 1000).any():
         return PLAIN.read(table, lists, request)  # the user has decoded them
     if key(table.titles.get("site")) == "pixel":
         table = _at_own_places(table)
     table, bands = _bands(table)
     if not bands:
-        raise InputError(
-            f"{table.name} has no band of dates that xpheno knows, such as MidGreendown."
-        )
+        raise InputError(f"{table.name} has no known band of dates, such as MidGreendown.")
     product, missing = next(iter(bands)).product, np.full(len(table), np.nan)
     quality = bands.get(Band(product, product.quality, 0))
     if quality is None:
@@ -82,9 +79,8 @@ def _read(table: Table, lists: Sequence[Table], request: Request) -> Table:
     parts = []
     for at, layer in enumerate(product.layers):
         if Band(product, layer.name, 0) in bands:
-            first, second = (
-                product.days(bands.get(Band(product, layer.name, n), missing)) for n in (0, 1)
-            )
+            cycles = (bands.get(Band(product, layer.name, cycle), missing) for cycle in (0, 1))
+            first, second = map(product.days, cycles)
             reason = np.select(
                 [np.isfinite(second), is_poor & np.isfinite(first)],
                 ["two cycles", "poor quality"],
