@@ -72,7 +72,7 @@ def label_of(data: xr.Dataset, dim: Hashable) -> str:
     if dim == "region" and "region_name" in data.coords and data["region_name"].item():
         return literal(data["region_name"].item())
     value = data[dim].item()
-    if dim == "level" and data[dim].attrs.get("units") == "K":
+    if dim == "level" and not isinstance(value, str):
         return f"+{value:g} K"
     return literal(value if isinstance(value, str) or dim == "year" else f"{dim} {value:g}")
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from functools import partial
 from string import ascii_lowercase
 
+import matplotlib
 import numpy as np
-from matplotlib import get_backend, pyplot
+from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ def new_figure(
 
 def _close_if_inline(figure: Figure, **_: object) -> None:
 
-    if "inline" in get_backend():
+    if "inline" in matplotlib.get_backend():
         pyplot.close(figure)
 
 
