@@ -200,7 +200,7 @@ def test_change_to_levels_periods_and_running_means(ok, grid):
     assert set(table.units) == {"days"} and set(table.baseline) == {"2001-2003"}
     for found in (
         xr.load_dataset("level.nc").change.values,
-        xr.load_dataset("running.nc").change.sel(year=2005).values,
+        xr.load_dataset("running.nc").change.isel(time=-1).values,
         table.change.to_numpy().reshape(2, 2),
     ):
         np.testing.assert_allclose(found, expected, atol=1e-3)

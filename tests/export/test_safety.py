@@ -30,7 +30,7 @@ OPENERS = {
     "unread": xr.open_dataset,
     "dask": lambda path: xr.open_dataset(path, chunks={"time": 365}),
     "loaded": xr.load_dataset,
-    "bare": lambda path: (xr.open_dataset(path, chunks={}) + 0).drop_encoding(),
+    "bare": lambda path: xr.open_dataset(path, chunks={}).astype(float).drop_encoding(),
 }
 
 
