@@ -3,6 +3,7 @@ import html
 import re
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from synthetic import TPMP, observe, weather
 
 import xpheno
 from xpheno.models import CATALOGUE
-from xpheno.report.methods import references_in
+from xpheno.report.methods import of_sets, references_in
 
 pytest.importorskip("matplotlib")
 HOSTILE = '<img src=x onerror="document.title=1"> & <b>oak'
@@ -84,6 +85,19 @@ def test_every_paper_that_a_model_cites_has_a_reference(model):
         years,
         years[::-1],
     )
+
+
+def test_only_a_users_model_is_called_their_own():
+    (of_family,) = of_sets([{"name": "a", "model": "2_D_gC_P"}])
+    (of_user,) = of_sets([{"name": "b", "model": "Mine", "definition": "0f"}])
+    assert "Chuine (2025)" in of_family and "user's own" not in of_family
+    assert "user's own" in of_user and "Chuine" not in of_user
+
+
+def test_a_report_names_the_missing_extra():
+    code = "import sys; sys.modules['matplotlib'] = None; import xpheno.report"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True)
+    assert b"xpheno[plot]" in done.stderr
 
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)

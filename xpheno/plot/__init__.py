@@ -11,4 +11,4 @@ from xpheno.plot.charts import plot_comparison, plot_fit
 from xpheno.plot.choosing import plot_result
 from xpheno.plot.evaluation import plot_evaluation
 from xpheno.plot.panels import Style
-from xpheno.plot.style import as_png
+from xpheno.plot.style import Figure, as_png

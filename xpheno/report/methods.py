@@ -53,9 +53,10 @@ def references_in(paragraph: str) -> list[str]:
 
 
 def _of_set(record: Record) -> str:
-    about, model = record.get("provenance", {}), CATALOGUE.get(record["model"])
+    about = record.get("provenance", {})
+    model = CATALOGUE.get(record["model"], CATALOGUE["DP3"])  # whose family goes by labels
     text = f"The set {record['name']} is of the model {record['model']}"
-    text += f" ({model.citation})." if model else ", a user's own."
+    text += ", a user's own." if "definition" in record else f" ({model.citation})."
     if "observations" in about and "years" in about:
         text += f" It was fitted to {about['observations']} dates at {about['sites']} sites"
         text += ", from {} to {}".format(*about["years"])

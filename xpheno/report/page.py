@@ -5,14 +5,13 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from html import escape
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from xpheno._errors import InputError
 from xpheno._html import html_table
 from xpheno._version import VERSION
 from xpheno.analysis import fit_of
 from xpheno.paths import PathLike, text_of, whole_file
-from xpheno.plot import as_png
+from xpheno.plot import Figure, as_png
 from xpheno.report.methods import Record, references_in
 
 _MOST_ROWS = 500
