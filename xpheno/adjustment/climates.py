@@ -190,8 +190,7 @@ def adjust(
     if last - first + 1 < LEAST_YEARS:
         warn(
             f"The adjustment is trained on only {last - first + 1} years, whose chance weather "
-            f"passes "
-            f"for bias. Train on at least {LEAST_YEARS}, and if you can on 30."
+            f"passes for bias. Train on at least {LEAST_YEARS}, and if you can on 30."
         )
     if adjustment.unadjusted:
         warn(f"The observations lack {some(adjustment.unadjusted, 8)}: left unadjusted.")

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy.sparse import csr_array
 
 from xpheno._errors import InputError, warn
-from xpheno.cf import Grid, cells_holding, unit_vectors
+from xpheno.cf import Grid, cells_holding
 from xpheno.engine import Tile, part_of
 from xpheno.kernels import compiled
 
@@ -75,10 +75,6 @@ def for_tile(matrix: csr_array, targets: np.ndarray, source: Grid) -> tuple[Tile
     return box, Weights.of(rows[:, part_of(cell_numbers(source).values, box).ravel()])
 
 
-def _centres(grid: Grid) -> np.ndarray:
-    return unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
-
-
 def _matrix(pairs: np.ndarray, target: Grid, source: Grid, weights: Any = 1.0) -> csr_array:
     """From pairs of a target's and a source's cell, of which either may be −1 for none."""
     weights = np.broadcast_to(weights, pairs.shape[1])
@@ -106,7 +102,7 @@ def _report_outside(outside: np.ndarray, whose: str, other: str) -> None:
 
 def averaging(model: Grid, observed: Grid) -> csr_array:
     """Each of the model's cells takes the observed ones in it, or else the one around it."""
-    model_centres, observed_centres = _centres(model), _centres(observed)
+    model_centres, observed_centres = model.centres(), observed.centres()
     points, observed_points = model_centres.reshape(-1, 3), observed_centres.reshape(-1, 3)
     holders = np.full(len(observed_points), -1)
     if model.is_plane:
@@ -131,7 +127,7 @@ def interpolating(observed: Grid, model: Grid) -> csr_array:
     last cell counts as a neighbour of its first, which closes a global grid, and gets no weight on
     any other. A few Newton steps then find the point's place between the corners.
     """
-    centres, points = _centres(model), _centres(observed).reshape(-1, 3)
+    centres, points = model.centres(), observed.centres().reshape(-1, 3)
     nearest = cells_holding(centres, points)
     _report_outside(nearest < 0, "observations'", "model")
     inside = np.flatnonzero(nearest >= 0)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from xpheno.cf import Grid, unit_vectors
+from xpheno.cf import Grid
 
 
 def unbroken(longitude: np.ndarray) -> np.ndarray:
@@ -77,13 +77,13 @@ def cell_areas(grid: Grid) -> np.ndarray:
         return widths
     for axis in plane[:2] if plane else ():
         widths = widths / _on_grid(grid, axis, np.abs(np.gradient(axis.values)))
-    points = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+    points = grid.centres()
     return widths * np.linalg.norm(np.cross(*np.gradient(points, axis=(0, 1))), axis=-1)
 
 
 def mesh_corners(grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """Longitude and latitude midway between the centres of a curvilinear grid, and around it."""
-    points = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+    points = grid.centres()
     points = np.pad(points, [(1, 1), (1, 1), (0, 0)], "reflect", reflect_type="odd")
     corners = points[1:, 1:] + points[1:, :-1] + points[:-1, 1:] + points[:-1, :-1]
     x, y, z = np.moveaxis(corners, 2, 0)

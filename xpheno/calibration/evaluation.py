@@ -113,8 +113,7 @@ def _fitted_lapse_rate(parameters: Parameters, climate: Climate, table: pd.DataF
         return rate
     warn(
         f"{parameters.name} was fitted with a lapse rate of {rate:g} K per km, which is not "
-        f"applied, "
-        f"as the {'climate has' if has_sites else 'observations have'} no elevation."
+        f"applied, as the {'climate has' if has_sites else 'observations have'} no elevation."
     )
     return 0
 

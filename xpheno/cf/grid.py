@@ -234,6 +234,10 @@ class Grid:
         """The grid without dimensions such as members."""
         return Grid(self.dataset, self.place_dims if self.located else self.dims)
 
+    def centres(self) -> np.ndarray:
+        """Each cell's centre as a unit vector, along a further last axis."""
+        return unit_vectors(self.spread(self.latitude), self.spread(self.longitude))
+
     @property
     def is_plane(self) -> bool:
         return len(self.dims) == 2 and math.prod(self.shape) > 1

@@ -105,7 +105,7 @@ def _nearest(grid: Grid, places: np.ndarray, is_grid: bool) -> np.ndarray:
     """(site, candidate) cells for unit vectors, the nearest first; −1 where there is none."""
     from scipy.spatial import KDTree
 
-    centres = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+    centres = grid.centres()
     count = min(CANDIDATES, centres.size // 3) if is_grid else 1
     tree = KDTree(np.nan_to_num(centres.reshape(-1, 3), nan=9))
     distance, nearest = tree.query(places, range(1, count + 1))

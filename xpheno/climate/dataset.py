@@ -105,8 +105,7 @@ class Climate:
             return []
         return [
             f"tasmin exceeds tasmax on {share:.0%} of the sampled days. Are "
-            f"{' and '.join(sources)} "
-            "swapped, or are their units or days different?"
+            f"{' and '.join(sources)} swapped, or are their units or days different?"
         ]
 
     def warn_if_crossed(self, names: Sequence[str]) -> None:
@@ -320,8 +319,7 @@ class Climate:
             reasons = ["\n  " + text + "." for n in absent for text in self.weather.passed_over(n)]
             problem = (
                 f"None of {some(self.variables, 12) or 'its variables'} is a field that xpheno "
-                f"knows. "
-                f"Rename them to one of {', '.join(DAILY_FIELDS)}."
+                f"knows. Rename them to one of {', '.join(DAILY_FIELDS)}."
             )
             if reasons:
                 problem = "No variable is taken for weather."

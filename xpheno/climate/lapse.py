@@ -74,8 +74,8 @@ def with_fitted_lapse_rate(climate: Climate, lapse_rate: float) -> Climate:
         return Climate(at_site_heights(climate, lapse_rate))
     warn(
         f"The set was fitted with a lapse rate of {lapse_rate:g} K per km, but the elevation of "
-        f"the "
-        "weather or of the sites is not known, so these dates are for the height of the weather. "
-        "Give the climate its elevation, and a table with that column to " + Step.TAKE_SITES
+        "the weather or of the sites is not known, so these dates are for the height of the "
+        "weather. Give the climate its elevation, and a table with that column to "
+        + Step.TAKE_SITES
     )
     return climate

@@ -287,8 +287,7 @@ class StationReader:
             example = {column.name: "UNITS" for column in columns.values()}
             raise InputError(
                 f"The table {table.name} states no units, and xpheno never assumes them. Write "
-                f"them "
-                "in the header, like 'tasmin (degC)', or give " + Argument("units", example)
+                "them in the header, like 'tasmin (degC)', or give " + Argument("units", example)
             )
         for role, column in columns.items():
             table.refuse(role, undated & ~np.isnan(column.numbers), "has no date. Fill it in.")

@@ -177,9 +177,8 @@ def _require_half_way_date(table: Table, request: Request) -> None:
             half = next(halves, used)
             raise InputError(
                 f"{table.name} has {used!r} beside {some(map(repr, stages))}, so it may be the "
-                f"start "
-                "of the decline and not the date of 50 %. Name the date that you want, as with "
-                + table.schema.naming(half, "doy")
+                "start of the decline and not the date of 50 %. Name the date that you want, "
+                "as with " + table.schema.naming(half, "doy")
             )
 
 

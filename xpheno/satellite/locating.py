@@ -112,7 +112,7 @@ class Pixels:
     def cells(self, grid: Grid, plane: Plane | None) -> np.ndarray:
         """The flat index of each pixel's cell, or −1."""
         if plane is None:
-            centres = unit_vectors(grid.spread(grid.latitude), grid.spread(grid.longitude))
+            centres = grid.centres()
             points = unit_vectors(*self.in_degrees()[::-1]).reshape(-1, 3)
             return cells_holding(centres, points).reshape(self.shape)
         indices = plane.indices(*self.projected(plane.from_degrees))

@@ -150,8 +150,7 @@ def open_source(source: object, layer: str | None) -> Raster:
     if len({band.product.name for band, _, _ in arrays}) != 1:
         raise InputError(
             "The source must hold the layers of one of MCD12Q2, VNP22Q2 and HR-VPP, under their "
-            "own "
-            "names. Give other dates as a DataArray of days of the year."
+            "own names. Give other dates as a DataArray of days of the year."
         )
     pieces = defaultdict(list)
     grids = []
@@ -182,8 +181,7 @@ def open_source(source: object, layer: str | None) -> Raster:
         if seen & bands or len(bands) < piece["year"].size or grids[0].difference_from(grids[-1]):
             raise InputError(
                 f"{array.name} repeats a year, or lies on another grid than the first layer. Read "
-                f"each "
-                "area and version by itself, and join the tables with pandas."
+                "each area and version by itself, and join the tables with pandas."
             )
         seen |= bands
         pieces[band.layer].append(piece)

@@ -23,8 +23,7 @@ def _warn_of_unscreened(raster: Raster, layer: str, mask: object) -> None:
     if mask is None:
         warn(
             "Without a mask, the dates of crops and grass count as the forest's, however good "
-            "their "
-            "quality. Give a map of the forest with " + Argument("mask")
+            "their quality. Give a map of the forest with " + Argument("mask")
         )
     if quality := raster.product.quality:
         if quality not in raster.pieces or set(raster.years(layer)) - set(raster.years(quality)):
@@ -47,8 +46,7 @@ def satellite_dates(
     if not grid.is_plane:
         raise InputError(
             "Satellite dates are reduced to the cells of a grid, but this climate is at points. "
-            "Read "
-            "a table of dates at those points with xpheno.read_observations."
+            "Read a table of dates at those points with xpheno.read_observations."
         )
     if min_count is not None and not (isinstance(min_count, Integral) and min_count >= 1):
         raise InputError(
